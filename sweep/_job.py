@@ -1,0 +1,87 @@
+"""What an analysis gives the scan: a function from a chunk of cells to arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+# The meanings of the `status` variable, in the order of their codes.
+STATUS = ("ok", "nonfinite", "negative", "inaccurate")
+OK, NONFINITE, NEGATIVE, INACCURATE = range(len(STATUS))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A result variable. Its dimensions are the grid's, followed by `dims`."""
+
+    name: str
+    dtype: str
+    attrs: Mapping[str, Any]
+    dims: tuple[str, ...] = ()
+
+
+def flag_variable(name: str, long_name: str, meanings: Sequence[str]) -> Variable:
+    """A variable of CF flags whose codes count from 0."""
+    attrs = {
+        "long_name": long_name,
+        "flag_values": np.arange(len(meanings), dtype="int8"),
+        "flag_meanings": " ".join(meanings),
+    }
+    return Variable(name, "int8", attrs)
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """Values along one of a job's own dimensions, the same for every cell."""
+
+    dim: str
+    values: np.ndarray
+    attrs: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A chunk of cells.
+
+    `values` has a float64 array for each name in the grid: `count` long if the name is swept,
+    and 1 long if it is fixed. Kernels poll `stop[0]`, and return early once it is set.
+    """
+
+    count: int
+    values: Mapping[str, np.ndarray]
+    stop: np.ndarray = field(default_factory=lambda: np.zeros(1, "int64"))
+
+    def take(self, index: np.ndarray) -> "Cells":
+        """The cells at these positions."""
+        values = {
+            name: column[index] if len(column) == self.count else column
+            for name, column in self.values.items()
+        }
+        return Cells(len(index), values, self.stop)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A job's result: for each variable, an array of shape (count, *its own dims).
+
+    `notes` maps the text of a warning to the number of cells that it concerns.
+    """
+
+    arrays: Mapping[str, np.ndarray]
+    notes: Mapping[str, int] = field(default_factory=dict)
+
+
+class Job(Protocol):
+    """An analysis. It pickles small, and a cell's result depends on that cell alone."""
+
+    variables: Sequence[Variable]
+    coords: Mapping[str, Coordinate]
+    attrs: Mapping[str, Any]  # the model's text and every option that shapes the result
+    seconds_per_cell: float  # a rough guess, for sizing chunks
+
+    def prepare(self) -> None:
+        """Compile or load the kernels. Thread-safe, and free after the first call."""
+
+    def compute(self, cells: Cells) -> Chunk:
+        """The result of these cells. It is meaningless if `cells.stop[0]` got set."""
