@@ -1,6 +1,42 @@
 """Fast parameter sweeps and bifurcation maps for epidemic models."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from sweep._errors import InputError, SweepWarning
 from sweep._version import __version__
 
-__all__ = ["InputError", "SweepWarning", "__version__"]
+if TYPE_CHECKING:
+    from sweep import plot
+    from sweep._model.files import load_model
+    from sweep._model.model import Model
+    from sweep._store import open_dataset
+
+__all__ = [
+    "InputError",
+    "Model",
+    "SweepWarning",
+    "__version__",
+    "load_model",
+    "open_dataset",
+    "plot",
+]
+
+# Imported on first use, so that a command pays only for the libraries that it needs.
+_HOMES = {
+    "Model": "_model.model",
+    "load_model": "_model.files",
+    "open_dataset": "_store",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("sweep.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"sweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

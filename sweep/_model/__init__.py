@@ -1,0 +1,1 @@
+"""Model text → checked symbolic model."""

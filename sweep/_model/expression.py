@@ -1,0 +1,252 @@
+"""Expressions as a graph in which equal subexpressions are one object.
+
+Sharing keeps nested definitions linear in size and gives common subexpressions for free. States
+and parameters are known by position, so no name that a user typed reaches generated code.
+"""
+
+from __future__ import annotations
+
+import math
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sweep._locks import ForkSafeLock
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # NumPy takes shortcuts for a lone exponent, which would make a cell depend on its chunk.
+    return np.power(*(np.array(x, "float64") for x in np.broadcast_arrays(base, exponent)))
+
+
+# What each operation means.
+OPERATIONS: Mapping[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": _power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": np.less,
+    "le": np.less_equal,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "where": np.where,
+}
+COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
+CONDITIONS = COMPARISONS | {"and", "or"}
+
+_nodes: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
+_nodes_lock = ForkSafeLock()
+
+
+class Expr:
+    """One node: a leaf (number, parameter, state, time) or one of OPERATIONS. Compare with `is`.
+
+    `states` and `parameters` are bit sets of what it depends on, and `timed` says if t is one.
+    """
+
+    __slots__ = ("__weakref__", "args", "op", "parameters", "states", "timed", "value")
+    op: str
+    args: tuple[Expr, ...]
+    value: Any  # a number's value, or the position of a state or a parameter
+    states: int
+    parameters: int
+    timed: bool
+
+    @property
+    def constant(self) -> bool:
+        """Whether it stays the same through a run."""
+        return not (self.states or self.timed)
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    node = Expr()
+    node.op, node.args, node.value = op, args, value
+    node.states = 1 << value if op == "state" else 0
+    node.parameters = 1 << value if op == "parameter" else 0
+    node.timed = op == "time"
+    for arg in args:
+        node.states |= arg.states
+        node.parameters |= arg.parameters
+        node.timed |= arg.timed
+    with _nodes_lock:
+        return _nodes.setdefault((op, value, *map(id, args)), node)
+
+
+def number(value: float) -> Expr:
+    return _node("number", value=float(value) + 0.0)
+
+
+def parameter(index: int) -> Expr:
+    return _node("parameter", value=index)
+
+
+def state(index: int) -> Expr:
+    return _node("state", value=index)
+
+
+def clock(index: int) -> Expr:
+    """A time. Clock 0 is t; a kernel may read others, such as the middle of its step."""
+    return _node("time", value=index)
+
+
+TIME = clock(0)
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The node for an operation, after folding numbers and dropping zeros and ones."""
+    args = tuple(x if isinstance(x, Expr) else number(x) for x in operands)
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            value = float(OPERATIONS[op](*(arg.value for arg in args)))
+        return number(math.nan if math.isnan(value) else value)
+    return _shortcut(op, args) or _node(op, args)
+
+
+def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
+    a, b = args[0], args[-1]
+    match op:
+        case "add" if ZERO in args:
+            return a if b is ZERO else b
+        case "add" if b.op == "neg":
+            return a - b.args[0]
+        case "add" if a.op == "neg":
+            return b - a.args[0]
+        case "sub" if ZERO in args:
+            return a if b is ZERO else -b
+        case "sub" if b.op == "neg":
+            return a + b.args[0]
+        case "neg" if a.op == "neg":
+            return a.args[0]
+        case "mul" if ZERO in args:
+            return ZERO
+        case "mul" if ONE in args:
+            return a if b is ONE else b
+        case "mul" if MINUS_ONE in args:
+            return -(a if b is MINUS_ONE else b)
+        case "mul" | "div" if a.op == "neg":
+            return -apply(op, a.args[0], b)
+        case "mul" | "div" if b.op == "neg":
+            return -apply(op, a, b.args[0])
+        case "div" if a is ZERO or b is ONE:
+            return a
+        case "pow" if b is ZERO or b is ONE:
+            return a if b is ONE else ONE
+        case "where" if a.op == "number" or args[1] is b:
+            return b if a is ZERO else args[1]
+        case "and" | "or" if "number" in (a.op, b.op):
+            known, other = (a, b) if a.op == "number" else (b, a)
+            return known if (known is ZERO) == (op == "and") else other
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def postorder(
+    roots: Iterable[Expr], descend: Callable[[Expr], object] = lambda node: True
+) -> list[Expr]:
+    """Each node once, after its arguments. Nodes that fail `descend` count as leaves."""
+    order: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if node in order:
+            continue
+        if expanded or not node.args or not descend(node):
+            order[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(order)
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """The expressions with some of their nodes replaced."""
+    new = dict(replacements)
+    for node in postorder(roots, lambda node: node not in replacements):
+        if node not in new:
+            args = tuple(new[arg] for arg in node.args)
+            new[node] = node if args == node.args else apply(node.op, *args)
+    return [new[root] for root in roots]
+
+
+def members(bits: int) -> list[int]:
+    """The positions in a bit set."""
+    return [i for i in range(bits.bit_length()) if bits >> i & 1]
+
+
+def bit_set(positions: Iterable[int]) -> int:
+    return sum(1 << i for i in set(positions))
+
+
+class Evaluator:
+    """Evaluates a fixed list of expressions with NumPy, on anything that broadcasts."""
+
+    def __init__(self, roots: Iterable[Expr]) -> None:
+        self.roots = list(roots)
+        self._order = postorder(self.roots)
+
+    def __call__(self, parameters: Any, states: Any = (), t: Any = 0.0) -> list[Any]:
+        values: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in self._order:
+                match node.op:
+                    case "number":
+                        value = node.value
+                    case "parameter":
+                        value = parameters[node.value]
+                    case "state":
+                        value = states[node.value]
+                    case "time":
+                        value = t
+                    case _:
+                        value = OPERATIONS[node.op](*[values[arg] for arg in node.args])
+                values[node] = value
+        return [values[root] for root in self.roots]

@@ -1,0 +1,146 @@
+"""The checked symbolic form of a model, which everything downstream works from."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._errors import InputError
+from sweep._model import limits
+from sweep._model.expression import (
+    TIME,
+    Evaluator,
+    Expr,
+    members,
+    number,
+    parameter,
+    postorder,
+    state,
+)
+from sweep._model.parser import Names, Parser
+
+if TYPE_CHECKING:
+    from sweep._model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Expressions with definitions inlined. Tables about states are keyed by position."""
+
+    states: tuple[str, ...]
+    parameters: Mapping[str, float]
+    infected: tuple[int, ...]
+    rhs: tuple[Expr, ...]
+    definitions: Mapping[str, Expr]
+    initial: Mapping[int, Expr]  # a state in them is its initial value, and comes earlier
+    new_infections: Mapping[int, Expr]
+    disease_free: Mapping[int, Expr]  # like `initial`, in an order that can be evaluated
+    bounds: Mapping[int, tuple[Expr, Expr]]
+    period: Expr | None
+
+    @property
+    def variables(self) -> list[Expr]:
+        return [state(i) for i in range(len(self.states))]
+
+    @property
+    def timed(self) -> bool:
+        return any(rate.timed for rate in self.rhs)
+
+    @property
+    def leaf_names(self) -> dict[Expr, str]:
+        names = {parameter(i): name for i, name in enumerate(self.parameters)}
+        return {TIME: "t", **names, **dict(zip(self.variables, self.states, strict=True))}
+
+    @cached_property
+    def _initial_evaluators(self) -> dict[int, Evaluator]:
+        return {i: Evaluator([value]) for i, value in self.initial.items()}
+
+    def parameter_values(self, given: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        """Each parameter's values in some cells; an array is 1 long where they all agree."""
+        return [
+            given[name] if name in given else np.array([default])
+            for name, default in self.parameters.items()
+        ]
+
+    def initial_values(self, given: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        """Each state's initial values in some cells, with any `X_init` in `given` applied."""
+        parameters = self.parameter_values(given)
+        values: list[Any] = [None] * len(self.states)
+        for i, evaluate in self._initial_evaluators.items():
+            swept = given.get(f"{self.states[i]}_init")
+            values[i] = np.atleast_1d(evaluate(parameters, values)[0]) if swept is None else swept
+        return values
+
+
+def build_system(model: Model) -> System:
+    """Parse and check every expression of a model."""
+    states = model.states
+    names = Names([*states, *model.parameters, *model.definitions])
+    meanings = {name: state(i) for i, name in enumerate(states)}
+    meanings |= {name: parameter(i) for i, name in enumerate(model.parameters)}
+
+    def read(place: str, value: str | float) -> Expr:
+        if isinstance(value, str):
+            return Parser(place, value, names).parse(meanings)
+        return number(value)
+
+    def read_table(table: str, values: Mapping[str, str | float]) -> dict[int, Expr]:
+        return {states.index(x): read(f"[{table}] {x}", value) for x, value in values.items()}
+
+    def read_constant(place: str, value: str | float) -> Expr:
+        expression = read(place, value)
+        if not expression.constant:
+            raise InputError(f"{place} uses a state or t. It may use parameters only.")
+        return expression
+
+    parsers = {
+        name: Parser(f"[definitions] {name}", str(text), names)
+        for name, text in model.definitions.items()
+    }
+    for name in _in_order("definitions", {x: p.mentions() for x, p in parsers.items()}):
+        meanings[name] = parsers[name].parse(meanings)
+
+    def sorted_table(table: str, values: Mapping[str, str | float]) -> dict[int, Expr]:
+        read_values = read_table(table, values)
+        uses = {states[i]: [states[j] for j in members(x.states)] for i, x in read_values.items()}
+        return {i: read_values[i] for i in map(states.index, _in_order(table, uses))}
+
+    system = System(
+        states=states,
+        parameters=model.parameters,
+        infected=tuple(map(states.index, model.infected)),
+        rhs=tuple(read_table("equations", model.equations).values()),
+        definitions={name: meanings[name] for name in model.definitions},
+        initial=sorted_table("initial", model.initial),
+        new_infections=read_table("new_infections", model.new_infections),
+        disease_free=sorted_table("disease_free", model.disease_free),
+        bounds={
+            states.index(x): (
+                read_constant(f"[bounds] {x}", low),
+                read_constant(f"[bounds] {x}", high),
+            )
+            for x, (low, high) in model.bounds.items()
+        },
+        period=None if model.period is None else read_constant("period", model.period),
+    )
+    everything = [*system.rhs, *system.definitions.values(), *system.new_infections.values()]
+    operations = sum(bool(node.args) for node in postorder(everything))
+    limits.check_size("operations", operations, limits.MAX_OPERATIONS)
+    return system
+
+
+def _in_order(table: str, uses: Mapping[str, Collection[str]]) -> Iterable[str]:
+    """A table's entries, each after those that it uses."""
+    try:
+        return [name for name in graphlib.TopologicalSorter(uses).static_order() if name in uses]
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        shown = " → ".join(circle if len(circle) < 10 else [*circle[:8], "...", circle[-1]])
+        raise InputError(
+            f"[{table}] is circular: {shown}. Write one of these without the others."
+        ) from None
