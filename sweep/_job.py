@@ -10,6 +10,13 @@ import numpy as np
 STATUS = ("ok", "nonfinite", "negative", "inaccurate")
 OK, NONFINITE, NEGATIVE, INACCURATE = range(len(STATUS))
 
+# What the warning about flagged cells advises, for each meaning that occurs.
+REMEDIES = {
+    "nonfinite": "For 'nonfinite', look for a division by zero, a blow-up or too large a dt.",
+    "negative": "For 'negative', look for a flow out of an empty state, or too large a dt.",
+    "inaccurate": "For 'inaccurate', try a smaller dt, another method or a looser rtol.",
+}
+
 
 @dataclass(frozen=True)
 class Variable:

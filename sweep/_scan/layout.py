@@ -1,0 +1,68 @@
+"""The shape of a scan's result: its coordinates, attributes and variables."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep._errors import InputError
+from sweep._job import Job, Variable
+from sweep._scan.grid import Grid
+from sweep._store import stamp
+
+
+class Layout:
+    """All that is known of a result before any cell is computed."""
+
+    def __init__(self, job: Job, grid: Grid) -> None:
+        self.grid = grid
+        self.variables = {variable.name: variable for variable in job.variables}
+        own_dims = {coord.dim: len(coord.values) for coord in job.coords.values()}
+        taken = {*self.variables, *job.coords, *own_dims}
+        if clashes := sorted(grid.labels & taken):
+            raise InputError(
+                f"The grid's '{clashes[0]}' has the name of a result. Rename it in the model or "
+                "the grid."
+            )
+        self.coords = grid.coords | {
+            name: ((coord.dim,), coord.values, coord.attrs) for name, coord in job.coords.items()
+        }
+        fixed = {f"fixed_{name}": value for name, value in grid.fixed.items()}
+        self.attrs = _as_stored({**job.attrs, **fixed, **stamp()})
+        # What one cell holds of each variable.
+        self.cell_shapes = {v.name: tuple(own_dims[dim] for dim in v.dims) for v in job.variables}
+        self.cell_bytes = sum(
+            np.dtype(v.dtype).itemsize * math.prod(self.cell_shapes[v.name]) for v in job.variables
+        )
+
+    def add_attrs(self, attrs: Mapping[str, Any]) -> None:
+        self.attrs |= _as_stored(attrs)
+
+    def dims(self, variable: Variable) -> tuple[str, ...]:
+        return self.grid.dims + variable.dims
+
+    def shape(self, variable: Variable) -> tuple[int, ...]:
+        return self.grid.shape + self.cell_shapes[variable.name]
+
+    def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        """The result, with these of its variables."""
+        variables = {
+            name: xr.Variable(
+                self.dims(self.variables[name]), array, _as_stored(self.variables[name].attrs)
+            )
+            for name, array in arrays.items()
+        }
+        return xr.Dataset(variables, self.coords, self.attrs)
+
+
+def _as_stored(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Attributes as NetCDF gives them back, so that a result is the same in memory and on disk."""
+    stored = dict(attrs)
+    for name, value in attrs.items():
+        if isinstance(value, bool):
+            stored[name] = int(value)
+        elif isinstance(value, np.ndarray | list | tuple):
+            stored[name] = value[0] if len(value) == 1 else np.array(value)
+    return stored
