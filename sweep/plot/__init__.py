@@ -1,0 +1,24 @@
+"""Pictures of results. Each reads a Dataset, takes `ax=` and `at=`, and returns the Axes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sweep.plot._phase_portrait import phase_portrait
+    from sweep.plot._threshold_map import threshold_map
+    from sweep.plot._time_series import time_series
+    from sweep.plot._variable import variable
+    from sweep.plot._work_precision import work_precision
+
+__all__ = ["phase_portrait", "threshold_map", "time_series", "variable", "work_precision"]
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that the command line can summarise a Dataset without importing matplotlib.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}._{name}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

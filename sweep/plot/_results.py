@@ -1,0 +1,73 @@
+"""What the names and attributes of a result mean."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep._errors import InputError, suggest
+
+# Statistics, from the most telling to the least.
+STATS = ("final", "max", "mean", "min", "tmax")
+
+
+def listed(ds: xr.Dataset, key: str) -> list[str]:
+    """The names in an attribute such as `states`."""
+    return str(ds.attrs.get(key, "")).split()
+
+
+def quantities(ds: xr.Dataset) -> list[str]:
+    """The states, and the definitions that were kept as outputs."""
+    return listed(ds, "states") + listed(ds, "outputs")
+
+
+def fixed_values(attrs: dict[Any, Any]) -> dict[str, Any]:
+    """The grid's scalars."""
+    return {k.removeprefix("fixed_"): v for k, v in attrs.items() if k.startswith("fixed_")}
+
+
+def r0_name(ds: xr.Dataset) -> str | None:
+    """The variable with the computed R0, as opposed to a user's own `R0`."""
+    own = quantities(ds)
+    return next((n for n in ("R0_ngm", "R0") if n in ds.data_vars and n not in own), None)
+
+
+def flag_meanings(data: xr.DataArray) -> dict[int, str]:
+    """The meaning of each code of a CF flag variable; empty for any other variable."""
+    codes = np.atleast_1d(data.attrs.get("flag_values", []))
+    meanings = str(data.attrs.get("flag_meanings", "")).split()
+    return dict(zip(map(int, codes), meanings, strict=False))
+
+
+def cell_dims(ds: xr.Dataset) -> list[Hashable]:
+    """The grid's dimensions, without those that each cell has to itself, such as time."""
+    return list(ds["status"].dims) if "status" in ds else [d for d in ds.dims if d != "time"]
+
+
+def needs_ok(ds: xr.Dataset, name: str) -> bool:
+    """Whether a variable can't be trusted in flagged cells. R0 takes no integration."""
+    return "status" in ds and name != r0_name(ds) and not flag_meanings(ds[name])
+
+
+def main_state(ds: xr.Dataset) -> str | None:
+    """The state that a reader looks at first: I, else the first infected, else the first."""
+    names = listed(ds, "infected") or listed(ds, "states")
+    return "I" if "I" in names else next(iter(names), None)
+
+
+def pick_variable(ds: xr.Dataset, name: str | None) -> str:
+    """The variable to draw over the grid. A state's name stands for its most telling statistic."""
+    state = main_state(ds) if name is None else name
+    candidates = [state, *(f"{state}_{stat}" for stat in STATS)]
+    if name is None and "time" in ds.dims:
+        candidates.append(candidates.pop(0))
+    for candidate in candidates:
+        if candidate in ds.data_vars:
+            return str(candidate)
+    known = [str(key) for key in ds.data_vars]
+    if name is None:
+        raise InputError(f"Name the variable to draw. {suggest('', known)}")
+    if name in ds.coords:
+        raise InputError(f"'{name}' is an axis, not a result. {suggest('', known)}")
+    raise InputError(f"There is no variable '{name}'. {suggest(name, known)}")

@@ -1,0 +1,68 @@
+"""States against time."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sweep.plot._axes import Axis
+from sweep.plot._figure import COLOURS, DASHES, Picture
+from sweep.plot._labels import label
+from sweep.plot._layouts import scale_values
+from sweep.plot._results import cell_dims, listed, main_state
+from sweep.plot._slicing import At, select
+from sweep.plot._trajectories import require_trajectories, trajectories
+
+
+def time_series(
+    ds: xr.Dataset,
+    variables: str | Sequence[str] | None = None,
+    *,
+    at: At = None,
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the trajectories of a run with `times`, for one cell or for the cells along one axis.
+
+    Args:
+        ds: The result of a scan with `times`.
+        variables: States or outputs. By default every state of a single cell, and the main
+            infected state of several cells.
+        at: Values at which to slice the other axes.
+        log: Put the values on a logarithmic scale.
+        ax: Where to draw. By default a new figure.
+    """
+    ds = select(ds, at)
+    family = bool(cell_dims(ds))
+    if variables is None:
+        variables = (main_state(ds) or []) if family else listed(ds, "states")
+    names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables))
+    require_trajectories(ds, names)
+    picture = Picture.on(ds, ax)
+    picture.span([Axis.of(ds, "time")])
+    cells = trajectories(picture, names)
+    palette = COLOURS[:-1]  # yellow lines are faint on white
+    for i, name in enumerate(names):
+        colour = "0.2" if family else palette[i % len(palette)]
+        dashes = DASHES[(i if family else i // len(palette)) % len(DASHES)]
+        for cell in cells:
+            picture.ax.plot(
+                cell.values["time"],
+                cell.values[name],
+                color=cell.colour or colour,
+                linestyle=dashes,
+                linewidth=1.6 if len(cells) <= 8 else 1,
+                # So few times make a polygon that must not pass for the true curve.
+                marker="o" if ds.sizes["time"] <= 25 else "",
+                markersize=3,
+                alpha=cell.alpha,
+                label=label(ds, name),
+            )
+        if len(names) > 1:
+            key = Line2D([], [], color=colour, linestyle=dashes, label=label(ds, name))
+            picture.keys.append(key)
+    scale_values(picture.ax, log)
+    picture.ax.margins(x=0)
+    picture.ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
+    return picture.finish()
