@@ -1,0 +1,6 @@
+"""`python -m sweep` is the command `sweep`."""
+
+from sweep._cli import main
+
+if __name__ == "__main__":
+    main(prog_name="sweep")

@@ -1,0 +1,48 @@
+"""`sweep bench`: compare the integrators on a model."""
+
+import os
+from typing import Any
+
+import click
+
+import sweep
+from sweep._cli import options
+from sweep._cli.scanning import report, requested_picture
+from sweep._errors import InputError
+
+_EXAMPLES = """\b
+Examples:
+  sweep bench sir beta=0.2:3:128 gamma=0.05:1:128 --plot work-precision.png
+  sweep bench sir beta=0.2:3:1000 --methods rk4,dop853 --accuracy 1e-10
+"""
+
+
+@click.command(
+    help=f"Measure each method's error and cost on a grid.\n\n{options.GRID_HELP}", epilog=_EXAMPLES
+)
+@options.model_and_grid
+@options.t_end
+@options.names("--methods", "The methods to compare. By default all.")
+@click.option("--accuracy", type=float, help="Name the cheapest setting with at most this error.")
+@options.dtype
+@options.out
+@options.overwrite
+@options.plot
+@options.threads
+@options.progress
+def bench(model: str, grid: tuple[str, ...], plot: str | None, **flags: Any) -> None:
+    from sweep import _store
+    from sweep._cli.axes import parse_grid
+    from sweep._cli.benchmark_table import benchmark_table
+
+    axes = parse_grid(grid)
+    picture = requested_picture(plot, (), flags)
+    out, overwrite = flags.pop("out"), bool(flags.pop("overwrite"))
+    if out is not None:
+        _store.check_writable(out)
+        if not overwrite and os.path.lexists(os.path.expanduser(out)):
+            raise InputError(f"'{out}' exists. Choose another name, or pass --overwrite.")
+    ds = sweep.benchmark(model, axes, **options.given(flags))
+    if out is not None:
+        _store.save(ds, out, overwrite=overwrite)
+    report(ds, benchmark_table(ds), out, picture)

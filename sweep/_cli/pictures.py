@@ -1,0 +1,110 @@
+"""Checking, drawing and saving the picture that a command was asked for."""
+
+import inspect
+import secrets
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sweep.plot
+from sweep._cli.axes import parse_pairs
+from sweep._cli.terminal import say
+from sweep._errors import InputError
+from sweep._store.paths import as_path, check_writable, publish, write_failures
+from sweep.plot._axes import require_at_most
+from sweep.plot._default import default_picture
+from sweep.plot._slicing import select, taken
+
+_MAKER = "Drawn by episweep"
+# Metadata names the maker and no date, so that the same picture is the same file.
+_METADATA: dict[str, dict[str, str | None]] = {
+    "png": {"Software": _MAKER},
+    "pdf": {"Creator": _MAKER, "CreationDate": None},
+    "svg": {"Creator": _MAKER, "Date": None},
+}
+
+
+class Request:
+    """A picture to draw. Making one checks all that can be checked without the data.
+
+    `data` is the command's NetCDF file, if it has one.
+    """
+
+    def __init__(
+        self, path: str, at: Sequence[str], overwrite: bool | None, data: str | None
+    ) -> None:
+        self.path = path
+        self.at = parse_pairs(at, "--at alpha=1.9")
+        self.target = as_path(path)
+        self.format = Path(path).suffix[1:].lower()
+        if self.format not in _METADATA:
+            raise InputError(f"Cannot tell a format from '{path}'. End it in .png, .pdf or .svg.")
+        if data is not None and self.target == as_path(data):
+            raise InputError(f"'{path}' cannot be both the data and the picture.")
+        check_writable(path)
+        if (
+            self.target.exists()
+            and not overwrite
+            and _MAKER.encode() not in self.target.read_bytes()
+        ):
+            raise InputError(
+                f"'{path}' exists, and sweep did not draw it. "
+                "Choose another name, or pass --overwrite."
+            )
+
+    def axes_left(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> list[str]:
+        """The grid's axes that `at` leaves to draw. More than two are refused."""
+        axes = {name: values for name, values in grid.items() if np.ndim(values)}
+        fixed = {f"fixed_{name}": value for name, value in grid.items() if name not in axes}
+        sliced = select(xr.Dataset(coords=axes | own_axes, attrs=fixed), self.at)
+        left = [name for name in axes if name in sliced.dims]
+        require_at_most(sliced, left, 2)
+        return left
+
+    def draw(
+        self, ds: xr.Dataset, kind: str | None = None, names: Sequence[str] = (), **flags: Any
+    ) -> None:
+        """Draw and save the plot named `kind`, or else the one that suits the result."""
+        from sweep.plot._figure import PaperFigure
+
+        sliced = select(ds, self.at)
+        kind = kind or default_picture(sliced, names)
+        figure = PaperFigure()
+        _call(kind, sliced, names, flags, figure.add_subplot())
+        draft = self.target.with_name(f"{self.target.name}.{secrets.token_hex(4)}.tmp")
+        try:
+            with write_failures(self.target, "Nothing was changed."):
+                figure.savefig(draft, format=self.format, metadata=_METADATA[self.format])
+                publish(draft, self.target)
+        finally:
+            draft.unlink(missing_ok=True)
+        slices = (self._slice(name, value) for name, value in taken(sliced).items())
+        say(", ".join([f"Drew {self.path}", *slices]))
+
+    def _slice(self, name: str, value: Any) -> str:
+        if not isinstance(value, float):
+            return f"at {name}={value}"
+        exact = name not in self.at or f"{float(self.at[name]):.10g}" == f"{value:.10g}"
+        return f"at {name}={value:.10g}" + ("" if exact else f" (nearest to {self.at[name]})")
+
+
+def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any], ax: Any) -> None:
+    """Call a plot by its signature, so that a new plot needs nothing here."""
+    function = getattr(sweep.plot, kind)
+    parameters = inspect.signature(function).parameters
+    slots = [name for name, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD][1:]
+    title = kind.replace("_", "-")
+    for flag in flags:
+        if flag not in parameters:
+            raise InputError(f"--{flag} does not apply to a {title} plot.")
+    slots = [slot for slot in slots if slot not in flags]
+    if slots == ["variables"]:
+        flags = flags | {"variables": list(names) or None}
+    elif len(names) > len(slots):
+        raise InputError(f"Too many variables for a {title} plot: it has room for {len(slots)}.")
+    else:
+        flags = flags | dict(zip(slots, names, strict=False))
+    function(ds, ax=ax, **flags)

@@ -1,0 +1,48 @@
+"""`sweep show`: describe a model or a result."""
+
+import os
+import warnings
+
+import click
+
+import sweep
+from sweep._cli.terminal import say
+
+
+@click.command()
+@click.argument("source", metavar="MODEL|FILE")
+def show(source: str) -> None:
+    """Describe a model or a result.
+
+    For a model: its equations, new infections, disease-free state and R0. For a NetCDF file: its
+    axes, options, ranges and flagged cells, or how far an unfinished scan is.
+
+    \b
+    Examples:
+      sweep show sis_saturated
+      sweep show my_model.toml
+      sweep show scan.nc
+    """
+    from sweep._cli.benchmark_table import benchmark_table
+    from sweep._cli.files import is_result, unfinished
+    from sweep._cli.summary import settings, summary
+
+    source = os.path.expanduser(source)
+    if not is_result(source):
+        from sweep._threshold.report import describe
+
+        say(describe(sweep.load_model(source)).rstrip())
+        return
+    if progress := unfinished(source):
+        say("\n".join(progress).rstrip())
+        if not os.path.isfile(source):
+            return
+        say(f"\nUntil then, {source} holds an earlier result:")
+        warnings.simplefilter("ignore", sweep.SweepWarning)  # which would say the same again
+    with sweep.open_dataset(source) as ds:
+        if ds.attrs.get("sweep_kind") == "benchmark":
+            attrs = {key: value for key, value in ds.attrs.items() if key != "recommendation"}
+            say(f"{ds.attrs.get('model_name', 'result')}: benchmark")
+            say(f"{settings(attrs, options=True)}\n\n{benchmark_table(ds)}")
+        else:
+            say(summary(ds, options=True))
