@@ -47,12 +47,18 @@ def _labelled(name: str, given: xr.DataArray | xr.Variable, attrs: Mapping[str, 
     if len(set(dims)) < len(dims):
         raise InputError(f"'{name}' has the same dimension twice: {dims}. Rename one.")
     kept = {
-        str(label): xr.Variable(coord.dims, coord.values.copy(), coord.attrs)
+        str(label): xr.Variable(coord.dims, coord.values.copy(), _descriptive(coord.attrs))
         for label, coord in coords.items()
         # NetCDF cannot hold the tuples of a stacked dimension. Its levels stay.
         if label != name and not (label in dims and _is_stacked(given, label))
     }
-    return Axis(dims, values, {**given.attrs, **attrs}, kept)
+    return Axis(dims, values, {**_descriptive(given.attrs), **attrs}, kept)
+
+
+def _descriptive(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """Those such as `units`. Others may not fit in NetCDF, or would change how it is read back."""
+    wanted = ("long_name", "standard_name", "units", "description", "comment")
+    return {name: attrs[name] for name in wanted if isinstance(attrs.get(name), str)}
 
 
 def _is_stacked(given: Any, dim: object) -> bool:

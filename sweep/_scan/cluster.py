@@ -146,4 +146,6 @@ def _cluster_failures() -> Iterator[None]:
             "Several workers died on the same chunk. Give them more memory, or lower chunk_size."
         ) from error
     except (CancelledError, OSError) as error:
-        raise ScanError(f"The cluster dropped the scan: {error}") from error
+        raise ScanError(
+            "The cluster dropped the scan. Check that its scheduler is running."
+        ) from error

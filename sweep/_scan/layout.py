@@ -31,11 +31,13 @@ class Layout:
         }
         fixed = {f"fixed_{name}": value for name, value in grid.fixed.items()}
         self.attrs = _as_stored({**job.attrs, **fixed, **stamp()})
-        # What one cell holds of each variable.
+        # What one cell holds of each variable: its shape, and its bytes.
         self.cell_shapes = {v.name: tuple(own_dims[dim] for dim in v.dims) for v in job.variables}
-        self.cell_bytes = sum(
-            np.dtype(v.dtype).itemsize * math.prod(self.cell_shapes[v.name]) for v in job.variables
-        )
+        self.widths = {
+            v.name: np.dtype(v.dtype).itemsize * math.prod(self.cell_shapes[v.name])
+            for v in job.variables
+        }
+        self.cell_bytes = sum(self.widths.values())
 
     def add_attrs(self, attrs: Mapping[str, Any]) -> None:
         self.attrs |= _as_stored(attrs)
@@ -48,13 +50,18 @@ class Layout:
 
     def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
         """The result, with these of its variables."""
-        variables = {
-            name: xr.Variable(
-                self.dims(self.variables[name]), array, _as_stored(self.variables[name].attrs)
-            )
-            for name, array in arrays.items()
-        }
-        return xr.Dataset(variables, self.coords, self.attrs)
+        # Built from the parts, which takes half the time and spares the import of dask.array.
+        labels, indexes = {}, {}
+        for name, (dims, values, attrs) in self.coords.items():
+            labels[name] = xr.Variable(dims, values, attrs, fastpath=True)
+            if dims == (name,):
+                indexes[name] = xr.indexes.PandasIndex(values, name, values.dtype)
+                labels |= indexes[name].create_variables({name: labels[name]})
+        variables = {}
+        for name, array in arrays.items():
+            v = self.variables[name]
+            variables[name] = xr.Variable(self.dims(v), array, _as_stored(v.attrs), fastpath=True)
+        return xr.Dataset(variables, xr.Coordinates(labels, indexes), self.attrs)
 
 
 def _as_stored(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class Options:
             value = getattr(self, name)
             if value is None:
                 continue
-            whole = isinstance(value, numbers.Real) and value >= 1 and value % 1 == 0
+            whole = isinstance(value, numbers.Real) and not value < 1 and value % 1 == 0
             if not whole or isinstance(value, bool):
                 raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
             object.__setattr__(self, name, int(value))

@@ -2,8 +2,7 @@
 
 import bisect
 import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -14,9 +13,8 @@ from sweep._scan.layout import Layout
 from sweep._scan.plan import Span
 from sweep._scan.progress import Progress
 from sweep._scan.tally import Counts, Tally, count, status_meanings
-from sweep._store.chunks import Tiling
+from sweep._store.chunks import Band, Tiling
 from sweep._store.partial import Partial, checksum
-from sweep._store.paths import flush
 from sweep._store.writing import create
 
 
@@ -26,6 +24,9 @@ class Pieces:
         self._seed = checksum(inputs)
         self._meanings = status_meanings(layout.variables.values())
         self._verified: dict[Span, Counts] = {}
+        # How many of each cell's bytes lie before a variable in a piece.
+        offsets = itertools.accumulate(layout.widths.values(), initial=0)
+        self._offsets = dict(zip(layout.widths, offsets, strict=False))
         self._tilings = {
             name: Tiling(layout.shape(v), np.dtype(v.dtype).itemsize)
             for name, v in layout.variables.items()
@@ -79,51 +80,31 @@ class Pieces:
 
     def assemble(self, deflate_level: int, progress: bool | None) -> None:
         """Write the draft of the NetCDF file from the pieces, which must be whole and verified."""
-        layout, spans, draft = self._layout, self._partial.spans(), self._partial.draft
-        record = {
-            "inputs": self._inputs,
-            "counts": Tally(map(self._verified.__getitem__, spans)).counts,
-        }
-        widths = [
-            math.prod(layout.cell_shapes[name]) * np.dtype(v.dtype).itemsize
-            for name, v in layout.variables.items()
-        ]
-        offsets = itertools.accumulate(widths, initial=0)
+        layout, spans = self._layout, self._partial.spans()
         with (
-            create(draft, layout.dataset({})) as writer,
+            create(self._partial.draft, layout.dataset({})) as writer,
             Progress(progress and None, "writing", layout.grid.size) as bar,
-            ThreadPoolExecutor(1) as syncer,
         ):
-            written, synced = 0, syncer.submit(int)
-
-            def bands(variable: Variable, offset: int, width: int) -> Iterator[Any]:
-                nonlocal written, synced
-                for band in self._tilings[variable.name].bands():
-                    values = np.empty(band.shape, variable.dtype)
-                    start = band.start * values.itemsize
-                    self._read(spans, offset, width, start, values.reshape(-1).view("u1").data)
-                    yield band.index, values
+            written = 0
+            for name, v in layout.variables.items():
+                tiling = self._tilings[name]
+                writer.define(name, layout.dims(v), v.dtype, v.attrs, tiling, deflate_level)
+                for band in tiling.bands():
+                    values = self._read(spans, v, band)
+                    writer.write(name, band.place, values)
                     before, written = written, written + values.nbytes
                     bar.advance(written // layout.cell_bytes - before // layout.cell_bytes)
-                    if synced.done():  # the disk works meanwhile, so the last sync is short
-                        synced.result()
-                        synced = syncer.submit(flush, draft)
-
-            for v, offset, width in zip(layout.variables.values(), offsets, widths, strict=False):
-                tiling, dtype = self._tilings[v.name], np.dtype(v.dtype)
-                values = bands(v, offset, width)
-                writer.add(v.name, layout.dims(v), dtype, v.attrs, tiling, deflate_level, values)
-            synced.result()
-            writer.add_record(record)
+            tally = Tally(self._verified[span] for span in spans)
+            writer.finish({"inputs": self._inputs, "counts": tally.counts})
 
     def _verify(self, span: Span) -> Counts | None:
         return self._partial.verify_piece(span, self._seed, self._layout.cell_bytes)
 
-    def _read(self, spans: list[Span], offset: int, width: int, start: int, into: Any) -> None:
-        """Fill `into` from byte `start` of a variable that has `width` of each cell's bytes.
-
-        The variables before it in a piece have `offset` of each cell's bytes.
-        """
+    def _read(self, spans: list[Span], variable: Variable, band: Band) -> np.ndarray:
+        """A band of a variable, gathered from the pieces that it crosses."""
+        values = np.empty(band.shape, variable.dtype)
+        into, start = values.reshape(-1).view("u1").data, band.start * values.itemsize
+        width, offset = self._layout.widths[variable.name], self._offsets[variable.name]
         i = bisect.bisect_right(spans, start // width, key=lambda span: span[0]) - 1
         while len(into):
             first, stop = spans[i]
@@ -133,3 +114,4 @@ class Pieces:
                 if file.readinto(into[:length]) != length:
                     raise OSError(0, f"the piece '{file.name}' was cut short")
             into, start, i = into[length:], start + length, i + 1
+        return values

@@ -30,7 +30,8 @@ class Runner:
     def run(self, spans: Sequence[Span], deliver: Deliver) -> None:
         """Compute these spans. `deliver` gets each chunk once, in any order, on any thread."""
         job, grid, options = self.job, self.layout.grid, self.options
-        plan = Plan(spans, job.seconds_per_cell, self.layout.cell_bytes, options.chunk_size)
+        cell_bytes = self.layout.cell_bytes + 8 * len(grid.swept)
+        plan = Plan(spans, job.seconds_per_cell, cell_bytes, options.chunk_size)
         with Progress(options.progress, "scanning", grid.size, grid.size - plan.remaining) as bar:
 
             def check_and_deliver(span: Span, chunk: Chunk) -> None:

@@ -107,14 +107,14 @@ def _compute_file(
 ) -> None:
     pieces = Pieces(partial, layout, inputs)
     foreign = _is_foreign(partial, pieces, inputs, options.overwrite)
-    with write_failures(partial.path, "Nothing was computed."):
+    with write_failures(partial.path):
         partial.draft.unlink(missing_ok=True)
         check_disk(pieces.disk_needed(), partial.path)
         with create(partial.draft, layout.dataset({})):  # shows that NetCDF takes every label
             pass
     with open_runner(job, layout, options) as runner:
         preflight()
-        with write_failures(partial.path, "Nothing was computed."):
+        with write_failures(partial.path):
             if foreign:  # only now, when nothing is left that could refuse its replacement
                 partial.clear()
             partial.write_manifest(inputs)
@@ -125,7 +125,7 @@ def _complete(partial: Partial, pieces: Pieces, runner: Runner) -> None:
     options = runner.options
 
     def deliver(span: Span, chunk: Chunk) -> None:
-        with write_failures(partial.path, RESUME):
+        with write_failures(partial.path):
             pieces.add(span, chunk)
 
     try:
@@ -137,10 +137,13 @@ def _complete(partial: Partial, pieces: Pieces, runner: Runner) -> None:
                 break
         else:
             raise ScanError(f"Pieces in '{partial.folder}' keep getting damaged. Check the disk.")
-        with write_failures(partial.path, RESUME):
+        with write_failures(partial.path):
             pieces.assemble(options.deflate_level, options.progress)
             replace(partial.draft, partial.path)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(RESUME)
+        raise
+    except ScanError as error:
+        error.args = (f"{error.args[0]} {RESUME}",)
         raise
     partial.clear()

@@ -23,7 +23,7 @@ def even_chunks(shape: Sequence[int], most: int) -> tuple[int, ...]:
 class Band(NamedTuple):
     """Whole chunks that are also one run of elements in row-major order."""
 
-    index: tuple[slice, ...]
+    place: tuple[slice, ...]
     shape: tuple[int, ...]
     start: int
 
@@ -49,10 +49,10 @@ class Tiling:
     def bands(self) -> Iterator[Band]:
         counts = [-(-length // side) for length, side in zip(self.shape, self._band, strict=True)]
         start = 0
-        for place in np.ndindex(*counts):
+        for number in np.ndindex(*counts):
             index = tuple(
                 slice(i * side, min((i + 1) * side, length))
-                for i, side, length in zip(place, self._band, self.shape, strict=True)
+                for i, side, length in zip(number, self._band, self.shape, strict=True)
             )
             shape = tuple(part.stop - part.start for part in index)
             yield Band(index, shape, start)

@@ -1,11 +1,14 @@
-"""Open files that notice when they have been replaced."""
+"""Open files that say so when they have been replaced or damaged."""
 
 import os
 import weakref
 from pathlib import Path
 from typing import Any
 
-from xarray.backends import CachingFileManager
+from xarray import Variable
+from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
+from xarray.core.indexing import LazilyIndexedArray
 
 from sweep._errors import InputError
 from sweep._store.library import LIBRARY
@@ -25,6 +28,24 @@ class Handle(CachingFileManager):
     def acquire_context(self, needs_lock: bool = True) -> Any:
         _check_unchanged(self.path, self._version)
         return super().acquire_context(needs_lock)
+
+
+class Store(NetCDF4DataStore):
+    def open_store_variable(self, name: str, var: Any) -> Variable:
+        plain = super().open_store_variable(name, var)
+        data = LazilyIndexedArray(_Array(name, self))
+        return Variable(plain.dims, data, plain.attrs, plain.encoding)
+
+
+class _Array(NetCDF4ArrayWrapper):
+    def __getitem__(self, key: Any) -> Any:
+        try:
+            return super().__getitem__(key)
+        except RuntimeError as error:  # a checksum failed
+            raise InputError(
+                f"'{self.datastore._filename}' is damaged in '{self.variable_name}' ({error}). "
+                "Restore it, or delete it and compute it again."
+            ) from error
 
 
 def open_handle(path: Path) -> Handle:

@@ -1,9 +1,10 @@
 """The lock around the NetCDF and HDF5 libraries, which are not thread-safe."""
 
-import functools
 import os
 import threading
 from typing import Any
+
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 
 class LibraryLock:
@@ -18,7 +19,7 @@ class LibraryLock:
 
     def acquire(self, blocking: bool = True) -> bool:
         depth = getattr(self._mine, "depth", 0)
-        if depth == 0 and not _xarray_lock().acquire(blocking):
+        if depth == 0 and not NETCDF4_PYTHON_LOCK.acquire(blocking):
             return False
         self._mine.depth = depth + 1
         return True
@@ -26,7 +27,7 @@ class LibraryLock:
     def release(self) -> None:
         self._mine.depth -= 1
         if self._mine.depth == 0:
-            _xarray_lock().release()
+            NETCDF4_PYTHON_LOCK.release()
 
     def __enter__(self) -> None:
         self.acquire()
@@ -36,13 +37,6 @@ class LibraryLock:
 
     def __reduce__(self) -> str:
         return "LIBRARY"
-
-
-@functools.cache
-def _xarray_lock() -> Any:
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-    return NETCDF4_PYTHON_LOCK
 
 
 LIBRARY: Any = LibraryLock()

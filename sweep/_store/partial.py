@@ -60,6 +60,10 @@ class Partial:
             raise InputError(
                 f"Another run is writing '{self.path}'. Wait for it, or choose another name."
             ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot lock '{self.folder}': {error.strerror}. Choose another folder."
+            ) from error
         try:
             yield
         finally:
@@ -98,10 +102,10 @@ class Partial:
 
     def write_piece(self, span: Span, seed: int, arrays: Iterable[np.ndarray], counts: Any) -> None:
         draft = self.piece(span).with_suffix(".tmp")
-        crc = _place(span, seed)
+        crc, tail = _place(span, seed), json.dumps(counts).encode()
         try:
             with open(draft, "wb") as file:
-                for part in (*(array.data for array in arrays), json.dumps(counts).encode()):
+                for part in (*(array.data for array in arrays), memoryview(tail)):
                     crc = zlib.crc32(part, crc)
                     file.write(part)
                 file.write(crc.to_bytes(4, "little"))

@@ -1,6 +1,5 @@
 """Where results go: checks of a path, and replacing a file atomically."""
 
-import errno
 import os
 import shutil
 import tempfile
@@ -69,7 +68,7 @@ def publish(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def write_failures(path: Path, remedy: str) -> Iterator[None]:
+def write_failures(path: Path) -> Iterator[None]:
     """Turn the errors of the system and of the NetCDF library into a short message."""
     try:
         yield
@@ -80,6 +79,4 @@ def write_failures(path: Path, remedy: str) -> Iterator[None]:
             raise
         # HDF5 hides the reason, which is nearly always a lack of space.
         reason = getattr(error, "strerror", None) or f"{error}; the disk may be full"
-        failure = ScanError(f"Could not write '{path}': {reason}. {remedy}")
-        failure.errno = getattr(error, "errno", errno.EIO)
-        raise failure from error
+        raise ScanError(f"Could not write '{path}': {reason}. Check the disk.") from error

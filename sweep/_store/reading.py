@@ -9,9 +9,9 @@ from typing import Any
 import xarray as xr
 
 from sweep._errors import InputError, warn
-from sweep._store.handles import open_handle
+from sweep._store.handles import Store, open_handle
 from sweep._store.library import LIBRARY
-from sweep._store.partial import partial_progress
+from sweep._store.partial import Partial, partial_progress
 from sweep._store.paths import as_path
 from sweep._store.writing import FORMAT, RECORD_GROUP
 
@@ -19,12 +19,14 @@ from sweep._store.writing import FORMAT, RECORD_GROUP
 def open_dataset(path: str | os.PathLike[str], **kwargs: Any) -> xr.Dataset:
     """Open a result file lazily. Keywords, such as `chunks={}`, go to `xarray.open_dataset`."""
     target = as_path(path)
-    if progress := partial_progress(target):
-        state = f"{progress[0]:,} of {progress[1]:,} cells are done"
-        if not os.path.isfile(target):
-            raise InputError(f"The scan '{path}' is unfinished: {state}. Run it again to resume.")
-        warn(f"'{path}' is an earlier result. Its replacement is unfinished: {state}.")
-    return read(target, **kwargs)[0]
+    partial, progress = Partial(target), partial_progress(target)
+    state = f": {progress[0]:,} of {progress[1]:,} cells are done" if progress else ""
+    if (progress or partial.spans()) and not os.path.isfile(target):
+        raise InputError(f"The scan '{path}' is unfinished{state}. Run it again to resume.")
+    dataset, record = read(target, **kwargs)
+    if progress and partial.read_manifest() not in (None, record and record["inputs"]):
+        warn(f"'{path}' is an earlier result. Its replacement is unfinished{state}.")
+    return dataset
 
 
 def read(path: Path, **kwargs: Any) -> tuple[xr.Dataset, dict[str, Any] | None]:
@@ -38,7 +40,7 @@ def read(path: Path, **kwargs: Any) -> tuple[xr.Dataset, dict[str, Any] | None]:
     handle = open_handle(path)
     with LIBRARY:
         try:
-            store = xr.backends.NetCDF4DataStore(handle, mode="r", lock=LIBRARY)
+            store = Store(handle, mode="r", lock=LIBRARY)
             _check_format(path, store.get_attrs().get("sweep_format"))
             group = store.ds.groups.get(RECORD_GROUP)
             record = None if group is None else json.loads(group.getncattr("record"))

@@ -3,7 +3,8 @@
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,12 @@ from sweep._errors import InputError
 from sweep._store.chunks import Tiling
 from sweep._store.handles import close_handles
 from sweep._store.library import LIBRARY
-from sweep._store.paths import as_path, check_writable, publish, write_failures
+from sweep._store.paths import as_path, check_writable, flush, publish, write_failures
 
 FORMAT = 1
 # A scan's record is in a group, which xarray neither shows nor copies into a derived file.
-RECORD_GROUP = "sweep"
+RECORD_GROUP = "sweep-scan"
+SYNC_BYTES = 2**25
 
 
 def stamp() -> dict[str, Any]:
@@ -36,7 +38,7 @@ def save(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool = False) 
         raise InputError(f"'{path}' exists. Set overwrite (--overwrite), or choose another name.")
     ds = ds.compute().assign_attrs(stamp() | ds.attrs)
     draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.tmp")
-    with write_failures(target, "Nothing was changed."):
+    with write_failures(target):
         try:
             with create(draft, ds):
                 pass
@@ -53,18 +55,25 @@ def replace(draft: Path, path: Path) -> None:
 @contextmanager
 def create(path: Path, ds: xr.Dataset) -> Iterator["Writer"]:
     """A new file that holds `ds`, which must be in memory, and takes more variables."""
+    import netCDF4
+
     ds = ds.copy()
     for name, variable in ds.variables.items():
         variable.encoding = {"_FillValue": None} if name in ds.coords else {}
-        if variable.dtype.kind in "UOT":
+        if variable.dtype.kind in "fiub" and variable.size > 1:
+            variable.encoding["fletcher32"] = True
+        elif variable.dtype.kind in "UOT":
             # As characters: HDF5 crashes on variable-length strings in a file that is open twice.
             variable.encoding["dtype"] = "S1"
+            if variable.size == 0 and name not in ds.dims:  # or nothing shows that they are text
+                variable.values = variable.values.astype(str)
     with LIBRARY:
-        store = xr.backends.NetCDF4DataStore.open(str(path), "w", lock=LIBRARY)
+        # Not in xarray's cache of open files, which may close one at any time.
+        file = netCDF4.Dataset(path, "w")
     try:
         with LIBRARY:
             try:
-                ds.dump_to_store(store)
+                ds.dump_to_store(_Store(file, mode="w", lock=LIBRARY))
             except (TypeError, ValueError, AttributeError, RuntimeError) as error:
                 if "HDF error" in str(error):
                     raise
@@ -72,57 +81,77 @@ def create(path: Path, ds: xr.Dataset) -> Iterator["Writer"]:
                     f"NetCDF cannot hold a name, label or attribute of this result ({error}). "
                     "Rename or drop it."
                 ) from error
-        yield Writer(store, ds)
+        with ThreadPoolExecutor(1) as syncer:
+            yield Writer(path, file, ds, syncer)
     except BaseException:
-        with suppress(OSError, RuntimeError):  # the first error is the one that matters
-            store.close()
+        with LIBRARY, suppress(OSError, RuntimeError):  # the first error is the one that matters
+            file.close()
+        with suppress(OSError):  # HDF5 may fail to close, and would then keep the space
+            os.truncate(path, 0)
         raise
-    store.close()
+    with LIBRARY:
+        file.close()
+
+
+class _Store(xr.backends.NetCDF4DataStore):
+    def encode_variable(self, variable: Any, name: Any = None) -> Any:
+        # Plain numbers need no encoding, and xarray's would import dask.array: 0.4 s a command.
+        plain = variable.dtype.kind in "fiu" and variable.dtype.isnative
+        return variable if plain else super().encode_variable(variable, name)
 
 
 class Writer:
     """Adds variables that are larger than memory to an open file."""
 
-    def __init__(self, store: Any, ds: xr.Dataset) -> None:
-        self._store = store
-        self._labels = {
-            str(name): set(c.dims) for name, c in ds.coords.items() if name not in ds.dims
-        }
+    def __init__(self, path: Path, file: Any, ds: xr.Dataset, syncer: Executor) -> None:
+        self._path, self._file, self._syncer = path, file, syncer
+        self._labels = {str(k): set(c.dims) for k, c in ds.coords.items() if k not in ds.dims}
+        self._syncing: Future[None] | None = None
+        self._unsynced = 0
 
-    def add(
+    def define(
         self,
         name: str,
         dims: tuple[str, ...],
-        dtype: np.dtype,
+        dtype: str,
         attrs: Mapping[str, Any],
         tiling: Tiling,
         deflate_level: int,
-        bands: Iterable[tuple[tuple[slice, ...], np.ndarray]],
     ) -> None:
-        """Write a variable from `bands`, each of which is an index and the values there."""
         labels = " ".join(label for label, own in self._labels.items() if own <= set(dims))
         with LIBRARY:
-            file = self._store.ds
             for dim, length in zip(dims, tiling.shape, strict=True):
-                if dim not in file.dimensions:
-                    file.createDimension(dim, length)
-            variable = file.createVariable(
+                if dim not in self._file.dimensions:
+                    self._file.createDimension(dim, length)
+            variable = self._file.createVariable(
                 name,
-                dtype,
+                np.dtype(dtype),
                 dims,
                 compression="zlib" if deflate_level else None,
                 complevel=deflate_level,
                 fletcher32=True,  # so that damage is an error, and not a wrong number
                 chunksizes=tiling.chunks or None,
-                fill_value=np.nan if dtype.kind == "f" else False,
+                fill_value=np.nan if np.dtype(dtype).kind == "f" else False,
                 chunk_cache=1,  # whole chunks go straight to the file
             )
             variable.set_auto_maskandscale(False)
             variable.setncatts({**attrs, "coordinates": labels} if labels else attrs)
-        for index, values in bands:
-            with LIBRARY:
-                variable[index or ...] = values
 
-    def add_record(self, record: Mapping[str, Any]) -> None:
+    def write(self, name: str, place: tuple[slice, ...], values: np.ndarray) -> None:
         with LIBRARY:
-            self._store.ds.createGroup(RECORD_GROUP).setncattr("record", json.dumps(record))
+            self._file.variables[name][place or ...] = values
+        # The disk works while the next bands are gathered, and no sync is long enough to hold
+        # up Ctrl-C.
+        self._unsynced += values.nbytes
+        if self._unsynced > SYNC_BYTES:
+            self._wait_for_disk()
+            self._syncing, self._unsynced = self._syncer.submit(flush, self._path), 0
+
+    def finish(self, record: Mapping[str, Any]) -> None:
+        self._wait_for_disk()
+        with LIBRARY:
+            self._file.createGroup(RECORD_GROUP).setncattr("record", json.dumps(record))
+
+    def _wait_for_disk(self) -> None:
+        if self._syncing is not None:
+            self._syncing.result()
