@@ -13,12 +13,13 @@ import numpy as np
 from sweep import _version
 from sweep._errors import InputError, SweepWarning, warn
 from sweep._job import Chunk, Job
+from sweep._locks import ForkSafeLock
 from sweep._scan.boxes import Box, expand
 from sweep._scan.runner import current_worker
 
 POLL_SECONDS = 0.1
 
-_lock = threading.Lock()
+_lock = ForkSafeLock()
 
 
 class Parcel:

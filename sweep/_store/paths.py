@@ -68,7 +68,7 @@ def publish(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def write_failures(path: Path) -> Iterator[None]:
+def write_failures(path: Path, remedy: str = "Check the disk.") -> Iterator[None]:
     """Turn the errors of the system and of the NetCDF library into a short message."""
     try:
         yield
@@ -79,4 +79,4 @@ def write_failures(path: Path) -> Iterator[None]:
             raise
         # HDF5 hides the reason, which is nearly always a lack of space.
         reason = getattr(error, "strerror", None) or f"{error}; the disk may be full"
-        raise ScanError(f"Could not write '{path}': {reason}. Check the disk.") from error
+        raise ScanError(f"Could not write '{path}': {reason}. {remedy}") from error

@@ -38,7 +38,7 @@ def save(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool = False) 
         raise InputError(f"'{path}' exists. Set overwrite (--overwrite), or choose another name.")
     ds = ds.compute().assign_attrs(stamp() | ds.attrs)
     draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.tmp")
-    with write_failures(target):
+    with write_failures(target, "Nothing was changed."):
         try:
             with create(draft, ds):
                 pass

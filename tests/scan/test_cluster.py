@@ -48,6 +48,7 @@ class Cluster:
         (home := self.folder / str(len(self.processes))).mkdir()
         paths = [Path(toy.__file__).parents[1], Path(sweep.__file__).parents[1]]
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
+        env["SWEEP_CACHE_DIR"] = str(home)  # nothing on disk is shared with the client
         with open(home / "log", "w") as log:
             command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
             self.processes.append(subprocess.Popen(command, cwd=home, env=env, stderr=log))
