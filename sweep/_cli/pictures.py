@@ -76,7 +76,7 @@ class Request:
         _call(kind, sliced, names, flags, figure.add_subplot())
         draft = self.target.with_name(f"{self.target.name}.{secrets.token_hex(4)}.tmp")
         try:
-            with write_failures(self.target, "Nothing was changed."):
+            with write_failures(self.target):
                 figure.savefig(draft, format=self.format, metadata=_METADATA[self.format])
                 publish(draft, self.target)
         finally:

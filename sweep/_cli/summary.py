@@ -1,7 +1,6 @@
 """A result in a few lines of text, read in bounded memory."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from sweep._cli.terminal import count, table
 from sweep.plot._axes import Axis
-from sweep.plot._blocks import Extent, blocks, trusted
+from sweep.plot._blocks import Extent, blocks, flag_counts, flagged_cells, trusted
 from sweep.plot._results import cell_dims, fixed_values, flag_meanings, needs_ok
 
 # Attributes that are no options: they describe the model or the file.
@@ -22,9 +21,8 @@ def summary(ds: xr.Dataset, *, options: bool) -> str:
     axes = [(str(name), _axis(ds, str(name))) for name in ds.coords]
     axes += [(str(dim), count(size, "value")) for dim, size in ds.sizes.items() if dim not in ds]
     results = {str(name): _variable(ds, str(name)) for name in ds.data_vars}
-    flagged = "status" in ds and any(block["status"].any() for block in blocks(ds, ["status"]))
     title = "Results"
-    if flagged:
+    if flagged_cells(ds):
         title += " (without flagged cells)" if cell_dims(ds) else " (flagged: do not trust them)"
     parts = [
         f"{ds.attrs.get('model_name', 'result')}: {count(cells, 'cell')}",
@@ -73,16 +71,14 @@ def _axis(ds: xr.Dataset, name: str) -> str:
 def _variable(ds: xr.Dataset, name: str) -> str:
     data = ds[name]
     if meanings := flag_meanings(data):
-        counts: Counter[int] = Counter()
-        for block in blocks(ds, [name]):
-            counts.update({code: int((block[name] == code).sum()) for code in meanings})
+        counts = flag_counts(ds, name)
         size = " {:,}" if data.dims else ""
-        return ", ".join(meanings[code] + size.format(n) for code, n in counts.items() if n)
+        return ", ".join(meanings[code] + size.format(n) for code, n in counts.items())
     if not data.dims:
         return _text(data.item())
     if data.dtype.kind not in "fiub":
         return count(data.size, "value")
-    screened = needs_ok(ds, name) and set() < set(ds["status"].dims) <= set(data.dims)
+    screened = needs_ok(ds, name) and bool(cell_dims(ds))
     extent, missing = Extent(), 0
     for block in blocks(ds, [name, "status"] if screened else [name]):
         extent.add(trusted(ds, name, block) if screened else block[name])

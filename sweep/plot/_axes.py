@@ -80,7 +80,7 @@ def spanning(ds: xr.Dataset, dim: Hashable) -> list[str]:
     """The swept names that a dimension stands for: several, if it runs over samples."""
     names = coordinates(ds, [dim])
     if dim in names and ds[dim].dtype.kind == "f":
-        return [str(dim)]
+        return [str(dim)] if len(names) == 1 or ds.indexes[dim].is_unique else names
     return [name for name in names if name != dim] or [str(dim)]
 
 
@@ -137,4 +137,8 @@ def choose_axes(
     for name in shown:
         if ds[name].dtype.kind not in "fiu":
             raise InputError(f"The axis '{name}' holds no numbers. Slice it with `at`.")
+    if len(dims) == 2 and not curved:
+        spare = [
+            n for g in groups if len(g) > 1 and set(g) & set(shown) for n in g if n not in shown
+        ]
     return shown, spare

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
-from sweep.plot._results import needs_ok
+from sweep.plot._results import flag_meanings, needs_ok
 
 BLOCK = 2**20  # values of one variable in memory at a time
 
@@ -49,6 +50,20 @@ def trusted(ds: xr.Dataset, name: str, block: Block) -> np.ndarray:
     if needs_ok(ds, name) and block["status"].any():
         return np.where(block["status"] == 0, block[name], np.nan)
     return block[name]
+
+
+def flag_counts(ds: xr.Dataset, name: str) -> dict[int, int]:
+    """How often each code of a flag variable occurs, for those that do."""
+    counts: Counter[int] = Counter()
+    for block in blocks(ds, [name]):
+        counts.update({code: int((block[name] == code).sum()) for code in flag_meanings(ds[name])})
+    return +counts
+
+
+def flagged_cells(ds: xr.Dataset) -> dict[int, int]:
+    """The number of cells with each status other than `ok`."""
+    counts = flag_counts(ds, "status") if "status" in ds else {}
+    return {code: count for code, count in counts.items() if code}
 
 
 class Extent:

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import xarray as xr
@@ -78,6 +78,7 @@ class Picture:
         """A colour bar beside the axes, labelled for this variable or coordinate."""
         bar = self.ax.figure.colorbar(colours, ax=self.ax, pad=0.03, aspect=25)
         bar.set_label(label(self.ds, name))
+        _upright(bar.ax.yaxis, "left")
         if isinstance(colours.norm, mpl.colors.LogNorm):
             log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
         else:
@@ -95,6 +96,7 @@ class Picture:
         # A line with mathtext can't fall back on other fonts.
         lines = _wrap([model, *parts]) if model.isascii() else [model, *_wrap(parts)]
         ax.set_title("\n".join(lines), fontsize="medium", family=_families(model))
+        _upright(ax.yaxis, "right")
         if self.keys or self.remarks:
             # Below the axes, where it hides no data.
             inches = mpl.rcParams["font.size"] * 3.3 / 72
@@ -137,6 +139,12 @@ def log_ticks(ruler: Ruler, low: float, high: float) -> None:
         ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ruler.set_major_formatter("{x:g}")
     ruler.set_minor_formatter(ticker.NullFormatter())
+
+
+def _upright(ruler: Ruler, align: Literal["left", "right"]) -> None:
+    """Stand a vertical axis's label up if it is a lone symbol: a rotated I reads as a stroke."""
+    if _width(ruler.label.get_text()) <= 2:
+        ruler.label.set(rotation=0, horizontalalignment=align, verticalalignment="center")
 
 
 def _width(text: str) -> int:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from sweep._errors import InputError
 from sweep.plot._axes import Axis, choose_axes
+from sweep.plot._blocks import flagged_cells
 from sweep.plot._colours import category_colour, colouring
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
 from sweep.plot._labels import label, plain
@@ -61,7 +62,7 @@ def draw_variable(
     picture.span(axes)
     if len(axes) == 1:
         drawing = Drawing(picture, _line(picture, name, axes[0], log), "line", unseen)
-    elif ds[name].ndim == 2 and all(ds[axis].ndim == 1 for axis in names):
+    elif ds[name].ndim == 2 and not unseen and all(ds[axis].ndim == 1 for axis in names):
         drawing = Drawing(picture, _mesh(picture, name, axes, log), "mesh", unseen)
     else:
         drawing = Drawing(picture, _scatter(picture, name, axes, log), "scatter", unseen)
@@ -167,10 +168,11 @@ def dot_area(count: int) -> float:
 def _mark_flagged(picture: Picture, found: Survey) -> None:
     """Marks of a fixed size, so that one flagged cell in a million shows."""
     ax = picture.ax
-    for code, count in sorted(found.flagged.items()):
+    counts = flagged_cells(picture.ds) if found.marks else {}
+    for code, count in counts.items():
         places = found.marks[code]
         on_line = len(places) == 1
-        meaning = flag_meanings(picture.ds["status"]).get(code, "flagged")
+        meaning = flag_meanings(picture.ds["status"])[code]
         picture.keys += ax.plot(
             places[0],
             np.zeros_like(places[0]) if on_line else places[1],

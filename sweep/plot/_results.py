@@ -45,9 +45,14 @@ def cell_dims(ds: xr.Dataset) -> list[Hashable]:
     return list(ds["status"].dims) if "status" in ds else [d for d in ds.dims if d != "time"]
 
 
+def has_status(ds: xr.Dataset, name: str) -> bool:
+    """Whether each value of a variable belongs to one cell, whose status is known."""
+    return "status" in ds and set(ds["status"].dims) <= set(ds[name].dims)
+
+
 def needs_ok(ds: xr.Dataset, name: str) -> bool:
     """Whether a variable can't be trusted in flagged cells. R0 takes no integration."""
-    return "status" in ds and name != r0_name(ds) and not flag_meanings(ds[name])
+    return has_status(ds, name) and name != r0_name(ds) and not flag_meanings(ds[name])
 
 
 def main_state(ds: xr.Dataset) -> str | None:

@@ -1,6 +1,5 @@
 """One pass over a scan of any size that keeps no more cells than a page can show."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -26,13 +25,11 @@ class Survey:
     axes: Sequence[Axis]
     cells: Block = field(default_factory=dict)  # flat: the axes, the variable, R0 and status
     r0: Extent = field(default_factory=Extent)
-    flagged: Counter[int] = field(default_factory=Counter)  # the number of cells, by status
     marks: dict[int, np.ndarray] = field(default_factory=dict)  # (axis, mark), by status
 
     def note_flagged(self, block: Block) -> None:
         status, *places = np.broadcast_arrays(block["status"], *(block[a.name] for a in self.axes))
         for code in map(int, np.unique(block["status"][block["status"] != 0])):
-            self.flagged[code] += int((block["status"] == code).sum())
             points = np.array([place[status == code] for place in places])
             if code in self.marks:
                 points = np.hstack([self.marks[code], points])

@@ -13,7 +13,7 @@ from matplotlib.typing import ColorType
 
 from sweep._errors import InputError, suggest
 from sweep.plot._axes import Axis, require_at_most, spanning
-from sweep.plot._blocks import BLOCK
+from sweep.plot._blocks import BLOCK, flagged_cells
 from sweep.plot._figure import Picture
 from sweep.plot._labels import plain, setting
 from sweep.plot._results import cell_dims, flag_meanings
@@ -101,11 +101,8 @@ def _family(picture: Picture, dim: str) -> tuple[np.ndarray, list[ColorType]]:
 
 
 def _remark_on_flags(picture: Picture) -> None:
-    if "status" not in picture.ds:
-        return
-    status = picture.ds["status"]
-    codes = status.values
-    for code, meaning in flag_meanings(status).items():
-        if code and (count := int((codes == code).sum())):
-            which = f"{count:,} of {codes.size:,} cells" if codes.ndim else "this cell"
-            picture.remarks.append(f"Flagged as {plain(meaning)}, and drawn faint: {which}")
+    for code, count in flagged_cells(picture.ds).items():
+        status = picture.ds["status"]
+        which = f"{count:,} of {status.size:,} cells" if status.dims else "this cell"
+        meaning = plain(flag_meanings(status)[code])
+        picture.remarks.append(f"Flagged as {meaning}, and drawn faint: {which}")

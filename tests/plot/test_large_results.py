@@ -72,3 +72,10 @@ def test_a_lazy_result_computes_each_chunk_once(scan, small_pieces, ax):
     lazy = ds.assign(R0=(ds.R0.dims, r0), I_final=(ds.R0.dims, 2 * r0))
     sweep.plot.threshold_map(lazy, ax=ax)
     assert len(computed) == 4
+
+
+def test_a_flagged_cell_counts_once_however_time_is_split(curves, small_pieces, ax):
+    ds = curves([1, 2], np.linspace(0, 9, 50_000))
+    ds.status[1] = 2
+    sweep.plot.variable(ds, "I", ax=ax)
+    assert ax.lines[0].get_label() == "negative (1 cell)"

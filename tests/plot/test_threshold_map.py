@@ -227,3 +227,17 @@ def test_at_must_agree_with_a_fixed_value(scan, ax):
     assert "1.9" in sweep.plot.variable(ds, at={"alpha": 1.9}, ax=ax).get_title()
     with pytest.raises(InputError, match="only the value 1.9"):
         sweep.plot.variable(ds, at={"alpha": 2}, ax=ax)
+
+
+@pytest.mark.parametrize("alpha", [1.9, [1, 2]])
+def test_cells_that_differ_unseen_are_not_merged(scan, ax, alpha):
+    ds = scan(beta=[2, 2, 3, 3], sigma=xr.DataArray([0, 1, 0, 1], dims="beta"), alpha=alpha)
+    sweep.plot.variable(ds, "R0", ax=ax)
+    np.testing.assert_array_equal(ax.collections[0].get_array(), ds.R0.values.ravel())
+
+
+def test_samples_crossed_with_an_axis_keep_their_order(scan, ax):
+    ds = scan(alpha=[1, 2], **samples(beta=[5, 3, 4], sigma=[0, 1, 0.5]))
+    sweep.plot.variable(ds, "R0", ax=ax)
+    assert ax.get_xlabel() == "sample"
+    np.testing.assert_array_equal(ax.collections[0].get_array(), ds.R0.T)
