@@ -47,6 +47,10 @@ def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
             return by_base * da + by_exponent * db
         case "exp":
             return node * da
+        case "expm1":
+            return apply("exp", a) * da
+        case "log1p":
+            return da / (1 + a)
         case "log":
             return da / a
         case "sqrt":

@@ -30,10 +30,13 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "neg": np.negative,
     "pow": _power,
     "exp": np.exp,
+    "expm1": np.expm1,
     "log": np.log,
+    "log1p": np.log1p,
     "sqrt": np.sqrt,
     "sin": np.sin,
     "cos": np.cos,
+    "asin": np.arcsin,  # for switch times only: it has no derivative and no form in lanes
     "tanh": np.tanh,
     "abs": np.abs,
     "min": np.minimum,
@@ -153,6 +156,13 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
     match op:
         case "add" if ZERO in args:
             return a if b is ZERO else b
+        # Typed as they stand, 1 - exp(-k*I) and log(1 + k*I) would be 0 in a deep trough.
+        case "sub" if a is ONE and b.op == "exp":
+            return -apply("expm1", *b.args)
+        case "add" if a is MINUS_ONE and b.op == "exp":
+            return apply("expm1", *b.args)
+        case "log" if a.op == "add" and a.args[0] is ONE:
+            return apply("log1p", a.args[1])
         case "add" if b.op == "neg":
             return a - b.args[0]
         case "add" if a.op == "neg":

@@ -83,7 +83,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 
 def _tidy(text: str) -> str:
-    """Mend what TOML forbids but can only mean one thing: `β = 1`, `.5`, a word processor's marks."""
+    """Mend what TOML forbids but has one meaning: `β = 1`, `.5`, a word processor's marks."""
     text = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text)
     text = re.sub("[\u200b\ufeff\x1a]", "", text)
     lines = []

@@ -30,8 +30,9 @@ def format_number(value: float) -> str:
 def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[str, str] | None = None) -> str:
     """An expression in Python's syntax, with the nodes in `names` written by name.
 
-    Brackets keep the exact order of operations. `functions` renames some functions.
+    Brackets keep the exact order of operations. `functions` names some operations anew.
     """
+    functions = functions or {}
     texts: dict[Expr, tuple[str, int]] = {}
 
     def operand(node: Expr, least: int) -> str:
@@ -45,12 +46,12 @@ def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[str, str] | 
             texts[node] = format_number(node.value), _NEGATION if node.value < 0 else _ATOM
         elif node.op == "neg":
             texts[node] = "-" + operand(node.args[0], _INFIX["mul"][1]), _INFIX["mul"][1]
-        elif node.op in _INFIX:
+        elif node.op in _INFIX and node.op not in functions:
             symbol, precedence = _INFIX[node.op]
             left = operand(node.args[0], precedence + (node.op in ("pow", "and", "or")))
             texts[node] = left + symbol + operand(node.args[1], precedence + 1), precedence
         else:
-            function = (functions or {}).get(node.op, node.op)
+            function = functions.get(node.op, node.op)
             texts[node] = f"{function}({', '.join(texts[x][0] for x in node.args)})", _ATOM
     return texts[root][0]
 

@@ -1,0 +1,154 @@
+"""Where a kernel keeps values: variables, blocks of rows, and its array arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from sweep._kernel.lanes import Lanes, lanes, where
+from sweep._kernel.trace import ALIGNMENT, FLOAT32, INT32, INT64, current
+
+# Blocks up to this size live on the stack, where the optimiser can keep them in registers.
+_STACK_ROWS = 16
+
+
+def _bytes(element: ir.Type) -> int:
+    return 4 if element in (FLOAT32, INT32) else 8
+
+
+class Variable:
+    """A value that changes at run time. It keeps the type and shape of its first value."""
+
+    def __init__(self, first: Any) -> None:
+        self._first = lanes(first)
+        self._slot = cgutils.alloca_once(current().builder, self._first.ir.type)
+        self.value = first
+
+    @property
+    def value(self) -> Lanes:
+        return Lanes(current().builder.load(self._slot))
+
+    @value.setter
+    def value(self, new: Any) -> None:
+        new = lanes(new, self._first.element)
+        current().builder.store((new if self._first.uniform else new.spread()).ir, self._slot)
+
+    def update(self, mask: Any, new: Any) -> None:
+        """Take the new value in the lanes of the mask."""
+        self.value = where(mask, lanes(new, self._first.element), self.value)
+
+
+class Block:
+    """Rows of lanes, such as the states of a tile of cells. It starts with no values."""
+
+    def __init__(self, rows: int, element: ir.Type | None = None, pointer: Any = None) -> None:
+        trace = current()
+        self.rows, self.element = rows, element or trace.real
+        row = ir.VectorType(self.element, trace.width)
+        if pointer is None and rows <= _STACK_ROWS:
+            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, max(rows, 1)))
+        elif pointer is None:
+            pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
+            size = rows * trace.width * _bytes(self.element)
+            # The odd line keeps equal blocks from sharing cache sets.
+            trace.heap_bytes += (-(-size // ALIGNMENT) | 1) * ALIGNMENT
+        self.pointer = trace.builder.bitcast(pointer, self.element.as_pointer())
+
+    def _address(self, row: Any, lane: Any = None) -> ir.Value:
+        builder, width = current().builder, current().width
+        offset = lanes(row * width + (0 if lane is None else lane), INT64)
+        address = builder.gep(self.pointer, [offset.ir], inbounds=True)
+        if lane is not None:
+            return address
+        return builder.bitcast(address, ir.VectorType(self.element, width).as_pointer())
+
+    def __getitem__(self, index: Any) -> Lanes:
+        """`block[row]`, or `block[row, lane]` for one lane."""
+        address = self._address(*index) if isinstance(index, tuple) else self._address(index)
+        return Lanes(current().builder.load(address, align=self._alignment(index)))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        value = lanes(value, self.element)
+        if isinstance(index, tuple):
+            address = self._address(*index)
+        else:
+            address, value = self._address(index), value.spread()
+        current().builder.store(value.ir, address, align=self._alignment(index))
+
+    def _alignment(self, index: Any) -> int:
+        size = _bytes(self.element) * (1 if isinstance(index, tuple) else current().width)
+        return min(size & -size, ALIGNMENT)
+
+    def update(self, row: Any, mask: Any, value: Any) -> None:
+        """Set a row in the lanes of the mask."""
+        self[row] = where(mask, lanes(value, self.element), self[row])
+
+    def assign(self, values: Sequence[Any]) -> None:
+        for row, value in enumerate(values):
+            self[row] = value
+
+
+class Array:
+    """A C-contiguous NumPy argument. Nothing checks its indices."""
+
+    def __init__(self, data: ir.Value, shape: Sequence[ir.Value], element: ir.Type) -> None:
+        self._data, self.element = data, element
+        self.shape = [Lanes(size) for size in shape]
+
+    def _offset(self, index: Any) -> Lanes:
+        first, *rest = index if isinstance(index, tuple) else (index,)
+        offset = lanes(first, INT64)
+        for size, position in zip(self.shape[1:], rest, strict=True):
+            offset = offset * size + lanes(position, INT64)
+        return offset
+
+    def _address(self, offset: Lanes) -> ir.Value:
+        return current().builder.gep(self._data, [offset.ir], inbounds=True)
+
+    def __getitem__(self, index: Any) -> Lanes:
+        """One element; or, if the index differs by lane, an element for each lane."""
+        trace, offset = current(), self._offset(index)
+        if offset.uniform:
+            return Lanes(trace.builder.load(self._address(offset)))
+        gathered = ir.VectorType(self.element, trace.width)(ir.Undefined)
+        for lane in range(trace.width):
+            value = trace.builder.load(self._address(offset.lane(lane)))
+            gathered = trace.builder.insert_element(gathered, value, INT32(lane))
+        return Lanes(gathered)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        address = self._address(self._offset(index))
+        current().builder.store(lanes(value, self.element).ir, address)
+
+    def _tile(self, index: Any) -> ir.Value:
+        tile = ir.VectorType(self.element, current().width)
+        return current().builder.bitcast(self._address(self._offset(index)), tile.as_pointer())
+
+    def load(self, *index: Any) -> Lanes:
+        """A lane's worth of consecutive elements, from this index on."""
+        return Lanes(current().builder.load(self._tile(index), align=1))
+
+    def store(self, *index: Any, value: Any) -> None:
+        """Write each lane to consecutive elements, from this index on."""
+        value = lanes(value, self.element).spread()
+        current().builder.store(value.ir, self._tile(index), align=1)
+
+    def is_set(self) -> Lanes:
+        """Whether the first element is not 0, read anew each time: another thread may set it."""
+        builder = current().builder
+        return Lanes(builder.load_atomic(self._data, "monotonic", _bytes(self.element))) != 0
+
+
+def lookup(values: Sequence[float], index: Any) -> Any:
+    """An entry of a table that is known at compile time, at a uniform index."""
+    if isinstance(index, int):
+        return values[index]
+    builder = current().builder
+    element = lanes(values[0]).element
+    table = ir.ArrayType(element, len(values))([element(x) for x in values])
+    name = builder.module.get_unique_name("table")
+    address = builder.gep(cgutils.global_constant(builder, name, table), [INT64(0), index.ir])
+    return Lanes(builder.load(address))

@@ -1,0 +1,86 @@
+"""The kernel that is being emitted, and its connection to Numba."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+BIT, BYTE, INT32, INT64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
+FLOAT32, FLOAT64 = ir.FloatType(), ir.DoubleType()
+ALIGNMENT = 64
+_FLUSH_TO_ZERO = 0x8040  # x86's MXCSR bits for subnormal results and subnormal operands
+
+
+@dataclass
+class Trace:
+    builder: ir.IRBuilder
+    width: int  # lanes
+    real: ir.Type  # the working precision
+    heap: ir.Value  # scratch memory too large for a thread's stack
+    heap_bytes: int = 0
+
+    @property
+    def limits(self) -> np.finfo:
+        return limits(self.real)
+
+
+_current: ContextVar[Trace] = ContextVar("trace")
+current = _current.get
+
+
+def limits(element: ir.Type) -> np.finfo:
+    return np.finfo("float32" if element == FLOAT32 else "float64")
+
+
+def call(name: str, result: ir.Type, args: Sequence[ir.Value], builder: Any = None) -> ir.Value:
+    """Call an LLVM intrinsic or a C function."""
+    builder = builder or current().builder
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]) -> ir.Value:
+    """Emit a whole kernel. The result is false at run time if memory ran out."""
+    pointer = BYTE.as_pointer()
+    size = ir.Constant(INT64, 0)  # known once the body has been emitted
+    allocation = call("malloc", pointer, [size], builder)
+    address = builder.add(builder.ptrtoint(allocation, INT64), INT64(ALIGNMENT - 1))
+    padding = builder.sub(INT64(ALIGNMENT - 1), builder.and_(address, INT64(ALIGNMENT - 1)))
+    real = FLOAT32 if dtype == "float32" else FLOAT64
+    trace = Trace(builder, width, real, builder.gep(allocation, [padding]))
+    allocated = cgutils.is_not_null(builder, allocation)
+    token = _current.set(trace)
+    try:
+        with builder.if_then(allocated), _subnormals_flushed(builder):
+            body()
+    finally:
+        _current.reset(token)
+    allocation.replace_usage(size, INT64(trace.heap_bytes + ALIGNMENT))
+    call("free", ir.VoidType(), [allocation], builder)
+    return allocated
+
+
+@contextmanager
+def _subnormals_flushed(builder: ir.IRBuilder) -> Iterator[None]:
+    """Subnormal numbers are slow on x86, so treat them as 0, then restore the caller's mode."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        yield
+        return
+    saved, flushing = (cgutils.alloca_once(builder, INT32) for _ in range(2))
+
+    def control(action: str, slot: ir.Value) -> None:
+        call(f"llvm.x86.sse.{action}", ir.VoidType(), [builder.bitcast(slot, BYTE.as_pointer())])
+
+    control("stmxcsr", saved)
+    builder.store(builder.or_(builder.load(saved), INT32(_FLUSH_TO_ZERO)), flushing)
+    control("ldmxcsr", flushing)
+    yield
+    control("ldmxcsr", saved)
