@@ -139,6 +139,8 @@ def _complete(partial: Partial, pieces: Pieces, runner: Runner) -> None:
             raise ScanError(f"Pieces in '{partial.folder}' keep getting damaged. Check the disk.")
         with write_failures(partial.path):
             pieces.assemble(options.deflate_level, options.progress)
+            if partial.path.exists() and not options.overwrite:
+                raise ScanError(f"Something else wrote '{partial.path}' meanwhile. Move it.")
             replace(partial.draft, partial.path)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(RESUME)

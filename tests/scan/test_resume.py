@@ -156,6 +156,14 @@ def test_a_second_run_at_the_same_file_is_refused(path):
     xr.testing.assert_identical(run(job=Meddled(), out=path), run())
 
 
+def test_a_file_that_appears_during_the_scan_is_not_replaced(path):
+    with pytest.raises(InputError, match="meanwhile"):
+        run(out=path, preflight=lambda: path.write_text("a thesis") and None)
+    assert path.read_text() == "a thesis"
+    path.unlink()
+    assert resume(path) == 0
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="resource limits")
 @pytest.mark.parametrize("limit, kept", [(1500, 0), (8000, 0), (100_000, 20_000)])
 def test_a_full_disk_loses_nothing(path, limit, kept):
