@@ -8,23 +8,29 @@ from sweep._version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
+    from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model
+    from sweep._run import run
     from sweep._store import open_dataset
 
 __all__ = [
     "InputError",
     "Model",
     "SweepWarning",
+    "Tableau",
     "__version__",
     "load_model",
     "open_dataset",
     "plot",
+    "run",
 ]
 
 # Imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "Model": "_model.model",
+    "Tableau": "_integration.tableau",
+    "run": "_run",
     "load_model": "_model.files",
     "open_dataset": "_store",
 }

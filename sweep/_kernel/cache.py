@@ -105,7 +105,7 @@ def _fingerprint() -> str:
         digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         code = path.read_bytes()
-        if b"sweep._kernel" in code:
+        if b"sweep._kernel" in code or path.parent.name in ("_kernel", "_integration"):
             digest.update(code)
     return digest.hexdigest()
 

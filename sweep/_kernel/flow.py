@@ -8,9 +8,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from sweep._kernel.lanes import Lanes, any_lane, lanes, mask_bits
+from sweep._kernel.lanes import Lanes, any_lane, clip, lanes, mask_bits
 from sweep._kernel.memory import Block, Variable, lookup
-from sweep._kernel.trace import BIT, INT64, call, current
+from sweep._kernel.trace import BIT, INT64, call, current, stand_alone
 
 # Loops over this many rows or fewer are unrolled. Longer ones stay loops, to compile quickly.
 _UNROLL = 6
@@ -61,6 +61,35 @@ def rows(which: int | Sequence[int]) -> Iterator[Any]:
         yield from (lookup(listed, k) for k in span(0, len(listed)))
 
 
+class Groups:
+    """A tile of several groups of lanes, to keep the processor busy while results are pending.
+
+    One group's arithmetic is a chain of dependent instructions, so a kernel cuts it into short
+    phases and takes each group through a phase in turn: `for _ in groups:`. From now on, a Block or
+    a Variable made outside such a loop has a copy for each group, and is used inside one.
+    A loop inside another stays with the group in hand.
+    """
+
+    def __init__(self, most: int) -> None:
+        current().groups = self.most = most
+        self._count = Variable(most)
+
+    def fit(self, cells: Lanes) -> None:
+        """Use no more groups than this many cells need."""
+        width = current().width
+        self._count.value = clip((cells + (width - 1)) / width, 1, self.most)
+
+    def __iter__(self) -> Iterator[Lanes]:
+        trace = current()
+        if trace.group is not None:
+            yield Lanes(trace.group)
+            return
+        for group in span(0, self._count.value) if self.most > 1 else [lanes(0)]:
+            trace.group = group.ir
+            yield group
+            trace.group = None
+
+
 def lanes_of(mask: Lanes) -> Iterator[Lanes]:
     """Loop over the positions of the lanes in which the mask is true."""
     bits = Variable(mask_bits(mask))
@@ -91,7 +120,7 @@ def subroutine(body: Callable[..., None]) -> Callable[..., None]:
             name = caller.module.get_unique_name(body.__name__)
             function = functions[str(signature)] = ir.Function(caller.module, signature, name)
             function.linkage = "internal"
-            function.attributes.add("noinline")
+            stand_alone(function)
             trace.builder = ir.IRBuilder(function.append_basic_block())
             body(*map(_like, args, function.args))
             trace.builder.ret_void()
@@ -105,4 +134,4 @@ def _like(example: Lanes | Block, value: ir.Argument) -> Lanes | Block:
     if isinstance(example, Lanes):
         return Lanes(value)
     value.add_attribute("noalias")
-    return Block(example.rows, example.element, value)
+    return Block(example.rows, example.element, pointer=value)

@@ -253,14 +253,13 @@ def any_lane(mask: Lanes) -> Lanes:
     return mask if mask.uniform else mask_bits(mask) != 0
 
 
-def count_lanes(mask: Lanes) -> Lanes:
-    return Lanes(current().builder.ctpop(mask_bits(mask).ir))
-
-
 def dot(weights: Iterable[float], values: Iterable[Lanes | None]) -> Lanes:
     """A weighted sum that skips zero weights, and the values that go with them."""
-    pairs = zip(weights, values, strict=False)
-    terms = [x if w == 1 else x * w for w, x in pairs if w and x is not None]
+    alike: dict[float, Lanes] = {}
+    for weight, x in zip(weights, values, strict=False):
+        if weight and x is not None:
+            alike[weight] = alike[weight] + x if weight in alike else x
+    terms = [x if weight == 1 else x * weight for weight, x in alike.items()]
     return reduce(Lanes.__add__, terms) if terms else real(0)
 
 

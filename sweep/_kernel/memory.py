@@ -3,59 +3,92 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from sweep._kernel.lanes import Lanes, lanes, where
-from sweep._kernel.trace import ALIGNMENT, FLOAT32, INT32, INT64, current
+from sweep._kernel.lanes import Lanes, intrinsic, lanes, where
+from sweep._kernel.trace import ALIGNMENT, BIT, FLOAT32, INT32, INT64, current
 
 # Blocks up to this size live on the stack, where the optimiser can keep them in registers.
-_STACK_ROWS = 16
+_STACK_ROWS = 64
 
 
 def _bytes(element: ir.Type) -> int:
     return 4 if element in (FLOAT32, INT32) else 8
 
 
+class Kind(NamedTuple):
+    """A type and a shape."""
+
+    element: ir.Type
+    uniform: bool = False
+
+
 class Variable:
-    """A value that changes at run time. It keeps the type and shape of its first value."""
+    """A value that changes at run time. Give its first value, or only its Kind."""
 
     def __init__(self, first: Any) -> None:
-        self._first = lanes(first)
-        self._slot = cgutils.alloca_once(current().builder, self._first.ir.type)
-        self.value = first
+        value = None if isinstance(first, Kind) else lanes(first)
+        self.kind = first if value is None else Kind(value.element, value.uniform)
+        self.element, self._uniform = self.kind
+        if self._uniform:
+            self._slot = cgutils.alloca_once(current().builder, self.element)
+        else:
+            self._row = Block(1, self.element)
+        if value is not None:
+            self.value = value
 
     @property
     def value(self) -> Lanes:
-        return Lanes(current().builder.load(self._slot))
+        return Lanes(current().builder.load(self._slot)) if self._uniform else self._row[0]
 
     @value.setter
     def value(self, new: Any) -> None:
-        new = lanes(new, self._first.element)
-        current().builder.store((new if self._first.uniform else new.spread()).ir, self._slot)
+        if self._uniform:
+            current().builder.store(lanes(new, self.element).ir, self._slot)
+        else:
+            self._row[0] = new
 
     def update(self, mask: Any, new: Any) -> None:
         """Take the new value in the lanes of the mask."""
-        self.value = where(mask, lanes(new, self._first.element), self.value)
+        self.value = where(mask, lanes(new, self.element), self.value)
 
 
 class Block:
-    """Rows of lanes, such as the states of a tile of cells. It starts with no values."""
+    """Rows of lanes, such as the states of a group of cells. It starts with no values.
 
-    def __init__(self, rows: int, element: ir.Type | None = None, pointer: Any = None) -> None:
+    A `scratch` block is shared by all groups, so its values last for one phase only.
+    """
+
+    def __init__(
+        self, rows: int, element: ir.Type | None = None, scratch: bool = False, pointer: Any = None
+    ) -> None:
         trace = current()
         self.rows, self.element = rows, element or trace.real
-        row = ir.VectorType(self.element, trace.width)
-        if pointer is None and rows <= _STACK_ROWS:
-            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, max(rows, 1)))
+        # A mask is kept as wide as a number, which is how the processor holds it.
+        self._stored = ir.IntType(8 * _bytes(trace.real)) if self.element == BIT else self.element
+        self._copies = 1 if scratch or pointer or trace.group else trace.groups
+        row = ir.VectorType(self._stored, trace.width)
+        if pointer is None and rows * self._copies <= _STACK_ROWS:
+            size = max(rows * self._copies, 1)
+            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, size))
+            pointer.align = ALIGNMENT
         elif pointer is None:
             pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
-            size = rows * trace.width * _bytes(self.element)
+            size = rows * self._copies * trace.width * _bytes(self._stored)
             # The odd line keeps equal blocks from sharing cache sets.
             trace.heap_bytes += (-(-size // ALIGNMENT) | 1) * ALIGNMENT
-        self.pointer = trace.builder.bitcast(pointer, self.element.as_pointer())
+        self._base = trace.builder.bitcast(pointer, self._stored.as_pointer())
+
+    @property
+    def pointer(self) -> ir.Value:
+        """To the rows of the group in hand."""
+        if self._copies == 1:
+            return self._base
+        offset = Lanes(current().group) * (self.rows * current().width)
+        return current().builder.gep(self._base, [offset.ir], inbounds=True)
 
     def _address(self, row: Any, lane: Any = None) -> ir.Value:
         builder, width = current().builder, current().width
@@ -63,15 +96,21 @@ class Block:
         address = builder.gep(self.pointer, [offset.ir], inbounds=True)
         if lane is not None:
             return address
-        return builder.bitcast(address, ir.VectorType(self.element, width).as_pointer())
+        return builder.bitcast(address, ir.VectorType(self._stored, width).as_pointer())
 
     def __getitem__(self, index: Any) -> Lanes:
         """`block[row]`, or `block[row, lane]` for one lane."""
         address = self._address(*index) if isinstance(index, tuple) else self._address(index)
-        return Lanes(current().builder.load(address, align=self._alignment(index)))
+        value = Lanes(current().builder.load(address, align=self._alignment(index)))
+        return value < 0 if self.element == BIT else value
 
     def __setitem__(self, index: Any, value: Any) -> None:
         value = lanes(value, self.element)
+        if self.element == BIT:
+            value = -value.to(self._stored)
+        elif value.is_float and isinstance(value.ir, ir.SelectInstr):
+            # LLVM would otherwise make this a masked store, which is very slow on AMD.
+            value = intrinsic("arithmetic.fence", value)
         if isinstance(index, tuple):
             address = self._address(*index)
         else:
@@ -79,7 +118,7 @@ class Block:
         current().builder.store(value.ir, address, align=self._alignment(index))
 
     def _alignment(self, index: Any) -> int:
-        size = _bytes(self.element) * (1 if isinstance(index, tuple) else current().width)
+        size = _bytes(self._stored) * (1 if isinstance(index, tuple) else current().width)
         return min(size & -size, ALIGNMENT)
 
     def update(self, row: Any, mask: Any, value: Any) -> None:

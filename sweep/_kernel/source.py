@@ -7,7 +7,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sweep._model.expression import CONDITIONS, TIME, Expr, clock, postorder, substitute
+from sweep._model.expression import (
+    CONDITIONS,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    clock,
+    postorder,
+    substitute,
+)
 from sweep._model.printing import write
 from sweep._model.system import System
 
@@ -39,9 +48,13 @@ class Source:
     operations: Mapping[str, int]  # about how many instructions each function takes
 
 
-def write_source(system: System, functions: Mapping[str, Sequence[Expr]]) -> Source:
-    """`y` may have more rows than the system has states, for functions that take extra values."""
-    functions = {name: _share_divisions(roots) for name, roots in functions.items()}
+def write_source(
+    system: System, functions: Mapping[str, Sequence[Expr]], states: Sequence[int] | None = None
+) -> Source:
+    """`states` says which states the rows of y hold, if they are not all of them in order."""
+    functions = {
+        name: _slow_terms_last(_share_divisions(roots)) for name, roots in functions.items()
+    }
     orders = {
         name: postorder(roots, lambda node: not node.constant) for name, roots in functions.items()
     }
@@ -58,7 +71,8 @@ def write_source(system: System, functions: Mapping[str, Sequence[Expr]]) -> Sou
             for arg in () if node.constant else node.args:
                 lift("c" if node.states else "w", arg)
 
-    legend = [f"# y[{i}] is {name}" for i, name in enumerate(system.states)]
+    rows = range(len(system.states)) if states is None else states
+    legend = [f"# y[{row}] is {system.states[i]}" for row, i in enumerate(rows)]
     legend += [
         f"# {slot} is {_describe(node, system)}"
         for table in slots.values()
@@ -96,6 +110,31 @@ def _share_divisions(roots: Sequence[Expr]) -> list[Expr]:
             numerator, denominator = substitute(node.args, new)
             new[node] = numerator * (1 / denominator)
     return substitute(roots, new)
+
+
+def _slow_terms_last(roots: Sequence[Expr]) -> list[Expr]:
+    """Reorder each sum so that its quick terms are added while the slow ones are computed."""
+    order = postorder(roots, lambda node: bool(node.states))
+    uses = Counter([*roots, *(arg for node in order for arg in node.args)])
+    sums = {x for x in order if x.op in ("add", "sub") and x.states}
+    links = {x.args[0] for x in sums if x.args[0] in sums and uses[x.args[0]] == 1}
+    new: dict[Expr, Expr] = {}
+    delay: dict[Expr, int] = {}
+    for node in order:
+        if not node.states or not node.args:
+            new[node], delay[node] = node, 0
+        elif node not in sums:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+            delay[node] = max(map(delay.__getitem__, node.args)) + _cost(node)
+        elif node not in links:
+            terms, link = [(node.op, node.args[1])], node.args[0]
+            while link in links:
+                terms.append((link.op, link.args[1]))
+                link = link.args[0]
+            new[node], delay[node] = ZERO, 0
+            for op, term in sorted([("add", link), *reversed(terms)], key=lambda x: delay[x[1]]):
+                new[node], delay[node] = apply(op, new[node], new[term]), delay[term] + 1
+    return [new[root] for root in roots]
 
 
 def _function(

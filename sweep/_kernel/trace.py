@@ -22,10 +22,12 @@ _FLUSH_TO_ZERO = 0x8040  # x86's MXCSR bits for subnormal results and subnormal 
 @dataclass
 class Trace:
     builder: ir.IRBuilder
-    width: int  # lanes
+    width: int  # lanes in a group
     real: ir.Type  # the working precision
     heap: ir.Value  # scratch memory too large for a thread's stack
     heap_bytes: int = 0
+    groups: int = 1  # in a tile; see flow.Groups
+    group: ir.Value | None = None  # the one in hand, inside a loop over them
 
     @property
     def limits(self) -> np.finfo:
@@ -47,8 +49,15 @@ def call(name: str, result: ir.Type, args: Sequence[ir.Value], builder: Any = No
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
+def stand_alone(function: ir.Function) -> None:
+    """Keep a function from being inlined, and align its stack: LLVM spills vectors unaligned."""
+    function.attributes.add("noinline")
+    function.attributes.alignstack = ALIGNMENT
+
+
 def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]) -> ir.Value:
     """Emit a whole kernel. The result is false at run time if memory ran out."""
+    stand_alone(builder.function)
     pointer = BYTE.as_pointer()
     size = ir.Constant(INT64, 0)  # known once the body has been emitted
     allocation = call("malloc", pointer, [size], builder)

@@ -1,0 +1,1 @@
+"""Chunk of cells → trajectories and their statistics: the job behind `sweep.run`."""

@@ -1,0 +1,103 @@
+"""`run` as a function from a chunk of cells to arrays."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sweep._errors import InputError
+from sweep._integration.kernels import Batch
+from sweep._integration.methods import NAMES
+from sweep._integration.options import Options
+from sweep._integration.solver import Solver
+from sweep._integration.statistics import STATISTICS
+from sweep._job import NONFINITE, STATUS, Cells, Chunk, Coordinate, Variable, flag_variable
+from sweep._model.metadata import model_attrs, time_attrs
+from sweep._model.model import Model
+from sweep._threshold.reproduction import threshold_of
+
+_DEFAULT_ATOL = 1e-12  # of the initial total
+
+
+class RunJob:
+    def __init__(self, model: Model, options: Options, swept: set[str]) -> None:
+        self._arguments = model, options, swept
+        self._system, self._options = model._system, options
+        self.solver = Solver(self._system, options)
+        self._signals = (*model.states, *options.outputs)
+        self._threshold = threshold_of(self._system)
+        taken = swept | set(self._signals if options.times is not None else ())
+        self._r0_name = "R0_ngm" if "R0" in taken else "R0"
+        self._methods = tuple(dict.fromkeys((*NAMES, self.solver.method.name)))
+        self.coords = {}
+        if options.times is not None:
+            self.coords["time"] = Coordinate("time", options.times, time_attrs(model, "time"))
+        self.variables = list(self._variables(model))
+        names = Counter([*self.coords, *(variable.name for variable in self.variables)])
+        for name in (name for name, count in names.items() if count > 1):
+            raise InputError(f"The model's name '{name}' is also the name of a result. Rename it.")
+        self.attrs: dict[str, Any] = {"sweep_kind": "run", **model_attrs(model), **options.attrs}
+        if self.solver.method.name not in NAMES:
+            self.attrs["tableau"] = json.dumps(self.solver.method.scheme._asdict())
+        if self._threshold:
+            self.attrs["R0_note"] = self._threshold.note
+        stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 2000
+        self.seconds_per_cell = 4e-10 * stages * len(model.states)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunJob, self._arguments
+
+    def _variables(self, model: Model) -> Iterator[Variable]:
+        dtype = self._options.dtype
+        for signal in self._signals:
+            for name in self._options.stats:
+                long_name = STATISTICS[name].long_name.format(signal)
+                is_time = STATISTICS[name].is_time
+                attrs = time_attrs(model, long_name) if is_time else {"long_name": long_name}
+                yield Variable(f"{signal}_{name}", dtype, attrs)
+            if self.coords:
+                yield Variable(signal, dtype, {"long_name": signal}, ("time",))
+        if self._threshold:
+            yield Variable(self._r0_name, dtype, {"long_name": "basic reproduction number"})
+        yield flag_variable("status", "whether the cell can be trusted", STATUS)
+        yield flag_variable("method", "method that integrated the cell", self._methods)
+
+    def prepare(self) -> None:
+        self.solver.kernel()
+        if self._threshold:
+            self._threshold.prepare()
+
+    def batch(self, cells: Cells) -> Batch:
+        initial = self._system.initial_values(cells.values)
+        if self._options.atol is None:
+            total = np.asarray(sum(map(abs, initial)))
+            atol = _DEFAULT_ATOL * np.where(total > 0, total, 1.0)
+        else:
+            atol = np.array([self._options.atol])
+        parameters = self._system.parameter_values(cells.values)
+        return Batch(cells.count, parameters, initial, atol, cells.stop)
+
+    def compute(self, cells: Cells) -> Chunk:
+        solver, batch = self.solver, self.batch(cells)
+        solution, status, stiff, _ = solver.solve(batch)
+        arrays = {"status": status}
+        arrays["method"] = np.full(cells.count, self._methods.index(solver.method.name), "int8")
+        arrays["method"][stiff] = self._methods.index("rosenbrock")
+        for name in self._options.stats:
+            rows = zip(self._signals, solver.statistic(solution, name), strict=True)
+            arrays |= {f"{signal}_{name}": row for signal, row in rows}
+        if self._options.times is not None:
+            series = solution.series
+            if not np.array_equal(self._options.times, solver.times[:-1]):
+                series = series[:, :, np.searchsorted(solver.times, self._options.times)]
+            arrays |= dict(zip(self._signals, series, strict=True))
+        if not self._threshold:
+            return Chunk(arrays)
+        r0, causes = self._threshold(batch.parameters, batch.initial)
+        with np.errstate(over="ignore"):
+            arrays[self._r0_name] = np.broadcast_to(r0, cells.count).astype(self._options.dtype)
+        # A cell that is flagged already needs no second warning.
+        counts = {text: int((mask & (status != NONFINITE)).sum()) for text, mask in causes.items()}
+        return Chunk(arrays, {text: count for text, count in counts.items() if count})

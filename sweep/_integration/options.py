@@ -1,0 +1,111 @@
+"""The options of a run, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep._checks import names_from, positive_number, real_number
+from sweep._errors import InputError
+from sweep._integration.methods import Method, find_method
+from sweep._integration.statistics import STATISTICS
+from sweep._model.model import Model
+
+_MAX_STEPS = 1e11
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    t_end: float
+    method: Method | None  # None leaves it to the engine
+    dt: float | None
+    rtol: float
+    atol: float | None  # None is a share of each cell's initial total
+    stats: tuple[str, ...]
+    transient: float
+    times: np.ndarray | None
+    outputs: tuple[str, ...]
+    dtype: str
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """How a result records them. The times are its coordinate."""
+        attrs = {
+            **vars(self),
+            "method": self.method.name if self.method else "auto",
+            "atol": "1e-12 of the initial total" if self.atol is None else self.atol,
+            "stats": " ".join(self.stats),
+            "outputs": " ".join(self.outputs),
+            "times": None,
+        }
+        return {name: value for name, value in attrs.items() if value is not None}
+
+
+def check_options(
+    model: Model,
+    *,
+    t_end: Any = None,
+    method: Any = "auto",
+    dt: Any = None,
+    rtol: Any = 1e-6,
+    atol: Any = None,
+    stats: Any = ("final",),
+    transient: Any = 0,
+    times: Any = None,
+    outputs: Any = (),
+    dtype: Any = "float64",
+) -> Options:
+    times = None if times is None else _times(times)
+    if t_end is None:
+        t_end = model.t_end or (times.max() if times is not None else None)
+    if t_end is None:
+        raise InputError("The model has no t_end. Give t_end, the time at which to stop.")
+    t_end = positive_number("t_end", t_end)
+    if times is not None and times.max() > t_end:
+        if times.max() > t_end * (1 + 1e-12):
+            raise InputError(
+                f"times go up to {times.max():g}, past t_end = {t_end:g}. Raise t_end."
+            )
+        t_end = float(times.max())  # the last of np.arange(...) can overshoot by rounding
+    if dt is not None and t_end / (dt := positive_number("dt", dt)) > _MAX_STEPS:
+        raise InputError(f"dt = {dt:g} would take {t_end / dt:.1e} steps a cell. Raise dt.")
+    if (rtol := positive_number("rtol", rtol)) >= 1:
+        raise InputError(f"rtol = {rtol:g} allows any answer. Give a share below 1, such as 1e-6.")
+    if atol is not None and (atol := real_number("atol", atol)) < 0:
+        raise InputError(f"atol is {atol:g}. Give 0 or more.")
+    if not 0 <= (transient := real_number("transient", transient)) < t_end:
+        raise InputError(f"transient is {transient:g}. Give a time from 0 to below {t_end:g}.")
+    automatic = isinstance(method, str) and method == "auto"
+    return Options(
+        t_end=t_end,
+        method=None if automatic and dt is None else find_method("rk4" if automatic else method),
+        dt=dt,
+        rtol=rtol,
+        atol=atol,
+        stats=names_from("stats", stats, "statistic", STATISTICS),
+        transient=transient,
+        times=times,
+        outputs=names_from("outputs", outputs, "definition", model.definitions),
+        dtype=_dtype(dtype),
+    )
+
+
+def _times(times: Any) -> np.ndarray:
+    try:
+        values = np.atleast_1d(np.asarray(times))
+    except ValueError:
+        values = np.array([])
+    numbers = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
+    if not numbers or not np.isfinite(values).all() or values.min() < 0:
+        raise InputError("times must be a list of one or more numbers, each from 0 to t_end.")
+    return values.astype("float64")
+
+
+def _dtype(dtype: Any) -> str:
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = ""
+    if name not in ("float64", "float32"):
+        raise InputError(f"dtype is {dtype!r}. Give 'float64' or 'float32'.")
+    return name

@@ -1,0 +1,61 @@
+"""What the Python side and the kernels of a run agree on."""
+
+from typing import NamedTuple
+
+from sweep._kernel.memory import Array
+
+# How a cell's integration ended.
+FINISHED, DIVERGED, STALLED, STIFF = range(4)
+# Bits added to that code.
+WENT_NEGATIVE, COARSE_STEP, REVIVED = 4, 8, 16
+ENDING = 3
+
+
+class Plan(NamedTuple):
+    """All that shapes a kernel, besides the model's functions."""
+
+    groups: int
+    states: int
+    outputs: int  # definitions, which are recorded after the states; together, the signals
+    layout: tuple
+    scheme: tuple
+    stops: tuple[int, int]  # how many come once, and how many repeat
+    seeds: tuple[int, ...]  # states that can come back from almost nothing
+    signed: bool  # whether states may be negative
+    stats: tuple[str, ...]
+    series: bool
+    observed: tuple[int, ...]  # the signals that are scored
+
+    @property
+    def signals(self) -> int:
+        return self.states + self.outputs
+
+
+class Settings(NamedTuple):
+    """Numbers that change without a new kernel."""
+
+    cells: float
+    t_end: float
+    transient: float
+    rtol: float
+    tightening: float  # multiplies each cell's atol
+    floor: float  # a seed that falls below this is about to underflow
+    refuge: float  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
+    dt: float  # the fixed step, or the longest adaptive one
+    seed_rtol: float = 0.0  # a seed's error is at most this share of it, whatever atol allows
+    calm: float = 0.0  # an explicit step that changes states by less than this share is stiff
+
+
+class Arguments(NamedTuple):
+    """A kernel's arrays."""
+
+    settings: Array
+    inputs: Array  # a column for each cell: initial states, constants, stops, atol
+    times: Array  # sorted, and closed by infinity
+    observations: Array  # times like those, and below them a row for each observed signal
+    results: Array  # a column for each cell: outcome, steps, squared error, statistics
+    series: Array  # by signal, cell and time
+    stop: Array
+
+
+OUTCOME_ROW, STEPS_ROW, MISFIT_ROW, FIRST_STATISTIC_ROW = range(4)

@@ -1,0 +1,191 @@
+"""Integrates a batch of cells, and decides which of them can be trusted.
+
+Error control looks at one step at a time, and says little of the error at the end. So without
+`dt` every cell is run at two tolerances, and at ever tighter ones until two in a row agree.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep._integration import plan as codes
+from sweep._integration.kernels import Batch, Kernel, Recording, Solution, get_kernel
+from sweep._integration.methods import Method, find_method
+from sweep._integration.options import Options
+from sweep._integration.plan import Settings
+from sweep._integration.statistics import STATISTICS
+from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
+from sweep._model.system import System
+
+PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
+_AGREEMENT = 50  # two runs agree within this many times the same
+_CHECK_RATIO, _RETRY_RATIO = 30.0, 100.0  # between the tolerances of successive runs
+_SEED_RTOL = 1e-3
+_NO_TIMES = np.array([np.inf])
+
+
+class Verdict(NamedTuple):
+    solution: Solution
+    status: np.ndarray
+    stiff: np.ndarray  # the cells that were handed to the stiff method
+    steps: float  # of all cells and runs together
+
+
+class Solver:
+    def __init__(self, system: System, options: Options) -> None:
+        self.system, self.options = system, options
+        # The final state, and the peak behind a peak's time, are checked even if not asked for.
+        stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
+        self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
+        self.times = (
+            _NO_TIMES if options.times is None else np.append(np.unique(options.times), np.inf)
+        )
+        self.observations = _NO_TIMES[None]
+        self.recording = Recording(self.stats, options.outputs, options.times is not None)
+        self.method = options.method or find_method("tsit5" if options.rtol >= 1e-3 else "dop853")
+        self.signals = len(system.states) + len(options.outputs)
+        checked = sum(not STATISTICS[name].is_time for name in self.stats) * self.signals
+        self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
+
+    def kernel(self, method: Method | None = None) -> Kernel:
+        adaptive, dtype = self.options.dt is None, self.options.dtype
+        return get_kernel(self.system, method or self.method, adaptive, dtype, self.recording)
+
+    def statistic(self, solution: Solution, name: str) -> np.ndarray:
+        """By signal and cell."""
+        first = codes.FIRST_STATISTIC_ROW + self.stats.index(name) * self.signals
+        return solution.results[first : first + self.signals]
+
+    def solve(self, batch: Batch) -> Verdict:
+        kernel = self.kernel()
+        if self.options.dt is not None:
+            return self._take_steps(kernel, batch)
+        automatic = self.options.method is None
+        verdict = self._refine(kernel, batch, self._calm(kernel) if automatic else 0.0)
+        ending = verdict.solution.outcome & codes.ENDING
+        stiff = np.flatnonzero((ending == codes.STIFF) | (ending == codes.STALLED))
+        if automatic and len(stiff) and not batch.stop[0]:
+            again = self._refine(self.kernel(find_method("rosenbrock")), batch.take(stiff), 0.0)
+            verdict.solution.put(stiff, again.solution)
+            verdict.status[stiff], verdict.stiff[stiff] = again.status, True
+            return verdict._replace(steps=verdict.steps + again.steps)
+        return verdict
+
+    def _run(self, kernel: Kernel, inputs: np.ndarray, batch: Batch, **settings: float) -> Solution:
+        options = self.options
+        common = {"t_end": options.t_end, "transient": options.transient, "floor": kernel.floor}
+        numbers = Settings(cells=batch.count, **common, **settings)
+        return kernel(inputs, numbers, self.times, self.observations, batch.stop)
+
+    def _take_steps(self, kernel: Kernel, batch: Batch) -> Verdict:
+        settings = {"rtol": 0.0, "tightening": 1.0, "dt": self.options.dt or 0.0}
+        inputs = kernel.pack(batch)
+        solution = self._run(kernel, inputs, batch, refuge=kernel.floor, **settings)
+        outcome = solution.outcome
+        trusted = outcome & codes.COARSE_STEP == 0
+        # A seed that came back from the floor is right only if it would have come back from 0.
+        if len(revived := np.flatnonzero(outcome & codes.REVIVED)):
+            some = batch.take(revived)
+            lower = self._run(kernel, kernel.pack(some), some, refuge=0.0, **settings)
+            trusted[revived] &= self._agree(solution.take(revived), lower, some.atol)
+        return _verdict(solution, trusted & kernel.in_range(inputs, batch.count), _steps(solution))
+
+    def _refine(self, kernel: Kernel, batch: Batch, calm: float) -> Verdict:
+        ladder = self._ladder(kernel, calm)
+        inputs = kernel.pack(batch)
+        in_range = kernel.in_range(inputs, batch.count)
+        best = self._run(kernel, inputs, batch, **next(ladder))
+        steps, trusted = _steps(best), np.zeros(batch.count, bool)
+        pending = np.flatnonzero(best.outcome & codes.ENDING != codes.STIFF)
+        for rung, settings in enumerate(ladder):
+            if not len(pending) or batch.stop[0]:
+                break
+            whole = len(pending) == batch.count
+            some, old = (batch, best) if whole else (batch.take(pending), best.take(pending))
+            new = self._run(kernel, inputs if whole else kernel.pack(some), some, **settings)
+            steps += _steps(new)
+            agreed = self._agree(old, new, some.atol)
+            trusted[pending] = agreed
+            old_ending, ending = old.outcome & codes.ENDING, new.outcome & codes.ENDING
+            failed = ending != codes.FINISHED
+            # Where a tolerance proves out of reach, the last finished run is the best there is.
+            fallback = (ending == codes.STALLED) & (old_ending == codes.FINISHED) & (rung > 0)
+            if fallback.any():
+                new.put(np.flatnonzero(fallback), old.take(fallback))
+            if whole:
+                best = new
+            else:
+                best.put(pending, new)
+            hopeless = failed & ((ending != codes.DIVERGED) | (old_ending != codes.FINISHED))
+            pending = pending[~(agreed | hopeless)]
+        return _verdict(best, trusted & in_range, steps)
+
+    def _ladder(self, kernel: Kernel, calm: float) -> Iterator[dict[str, float]]:
+        """The settings of successive runs, each tighter than the last in every way."""
+        options, method = self.options, kernel.method
+        order, eps = method.scheme.order, float(np.finfo(options.dtype).eps)
+        # Comparing two halves with a whole step shows only rounding below a few eps.
+        tightest = eps * (4 if method.doubles_steps else 1e-2)
+        # A method of low order takes so many steps that their errors add up.
+        rtol = min(options.rtol, 1e-3, (30 * options.rtol) ** (1 + 1 / order))
+        rtol = max(rtol, tightest) * _CHECK_RATIO
+        longest = options.t_end / (100 if kernel.unsolved_switches else 3)
+        for rung in range(8):
+            yield {
+                "rtol": rtol,
+                "tightening": rtol / options.rtol,
+                "dt": longest * 0.7**rung,
+                # A seed is followed roughly at first, which is enough unless it comes back.
+                "seed_rtol": max(rtol, _SEED_RTOL * 10 ** (1 - rung)) if rung < 2 else rtol,
+                "refuge": 0.0 if rung % 2 else kernel.floor,
+                "calm": calm,
+            }
+            rtol /= _RETRY_RATIO if rung else _CHECK_RATIO
+            if rtol < 0.99 * tightest:
+                return
+
+    def _calm(self, kernel: Kernel) -> float:
+        """The change a step below which the stiff method, whose steps cost more, would be quicker."""
+        n, rhs = len(self.system.states), kernel.operations
+        explicit = self.method.evaluations * (rhs + 8 * n)
+        implicit = 9 * rhs + 50 * n + 6 * n**2 + n**3 / 3
+        return 0.3 * self.options.rtol**0.25 * min(1.0, explicit / implicit)
+
+    def _agree(self, old: Solution, new: Solution, atol: np.ndarray) -> np.ndarray:
+        """The cells in which two runs both finished, with the same values and signs."""
+        # Values are rounded to the working precision, even where two runs round alike.
+        rtol = _AGREEMENT * self.options.rtol - float(np.finfo(self.options.dtype).eps)
+        atol = _AGREEMENT * atol
+
+        def close(a: np.ndarray, b: np.ndarray, atol: np.ndarray) -> np.ndarray:
+            gap = a - b
+            np.abs(gap, out=gap)
+            gap -= rtol * np.abs(b)
+            return gap <= atol
+
+        before, after = old.outcome, new.outcome
+        agreed = ((before | after) & codes.ENDING) | (after & ~before & codes.WENT_NEGATIVE) == 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            agreed &= close(old.results[self.checked], new.results[self.checked], atol).all(0)
+            if new.series.size:
+                agreed &= close(old.series, new.series, atol[:, None]).all((0, 2))
+        return agreed
+
+
+def _steps(solution: Solution) -> float:
+    return float(solution.results[codes.STEPS_ROW].sum(dtype="float64"))
+
+
+def _verdict(solution: Solution, trusted: np.ndarray, steps: float) -> Verdict:
+    outcome = solution.outcome
+    status = np.full(len(outcome), OK, "int8")
+    if outcome.any() or not trusted.all():
+        ending = outcome & codes.ENDING
+        status[~trusted] = INACCURATE
+        status[(outcome & codes.WENT_NEGATIVE != 0) & trusted] = NEGATIVE
+        status[(outcome & codes.WENT_NEGATIVE != 0) & (outcome & codes.COARSE_STEP != 0)] = NEGATIVE
+        status[ending == codes.DIVERGED] = NONFINITE
+        solution.results[codes.MISFIT_ROW :, ending != codes.FINISHED] = np.nan
+        solution.series[:, ending != codes.FINISHED] = np.nan
+    return Verdict(solution, status, np.zeros(len(outcome), bool), steps)

@@ -1,0 +1,173 @@
+"""Statistics that are taken inside the kernel. A new one is a class, and an entry in STATISTICS."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep._integration.signals import Curve, Signals
+from sweep._kernel.flow import loop, when
+from sweep._kernel.lanes import Lanes, dot, maximum, real, where
+from sweep._kernel.memory import Block, Variable
+from sweep._kernel.trace import FLOAT32, FLOAT64
+
+_SEARCH_STEPS = 40
+
+
+class Window(NamedTuple):
+    """The times that statistics cover."""
+
+    start: Lanes
+    end: Lanes
+    noise: Callable[[Lanes], Lanes]  # how far a value may be off through the method's error
+
+
+class Reduction:
+    """A running result for each signal i. Every update acts on the lanes of `mask` only."""
+
+    def __init__(self, signals: Signals, window: Window) -> None:
+        self.signals, self.window = signals, window
+
+    def _block(self, element: Any = None) -> Block:
+        return Block(self.signals.states + self.signals.outputs, element)
+
+    def reset(self, i: Any, mask: Any) -> None:
+        """A new cell begins."""
+
+    def visit(self, i: Any, mask: Any, t: Lanes, value: Lanes) -> None:
+        """The trajectory passes through a point: at least its start, its end and each switch."""
+
+    def wanted(self, i: Any) -> Lanes | None:
+        """An integer whose sign bit is set where `look_inside` has work to do in this step."""
+        return None
+
+    def look_inside(self, i: Any, mask: Any) -> None:
+        """Use the step's dense output."""
+
+    def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
+        """The statistics, by name."""
+        raise NotImplementedError
+
+
+class Final(Reduction):
+    def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
+        return {"final": final}
+
+
+class Mean(Reduction):
+    """The time average, by Gauss quadrature that is exact for the interpolant."""
+
+    def __init__(self, signals: Signals, window: Window) -> None:
+        super().__init__(signals, window)
+        self._area = self._block(FLOAT64)
+
+    def reset(self, i: Any, mask: Any) -> None:
+        self._area.update(i, mask, 0.0)
+
+    def wanted(self, i: Any) -> Lanes:
+        return real(-1).reinterpret()
+
+    def look_inside(self, i: Any, mask: Any) -> None:
+        step, curve = self.signals.stepper, self.signals.curve(i)
+        nodes, weights = np.polynomial.legendre.leggauss(step.degree // 2 + 1)
+        values = [curve(real((node + 1) / 2))[0] for node in nodes]
+        average = dot((weights / 2).tolist(), values).to(FLOAT64)
+        self._area.update(i, mask, self._area[i] + step.step.duration.value * average)
+
+    def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
+        return {"mean": self._area[i] / (self.window.end - self.window.start)}
+
+
+class Maximum(Reduction):
+    """The highest value and its time. A peak is where the slope changes sign inside a step."""
+
+    def __init__(self, signals: Signals, window: Window) -> None:
+        super().__init__(signals, window)
+        self._best, self._time = self._block(), self._block(FLOAT64)
+
+    def _upright(self, value: Lanes) -> Lanes:
+        return value
+
+    def reset(self, i: Any, mask: Any) -> None:
+        self._best.update(i, mask, -math.inf)
+        self._time.update(i, mask, math.nan)
+
+    def visit(self, i: Any, mask: Any, t: Lanes, value: Lanes) -> None:
+        higher = (self._upright(value) > self._best[i]) & mask
+        self._best.update(i, higher, self._upright(value))
+        self._time.update(i, higher, t)
+
+    def wanted(self, i: Any) -> Lanes:
+        before, after = (self._upright(x).reinterpret() for x in self.signals.slopes(i))
+        return ~before & after
+
+    def look_inside(self, i: Any, mask: Any) -> None:
+        signals, step = self.signals, self.signals.stepper
+        before, after = (self._upright(x) * step.h for x in signals.slopes(i))
+        ends = maximum(self._upright(signals.start(i)), self._upright(signals.end(i)))
+        # At rest the slope's sign is noise, and no search could find anything higher.
+        promising = (self.wanted(i) < 0) & (ends + (before - after) > self._best[i]) & mask
+        with when(promising):
+            curve = signals.curve(i)
+            theta = _turning_point(curve, self._upright, before, after, promising)
+            self.visit(i, promising, step.time(theta.to(FLOAT64)), curve(theta)[0])
+
+    def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
+        best, time = self._best[i], self._time[i]
+        # A state that levels off peaks at the end, not at a ripple of the method's error.
+        level = (final < best) & (final > best - self.window.noise(best))
+        time = where(level & (time > self.window.start), self.window.end, time)
+        return {"max": best, "tmax": time}
+
+
+class Minimum(Maximum):
+    def _upright(self, value: Lanes) -> Lanes:
+        return -value
+
+    def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
+        return {"min": -self._best[i]}
+
+
+def _turning_point(
+    curve: Curve, upright: Callable[[Lanes], Lanes], before: Lanes, after: Lanes, mask: Lanes
+) -> Lanes:
+    """Where the curve's slope falls through 0, by the Anderson–Björck method."""
+    precision = 1e-4 if before.element == FLOAT32 else 1e-8
+    other, other_slope = Variable(real(0)), Variable(before)
+    theta, slope = Variable(real(1)), Variable(after)
+    searching, tries = Variable(mask & (before > after)), Variable(0)
+    with loop() as go_on:
+        go_on(searching.value & (tries.value < _SEARCH_STEPS))
+        move = slope.value * (other.value - theta.value) / (slope.value - other_slope.value)
+        found = upright(curve(theta.value + move)[1])
+        crossed = (found > 0.0) ^ (slope.value > 0.0)
+        shrink = 1.0 - found / slope.value
+        shrunk = other_slope.value * where(shrink > 0.0, shrink, 0.5)
+        other.value = where(crossed, theta.value, other.value)
+        other_slope.value = where(crossed, slope.value, shrunk)
+        theta.update(searching.value, theta.value + move)
+        slope.value = found
+        searching.value &= (abs(move) > precision) & (found != 0.0)
+        tries.value += 1
+    return theta.value
+
+
+class Statistic(NamedTuple):
+    reduction: type[Reduction]
+    long_name: str  # with {} for the signal's name
+    is_time: bool = False
+
+
+STATISTICS = {
+    "final": Statistic(Final, "final {}"),
+    "min": Statistic(Minimum, "minimum of {}"),
+    "max": Statistic(Maximum, "maximum of {}"),
+    "mean": Statistic(Mean, "time average of {}"),
+    "tmax": Statistic(Maximum, "time of the maximum of {}", is_time=True),
+}
+
+
+def reductions(stats: Sequence[str], signals: Signals, window: Window) -> list[Reduction]:
+    kinds = dict.fromkeys(STATISTICS[name].reduction for name in stats)
+    return [kind(signals, window) for kind in kinds]

@@ -1,0 +1,47 @@
+"""Estimates the error of a given step, by running a sample of cells again at half of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep._errors import warn
+from sweep._integration.kernels import Batch
+from sweep._integration.solver import PROMISE, Solver
+from sweep._job import OK
+
+SAMPLE = 48
+
+
+def step_error(solver: Solver, batch: Batch) -> float:
+    """The largest error in these cells, as a share of the largest value known of its signal."""
+    options = solver.options
+    assert options.dt is not None
+    # The second run is in float64, so that the rounding of float32 shows too.
+    finer = Solver(solver.system, replace(options, dt=options.dt / 2, dtype="float64"))
+    runs = solver.solve(batch), finer.solve(batch)
+    usable = (runs[0].status == OK) & np.isfinite(runs[1].solution.results[solver.checked]).all(0)
+    if not usable.any():
+        return np.nan
+
+    def values(index: int) -> np.ndarray:
+        """By signal, cell and kind of value."""
+        results, series = runs[index].solution.take(usable)
+        statistics = results[solver.checked].reshape(-1, solver.signals, usable.sum())
+        return np.concatenate([statistics.transpose(1, 2, 0), series], axis=2)
+
+    coarse, fine = values(0), values(1)
+    size = abs(fine).max(2)
+    for i, initial in enumerate(batch.initial):
+        size[i] = np.maximum(size[i], np.broadcast_to(abs(initial), batch.count)[usable])
+    size += np.broadcast_to(batch.atol / options.rtol, batch.count)[usable] + 1e-300
+    order = solver.method.scheme.order
+    error = float((abs(coarse - fine).max(2) / size).max() / (1 - 0.5**order))
+    if error > PROMISE * options.rtol:
+        step = 0.7 * options.dt * (PROMISE * options.rtol / error) ** (1 / order)
+        precision = ", try float64" if options.dtype == "float32" else ""
+        warn(
+            f"dt = {options.dt:g} is too coarse: halving it in a sample of cells shows errors up to"
+            f" {error:.1e} of a state's size, over {PROMISE} × rtol. Try dt = {step:.1g}{precision},"
+            " or leave dt out to have the steps chosen."
+        )
+    return error

@@ -1,0 +1,130 @@
+"""Finds, from the equations, the times at which a step must end.
+
+A condition on time alone is solved where it is piecewise linear in t, or in one sine or cosine.
+Between two such switches it cannot change, so the kernel reads it midway between them, and never
+on a switch itself.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sweep._kernel.source import MIDSTEP
+from sweep._model.expression import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    postorder,
+    substitute,
+)
+
+_Line = tuple[Expr, Expr]  # slope and intercept
+_MAX_PIECES = 64
+_LINEAR = ("add", "sub", "neg", "mul")
+
+
+@dataclass
+class Stops:
+    """Times as expressions of parameters. Where one is NaN, there is no such stop."""
+
+    once: dict[Expr, None] = field(default_factory=dict)
+    repeating: dict[tuple[Expr, Expr], None] = field(default_factory=dict)  # one time, interval
+    unsolved: bool = False  # whether some condition on time changes at times not listed
+
+    @property
+    def expressions(self) -> list[Expr]:
+        return [*self.once, *(x for pair in self.repeating for x in pair)]
+
+
+def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
+    """The expressions with their solved conditions read at MIDSTEP, and the stops.
+
+    With `pulses`, steps also end where a smooth pulse such as exp(-(t - 50)**2) is centred, so
+    that error control cannot stride over it.
+    """
+    stops = Stops()
+    timed = [node for node in postorder(roots) if node.timed and not node.states]
+    solved: dict[Expr, Expr] = {}
+    for node in timed:
+        if node.op in (*COMPARISONS, "abs", "min", "max"):
+            gap = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
+            inner = (x for x in postorder([gap]) if x.op in COMPARISONS and x.timed)
+            if not (all(x in solved for x in inner) and _add_zeros(gap, stops)):
+                stops.unsolved = True
+            elif node.op in COMPARISONS:
+                solved[node] = substitute([node], {TIME: MIDSTEP})[0]
+        elif pulses and node.args and node.op not in (*_LINEAR, "where", "and", "or"):
+            _add_pulse_centres(node, stops)
+    return substitute(roots, solved), stops
+
+
+def _add_pulse_centres(node: Expr, stops: Stops) -> None:
+    if node.op in ("sin", "cos") and _wave(node):
+        return
+    for arg in node.args[1:] if node.op == "div" else node.args:
+        for slope, intercept in _pieces(arg, TIME) or ():
+            if ZERO not in (slope, intercept):
+                stops.once[-intercept / slope] = None
+        for frequency, phase in filter(None, map(_wave, postorder([arg]))):
+            stops.repeating[-phase / frequency, math.pi / 2 / apply("abs", frequency)] = None
+
+
+def _wave(node: Expr) -> _Line | None:
+    """The frequency and phase of a node that is sin(frequency·t + phase)."""
+    pieces = _pieces(node.args[0], TIME) if node.op in ("sin", "cos") and node.timed else None
+    if not pieces or len(pieces) > 1:
+        return None
+    frequency, phase = pieces[0]
+    return frequency, phase + (math.pi / 2 if node.op == "cos" else 0)
+
+
+def _add_zeros(gap: Expr, stops: Stops) -> bool:
+    """Add the times at which `gap` may be 0, if they can be found."""
+    for variable in (TIME, *filter(_wave, postorder([gap]))):
+        pieces = _pieces(gap, variable)
+        if pieces is None:
+            continue
+        for zero in (-intercept / slope for slope, intercept in pieces if slope is not ZERO):
+            if wave := _wave(variable):
+                frequency, phase = wave
+                interval = 2 * math.pi / apply("abs", frequency)
+                for angle in (apply("asin", zero), math.pi - apply("asin", zero)):
+                    stops.repeating[(angle - phase) / frequency, interval] = None
+            else:
+                stops.once[zero] = None
+        return True
+    return False
+
+
+def _pieces(root: Expr, variable: Expr) -> list[_Line] | None:
+    """The lines in `variable` that an expression follows in turn, or None if it is curved."""
+    found: dict[Expr, list[_Line] | None] = {variable: [(ONE, ZERO)]}
+    for node in postorder([root], lambda node: node.timed and node is not variable):
+        if node not in found:
+            found[node] = _combine(node, found) if node.timed else [(ZERO, node)]
+    return found[root]
+
+
+def _combine(node: Expr, found: dict[Expr, list[_Line] | None]) -> list[_Line] | None:
+    args = [found[arg] for arg in (node.args[1:] if node.op == "where" else node.args)]
+    if not args or not args[0] or not args[-1]:
+        return None
+    first, last = args[0], args[-1]
+    pairs = [(a, b) for a in first for b in last]
+    match node.op:
+        case "neg" | "abs":
+            lines = [(-m, -c) for m, c in first] + (first if node.op == "abs" else [])
+        case "min" | "max" | "where":
+            lines = first + last
+        case "add" | "sub":
+            lines = [(apply(node.op, m, n), apply(node.op, c, d)) for (m, c), (n, d) in pairs]
+        case "mul" if all(ZERO in (m, n) for (m, _), (n, _) in pairs):
+            lines = [(m * d + n * c, c * d) for (m, c), (n, d) in pairs]
+        case "div" if all(n is ZERO for n, _ in last):
+            lines = [(m / d, c / d) for (m, c), (_, d) in pairs]
+        case _:
+            return None
+    return list(dict.fromkeys(lines)) if len(lines) <= _MAX_PIECES else None

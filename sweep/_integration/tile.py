@@ -1,0 +1,203 @@
+"""The cells that a kernel has in its lanes, and all that both kinds of stepping do to them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from sweep._integration import plan as codes
+from sweep._integration.plan import Arguments, Plan, Settings
+from sweep._integration.rosenbrock import Rosenbrock
+from sweep._integration.samples import Misfit, Reading, Sampler, Series
+from sweep._integration.signals import Signals
+from sweep._integration.statistics import Window, reductions
+from sweep._integration.steppers import Doubling, Explicit, Step, Stepper
+from sweep._integration.tableau import Scheme
+from sweep._kernel.equations import Equations
+from sweep._kernel.flow import Groups, copy, rows, when
+from sweep._kernel.lanes import (
+    Lanes,
+    any_lane,
+    clip,
+    finite,
+    floor,
+    lanes,
+    maximum,
+    minimum,
+    real,
+    where,
+)
+from sweep._kernel.memory import Block, Kind, Variable, lookup
+from sweep._kernel.trace import FLOAT64, INT64, current
+
+# Values within this factor of the floor are noise, and are reported as 0.
+FLOOR_NOISE = 1e3
+
+
+class Tile:
+    def __init__(self, plan: Plan, model: Any, arrays: Arguments, adaptive: bool) -> None:
+        self.plan, self.arrays, self.adaptive = plan, arrays, adaptive
+        self.settings = Settings(*(arrays.settings[i] for i in range(len(Settings._fields))))
+        self.groups = Groups(plan.groups)
+        self.equations = equations = Equations(model, plan.layout)
+        self.y, self.f = Block(plan.states), Block(plan.states)
+        self._stops = Block(plan.stops[0] + 2 * plan.stops[1], FLOAT64)
+        self._atol = Block(1)
+        self.inputs = self.y, equations.constants, equations.time_constants, self._stops, self._atol
+        self.cells = Block(1, INT64)
+
+        # All lanes share one clock where they can, and work on t alone is then done once.
+        self.own_clocks = adaptive or self._stops.rows > 0
+        self.clock = Kind(FLOAT64, uniform=not self.own_clocks)
+        self.t, self.duration, self.stop, self.mid = (Variable(self.clock) for _ in range(4))
+
+        scheme = Scheme(*plan.scheme)
+        self.stepper = self.new_stepper(doubled=bool(adaptive and scheme.b and not scheme.errors))
+        self.signals = Signals(self.stepper, plan.outputs)
+        window = Window(lanes(self.settings.transient), lanes(self.settings.t_end), self._noise)
+        self._reductions = reductions(plan.stats, self.signals, window)
+        self._lowest = Variable(Kind(current().real))
+        self._misfit = Misfit(arrays.observations, plan.observed)
+        self._samplers: list[Sampler] = [self._misfit] if plan.observed else []
+        if plan.series:
+            self._samplers.append(
+                Series(arrays.times, arrays.series, self.cells, self.signals.each)
+            )
+
+    def new_stepper(self, doubled: bool) -> Stepper:
+        scheme = Scheme(*self.plan.scheme)
+        step = Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid)
+        kind = Explicit if scheme.b else Rosenbrock
+        return Doubling(scheme, step, kind) if doubled else kind(scheme, step)
+
+    @property
+    def atol(self) -> Lanes:
+        """The user's, for each cell."""
+        return self._atol[0]
+
+    def _noise(self, value: Lanes) -> Lanes:
+        share = 10.0 * self.settings.rtol if self.adaptive else 0.0
+        return abs(value) * (share + 16 * float(current().limits.eps))
+
+    def reset(self, mask: Any) -> None:
+        """Begin the cells whose inputs have been loaded."""
+        self.t.update(mask, 0.0)
+        self._lowest.update(mask, 0.0)
+        for sampler in self._samplers:
+            sampler.reset(mask)
+        for i in self.signals.each():
+            for reduction in self._reductions:
+                reduction.reset(i, mask)
+        self._watch_sign()
+
+    def set_out(self, mask: Any) -> None:
+        """From the start or a stop, head for the next stop, under the conditions that then hold."""
+        t, settings = self.t.value, self.settings
+        stop = lanes(settings.t_end)
+        for time in self._coming_stops(t):
+            stop = where((time > t) & (time < stop), time, stop)
+        self.mid.update(mask, 0.5 * (t + stop))
+        slope = Block(self.plan.states)
+        self.equations.evaluate("rhs", self.y, slope, t, self.mid.value)
+        copy(self.f, slope, mask)
+        self.signals.read_start()
+        self._visit(t, mask, self.signals.start)
+        if not self.adaptive:
+            for sampler in self._samplers:
+                sampler.take_until(t, mask, lambda time: self._as_reported(self.signals.start))
+                due = sampler.next_time.value
+                stop = minimum(stop, due if self.own_clocks else due.lane(0))
+        self.stop.update(mask, stop)
+
+    def _coming_stops(self, t: Lanes) -> Iterator[Lanes]:
+        yield lanes(self.settings.transient)
+        once, repeating = self.plan.stops
+        yield from (self._stops[k] for k in range(once))
+        for k in range(once, once + 2 * repeating, 2):
+            first, interval = self._stops[k], self._stops[k + 1]
+            passed = floor((t - first) / interval)
+            yield from (first + (passed + ahead) * interval for ahead in (1.0, 2.0))
+
+    def _visit(self, t: Lanes, mask: Any, read: Reading) -> None:
+        counted = (t >= self.settings.transient) & mask
+        for i in self.signals.each():
+            for reduction in self._reductions:
+                reduction.visit(i, counted, t, read(i))
+
+    def _watch_sign(self) -> None:
+        if not self.plan.signed:
+            for i in rows(self.plan.states):
+                self._lowest.value = minimum(self._lowest.value, self.y[i])
+
+    def accept(self, t_next: Lanes, mask: Any) -> None:
+        """Record the step just attempted, and move the states to its end. The caller moves t."""
+        signals, stepper = self.signals, self.stepper
+        signals.read_step()
+        counted = (self.t.value >= self.settings.transient) & mask
+        samplers = self._samplers if self.adaptive else []
+        wanted = Variable(real(0).reinterpret())
+        for i in signals.each():
+            for reduction in self._reductions:
+                if (bits := reduction.wanted(i)) is not None:
+                    wanted.value |= bits
+        inside = wanted.value < 0
+        needed = (any_lane(inside) if counted.uniform else inside) & counted
+        for sampler in samplers:
+            needed |= (sampler.next_time.value <= t_next) & mask
+        with when(needed, likely=False):
+            stepper.densify()
+            for i in signals.each():
+                for reduction in self._reductions:
+                    reduction.look_inside(i, counted)
+            for sampler in samplers:
+                sampler.take_until(t_next, mask, self._interpolated)
+        # A fixed explicit step is short and its slopes join up, so its peaks show between stops.
+        if self.adaptive or self.plan.outputs or not isinstance(stepper, Explicit):
+            self._visit(t_next, mask, signals.end)
+        copy(self.y, stepper.y_next, mask)
+        self._watch_sign()
+        copy(self.f, stepper.f_next, mask)
+
+    def _interpolated(self, time: Lanes) -> Reading:
+        theta = real(clip((time - self.t.value) / self.duration.value, 0.0, 1.0))
+        signals = self.signals
+        return self._as_reported(
+            lambda i: where(theta < 1.0, signals.curve(i)(theta)[0], signals.end(i))
+        )
+
+    def _as_reported(self, read: Reading) -> Reading:
+        return lambda i: self._without_floor(read(i))
+
+    def _without_floor(self, value: Lanes) -> Lanes:
+        return where(abs(value) < FLOOR_NOISE * self.settings.floor, 0.0, value)
+
+    def is_seed(self, i: Any) -> Any:
+        seeds = [int(k in self.plan.seeds) for k in range(self.plan.states)]
+        return bool(seeds[0]) if len(set(seeds)) == 1 else lookup(seeds, i) == 1
+
+    def held(self, value: Lanes, was_positive: Lanes) -> Lanes:
+        """Where a seed is about to underflow, and so must be held at the floor."""
+        low = self.settings.floor
+        return was_positive & (value < low) & (value > -FLOOR_NOISE * low)
+
+    def results(self, outcome: Lanes, steps: Lanes) -> Iterator[tuple[Any, Lanes]]:
+        """The rows of results, for the lanes that are at their end."""
+        signals, plan = self.signals, self.plan
+        signals.read_start()
+        size, sound = Variable(real(0)), Variable(real(0))
+        for i in rows(plan.states):
+            size.value = maximum(size.value, abs(self.y[i]))
+        for i in signals.each():
+            final = signals.start(i)
+            sound.value += where(finite(final), 0.0, math.nan)
+            values: dict[str, Lanes] = {}
+            for reduction in self._reductions:
+                values |= reduction.finish(i, final)
+            for k, name in enumerate(plan.stats):
+                row = codes.FIRST_STATISTIC_ROW + k * plan.signals + i
+                yield row, self._without_floor(values[name])
+        rounding = 8 * float(current().limits.eps) * size.value
+        negative = self._lowest.value < -maximum(100.0 * self.atol, rounding)
+        outcome = where(finite(sound.value), real(outcome), codes.DIVERGED)
+        yield codes.OUTCOME_ROW, outcome + where(negative, codes.WENT_NEGATIVE, 0)
+        yield codes.STEPS_ROW, steps
+        yield codes.MISFIT_ROW, self._misfit.squares.value if plan.observed else real(0)

@@ -1,0 +1,24 @@
+"""What a result says about its model."""
+
+from sweep._model.model import Model
+
+
+def model_attrs(model: Model) -> dict[str, str]:
+    attrs = {
+        "model_name": model.name,
+        "model": model.to_toml(),
+        "states": " ".join(model.states),
+        "infected": " ".join(model.infected),
+    }
+    return attrs | ({"time_unit": model.time_unit} if model.time_unit else {})
+
+
+def time_attrs(model: Model, long_name: str) -> dict[str, str]:
+    """The unit is not called `units`, which would have readers turn "days" into durations."""
+    return {"long_name": long_name} | ({"time_unit": model.time_unit} if model.time_unit else {})
+
+
+def settable(model: Model) -> dict[str, dict[str, str]]:
+    """The names that a grid may set, with their attributes as coordinates."""
+    names = {name: {"long_name": name} for name in model.parameters}
+    return names | {f"{x}_init": {"long_name": f"initial {x}"} for x in model.states}

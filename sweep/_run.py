@@ -1,0 +1,103 @@
+"""`sweep.run`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sweep._integration.job import RunJob
+from sweep._integration.options import check_options
+from sweep._integration.step_check import SAMPLE, step_error
+from sweep._model.files import load_model
+from sweep._model.metadata import settable
+from sweep._scan import scan
+from sweep._scan.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike, DTypeLike
+
+    from sweep._integration.tableau import Tableau
+    from sweep._model.model import Model
+
+
+def run(
+    model: Model | str | os.PathLike[str],
+    grid: Mapping[str, Any] | None = None,
+    *,
+    t_end: float | None = None,
+    method: str | Tableau = "auto",
+    dt: float | None = None,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    stats: str | Sequence[str] = ("final", "max", "tmax"),
+    transient: float = 0,
+    times: ArrayLike | None = None,
+    outputs: str | Sequence[str] = (),
+    dtype: DTypeLike = "float64",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    compression: Any = None,
+    chunk_size: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    lazy: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Integrate a model in every cell of a grid.
+
+    model: a Model, a shipped name or a path.
+    grid: for each name, a scalar (replaces the default), a 1-D array (becomes a dimension) or a
+        DataArray (brings its own dimensions). `X_init` is the initial value of state X.
+    t_end: the horizon; by default the model's. Time starts at 0.
+    method: euler, heun, rk4, tsit5, dop853, rosenbrock or a Tableau. `auto` is rk4 if dt is
+        given, and otherwise the engine's choice for each cell.
+    dt: a fixed step, cut short only to land on t_end, an output time or a switch.
+    rtol, atol: without dt, an ok cell's states are within 100·(atol + rtol·|exact|). By default
+        atol is 1e-12 of the cell's initial total.
+    stats: any of final, min, max, mean and tmax.
+    transient: statistics ignore the time before this.
+    times: also keep the states at these times.
+    outputs: definitions to record as the states are.
+    dtype: float64 or float32.
+    out: write this NetCDF file chunk by chunk, resume it if it was interrupted, and return it
+        opened lazily. `overwrite` replaces one from other inputs; `compression` shrinks it.
+    chunk_size, threads: cells a chunk, and local threads. Neither changes the result.
+    scheduler: a dask Client or a scheduler's address; by default the active client, else threads.
+    lazy: return a dask-backed Dataset, and compute cells only when they are read.
+    progress: show a progress bar; by default on a terminal or in a notebook.
+    """
+    model = load_model(model)
+    options = check_options(
+        model,
+        t_end=t_end,
+        method=method,
+        dt=dt,
+        rtol=rtol,
+        atol=atol,
+        stats=stats,
+        transient=transient,
+        times=times,
+        outputs=outputs,
+        dtype=dtype,
+    )
+    cells = Grid(grid, settable(model))
+    job = RunJob(model, options, set(cells.labels))
+
+    def check_step() -> dict[str, float]:
+        return {"step_error": step_error(job.solver, job.batch(cells.cells(cells.sample(SAMPLE))))}
+
+    return scan(
+        job,
+        cells,
+        out=out,
+        overwrite=overwrite,
+        compression=compression,
+        chunk_size=chunk_size,
+        threads=threads,
+        scheduler=scheduler,
+        lazy=lazy,
+        progress=progress,
+        preflight=None if options.dt is None else check_step,
+    )

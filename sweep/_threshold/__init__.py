@@ -1,0 +1,1 @@
+"""R0 from the equations alone, by the next-generation matrix."""

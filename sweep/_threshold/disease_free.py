@@ -1,0 +1,170 @@
+"""The disease-free state: where the system without infection comes to rest.
+
+It is found by linearly implicit Euler steps that grow until they are Newton's (pseudo-transient
+continuation; Kelley and Keyes, 1998). They follow the flow to a stable rest point, and keep every
+conserved total, which picks the right one of a closed population's family.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sweep._kernel.cache import compile_kernel, lanes_per_vector
+from sweep._kernel.equations import Equations, layout_of, pack, unpack
+from sweep._kernel.flow import copy, loop, rows, span
+from sweep._kernel.lanes import Lanes, finite, maximum, real, where
+from sweep._kernel.linear import factor_shifted, solve
+from sweep._kernel.memory import Array, Block, Variable
+from sweep._kernel.source import write_source
+from sweep._kernel.trace import current
+from sweep._model.calculus import jacobian
+from sweep._model.expression import TIME, ZERO, Evaluator, Expr, members, state, substitute
+from sweep._model.system import System
+
+_MAX_ITERATIONS = 600
+
+
+class DiseaseFree:
+    """Finds the uninfected states in the bit set `wanted`. Others, such as counters, may drift."""
+
+    def __init__(self, system: System, origins: Mapping[int, int], wanted: int) -> None:
+        self._system, self._origins = system, origins
+        # What is known outright: no infected, and whatever the model's own table says.
+        self.known: dict[Expr, Expr] = {TIME: ZERO} | {state(i): ZERO for i in system.infected}
+        for i, value in system.disease_free.items():
+            self.known[state(i)] = substitute([value], self.known)[0]
+        self.rates = substitute(system.rhs, self.known)
+        values = substitute(system.variables, self.known)
+        needed = _closure([values[i] for i in members(wanted)], self.rates)
+        self.free = members(needed)
+        self._values = Evaluator(values)
+        self._moving = any(self.rates[i] is not ZERO for i in self.free)
+
+    def start(self, initial: Sequence[Any]) -> list[Any]:
+        """The initial state, with its infected counted as susceptible again."""
+        start = list(initial)
+        for infected, origin in self._origins.items():
+            start[origin] = start[origin] + initial[infected]
+        return start
+
+    def prepare(self) -> None:
+        if self._moving:
+            _ = self._flow
+
+    def __call__(self, parameters: list[np.ndarray], initial: list[np.ndarray]) -> list[Any]:
+        """Each state's values. They are NaN where there is no rest point."""
+        states = self.start(initial)
+        if self._moving:
+            rest = self._flow(parameters, [states[i] for i in self.free])
+            for i, values in zip(self.free, rest, strict=True):
+                states[i] = values
+        return self._values(parameters, states)
+
+    @cached_property
+    def _flow(self) -> "_Flow":
+        renumbered = {state(i): state(k) for k, i in enumerate(self.free)}
+        rates = substitute([self.rates[i] for i in self.free], renumbered)
+        names = tuple(self._system.states[i] for i in self.free)
+        return _Flow(replace(self._system, states=names, rhs=tuple(rates)))
+
+
+def _closure(roots: Sequence[Expr], rates: Sequence[Expr]) -> int:
+    """The states that these expressions depend on, directly or through the dynamics."""
+    needed, queue = 0, list(roots)
+    while queue:
+        found = queue.pop().states & ~needed
+        needed |= found
+        queue += [rates[i] for i in members(found)]
+    return needed
+
+
+class _Flow:
+    def __init__(self, system: System) -> None:
+        self._n = n = len(system.states)
+        entries = [x for row in jacobian(system.rhs, system.variables) for x in row]
+        self._jacobian = Evaluator(entries) if any(x.states for x in entries) else None
+        source = write_source(system, {"rhs": system.rhs, "jacobian": entries})
+        self._constants, self._width = Evaluator(source.constants), lanes_per_vector("float64")
+        arguments = [("float64", 1), ("float64", 2), ("float64", 2)]
+        plan = n, layout_of(source)
+        self._settle = compile_kernel(settle, plan, source.text, arguments, self._width)
+
+    def __call__(self, parameters: list[np.ndarray], start: list[np.ndarray]) -> np.ndarray:
+        columns = [*start, *self._constants(parameters)]
+        count = max(map(np.size, columns))
+        inputs = pack(columns, count, self._width)
+
+        def rest_point(growth: float) -> np.ndarray:
+            rest = np.empty((self._n, inputs.shape[1]))
+            self._settle(np.array([growth]), inputs, rest)
+            return rest[:, :count]
+
+        rest = rest_point(2.0)
+        if self._jacobian and self._n > 1:
+            # The end of a nonlinear flow can hang on its path, and long steps can damp a spiral.
+            moved = abs(rest_point(1.3) - rest).sum(0) > 1e-7 * abs(rest).sum(0)
+            rest[:, moved | self._spirals_out(parameters, rest)] = np.nan
+        return rest
+
+    def _spirals_out(self, parameters: list[np.ndarray], rest: np.ndarray) -> np.ndarray:
+        assert self._jacobian
+        entries = np.broadcast_arrays(*self._jacobian(parameters, rest), rest[0])[:-1]
+        matrices = np.stack(entries, -1).reshape(-1, self._n, self._n)
+        rates = np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0))
+        spin = abs(rates.imag) > 1e-6 * abs(rates).max(1, keepdims=True)
+        return (spin & (rates.real > 1e-9 * abs(rates))).any(1)
+
+
+def settle(plan: tuple, model: Any, growth: Array, inputs: Array, results: Array) -> None:
+    n, equations = plan[0], Equations(model, plan[1])
+    x, f, matrix = Block(n), Block(n), Block(n * n)
+    trial, move = Block(n), Block(n)
+    for first in span(0, inputs.shape[1], current().width):
+        unpack(inputs, [x, equations.constants], first)
+        size = Variable(real(0))
+        for i in rows(n):
+            size.value += abs(x[i])
+        shift, resting, tries = Variable(real(0)), Variable(real(0) > 0.0), Variable(0)
+        with loop() as go_on:
+            equations.evaluate("rhs", x, f)
+            equations.evaluate("jacobian", x, matrix)
+            at_rest, pace = _survey(x, f, matrix, tries.value)
+            resting.value |= at_rest
+            go_on(~resting.value & finite(pace) & (tries.value < _MAX_ITERATIONS))
+            shift.update(tries.value == 0, where(pace > 0.0, 10.0 * pace, 1.0))
+            sound = Variable(factor_shifted(matrix, n, shift.value) > 0.0)
+            copy(move, f)
+            solve(matrix, move)
+            for i in rows(n):
+                trial[i] = where(abs(x[i] + move[i]) < 1e-18 * size.value, 0.0, x[i] + move[i])
+            # A second Newton iteration on this step shows whether it was too long to linearise.
+            equations.evaluate("rhs", trial, f)
+            for i in rows(n):
+                f[i] -= shift.value * move[i]
+            solve(matrix, f)
+            for i in rows(n):
+                sound.value &= abs(f[i]) <= 0.05 * (abs(x[i]) + abs(move[i])) + 1e-9 * size.value
+            copy(x, trial, sound.value & ~resting.value)
+            shift.value = shift.value * where(sound.value, 1.0 / growth[0], 4.0)
+            tries.value += 1
+        for i in rows(n):
+            results.store(i, first, value=where(resting.value, x[i], math.nan))
+
+
+def _survey(x: Block, f: Block, matrix: Block, tries: Lanes) -> tuple[Lanes, Lanes]:
+    """Whether each rate is lost in the rounding of its flows, and the fastest rate per head."""
+    n = x.rows
+    rounding = where(tries < _MAX_ITERATIONS // 3, 1e-15, 1e-12)
+    at_rest, pace = Variable(real(0) == 0.0), Variable(real(0))
+    for i in rows(n):
+        flows = Variable(real(0))
+        for j in rows(n):
+            flows.value += abs(matrix[i * n + j] * x[j])
+            pace.value = maximum(abs(matrix[i * n + j]), pace.value)
+        at_rest.value &= (abs(f[i]) <= rounding * flows.value) & finite(f[i])
+        pace.value += 0.0 * f[i]
+    return at_rest.value, pace.value

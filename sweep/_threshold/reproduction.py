@@ -1,0 +1,154 @@
+"""R0 in each cell of a chunk."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from sweep._kernel.cache import compile_kernel, lanes_per_vector
+from sweep._kernel.equations import layout_of, pack
+from sweep._kernel.source import write_source
+from sweep._model.calculus import jacobian
+from sweep._model.expression import (
+    COMPARISONS,
+    TIME,
+    ZERO,
+    Evaluator,
+    Expr,
+    bit_set,
+    members,
+    postorder,
+    state,
+    substitute,
+)
+from sweep._model.system import System
+from sweep._threshold.disease_free import DiseaseFree
+from sweep._threshold.new_infections import find_new_infections
+from sweep._threshold.next_generation import next_generation
+
+_NO_REST_POINT = (
+    "R0 is NaN: without infection the model comes to no single rest point. Give the disease-free"
+    " state in [disease_free]."
+)
+_INFINITE_SLOPE = (
+    "R0 is infinite: the incidence has no finite slope at the disease-free state, as with a power"
+    " of the infected below 1. The states are not affected."
+)
+_UNDEFINED = (
+    "R0 is NaN: at the disease-free state the rates are undefined (0/0), or the infected grow"
+    " without new infections. Check [disease_free] and [new_infections] with `sweep show`."
+)
+
+
+class Threshold:
+    """F and V of a model, and R0 from them."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self.new_infections = new = find_new_infections(system)
+        # A kink or a root at 0 has no derivative there, so it is approached from above.
+        infected = bit_set(system.infected)
+        kinks = (x for x in postorder([system.rhs[i] for i in system.infected]) if _kinks(x))
+        self.smooth = not any(x.states & infected for x in kinks)
+        at = {TIME: ZERO} | ({state(i): ZERO for i in system.infected} if self.smooth else {})
+
+        def slopes(rates: dict[int, Expr]) -> dict[int, dict[int, Expr]]:
+            rows = jacobian(list(rates.values()), [state(i) for i in system.infected])
+            return {
+                i: dict(zip(system.infected, substitute(row, at), strict=True))
+                for i, row in zip(rates, rows, strict=True)
+            }
+
+        gains, others = slopes(new.rates), slopes(new.remainders)
+        # Those that receive new infections come first, then all that can lead to any.
+        self.infected = list(gains)
+        for i in self.infected:
+            for j, slope in (*gains.get(i, {}).items(), *others[i].items()):
+                if slope is not ZERO and j not in self.infected:
+                    self.infected.append(j)
+        self.transmissions = [[row[j] for j in self.infected] for row in gains.values()]  # F
+        self.transitions = [[others[i][j] for j in self.infected] for i in self.infected]  # -V
+        entries = [x for row in self.transmissions + self.transitions for x in row]
+        self._used = sorted({i for x in entries for i in members(x.states)})
+        self.disease_free = DiseaseFree(system, new.origins, bit_set(self._used))
+
+    @property
+    def warning(self) -> str:
+        doubt = self.new_infections.doubt
+        if not doubt:
+            return ""
+        return f"The new infections are ambiguous: {doubt}. Settle it in [new_infections]."
+
+    @property
+    def note(self) -> str:
+        note = "R0 is the spectral radius of the next-generation matrix at the disease-free state"
+        note += ", at t = 0, since the equations use t and have no period." * self._system.timed
+        return f"{note.removesuffix('.')}. {self.warning}".strip()
+
+    def prepare(self) -> None:
+        if self.transmissions:
+            self.disease_free.prepare()
+            _ = self._radius
+
+    @cached_property
+    def _radius(self) -> Callable[[list[np.ndarray], list[Any]], np.ndarray]:
+        renumbered = {state(i): state(k) for k, i in enumerate(self._used)}
+        functions = {
+            name: substitute([x for row in matrix for x in row], renumbered)
+            for name, matrix in (
+                ("transmissions", self.transmissions),
+                ("transitions", self.transitions),
+            )
+        }
+        source = write_source(self._system, functions, self._used)
+        plan = len(self._used), len(self.infected), len(self.transmissions), layout_of(source)
+        width, constants = 2 * lanes_per_vector("float64"), Evaluator(source.constants)
+        kernel = compile_kernel(next_generation, plan, source.text, [("float64", 2)] * 2, width)
+
+        def radius(parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
+            columns = [*(states[i] for i in self._used), *constants(parameters)]
+            count = max(map(np.size, columns), default=1)
+            inputs = pack(columns, count, width)
+            results = np.empty((1, inputs.shape[1]))
+            kernel(inputs, results)
+            return results[0, :count]
+
+        return radius
+
+    def __call__(
+        self, parameters: list[np.ndarray], initial: list[np.ndarray]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """R0, and for each warning the cells that it concerns. They are 1 long if cells agree."""
+        causes = {self.warning: np.array([True])} if self.warning else {}
+        if not self.transmissions:
+            return np.array([np.nan if self.warning else 0.0]), causes
+        states = self.disease_free(parameters, initial)
+        if self.smooth:
+            r0 = self._radius(parameters, states)
+        else:
+            far, near = (self._approach(parameters, states, tiny) for tiny in (1e-100, 1e-200))
+            r0 = np.where(near > 1.001 * far, np.inf, np.where(near < 0.999 * far, 0.0, near))
+            causes[_INFINITE_SLOPE] = near > 1.001 * far
+        if np.isnan(r0).any():
+            restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
+            causes[_NO_REST_POINT], causes[_UNDEFINED] = restless, np.isnan(r0) & ~restless
+        return r0, causes
+
+    def _approach(self, parameters: list[np.ndarray], states: list[Any], tiny: float) -> np.ndarray:
+        near = [tiny if i in self._system.infected else x for i, x in enumerate(states)]
+        return self._radius(parameters, near)
+
+
+def _kinks(node: Expr) -> bool:
+    if node.op == "pow":
+        return node.args[1].op != "number" or node.args[1].value % 1 != 0
+    return node.op in (*COMPARISONS, "sqrt", "log", "abs", "min", "max")
+
+
+@lru_cache(maxsize=64)
+def threshold_of(system: System) -> Threshold | None:
+    """None for a model without R0."""
+    if not system.infected or (system.timed and system.period):
+        return None
+    return Threshold(system)
