@@ -1,0 +1,83 @@
+"""To and from SymPy, for algebra in closed form.
+
+SymPy never reads users' text: `sympify` would evaluate it, and take I, S, E and gamma for its own.
+It gets symbols named by position (y0, p0, t). Import this module late, as SymPy is slow to load.
+"""
+
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import sympy
+
+from sweep._model.expression import TIME, Expr, apply, number, parameter, postorder, state
+
+_TO_SYMPY: Mapping[str, Any] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "pow": operator.pow,
+    "expm1": lambda x: sympy.exp(x) - 1,
+    "log1p": lambda x: sympy.log(1 + x),
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "lt": sympy.Lt,
+    "le": sympy.Le,
+    "eq": sympy.Eq,
+    "ne": sympy.Ne,
+    "and": sympy.And,
+    "or": sympy.Or,
+    "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
+_FROM_SYMPY = {sympy.Add: "add", sympy.Mul: "mul", sympy.Pow: "pow"} | {
+    function: op for op, function in _TO_SYMPY.items() if isinstance(function, type)
+}
+_PREFIXES = {"state": "y", "parameter": "p"}
+
+
+def tree_size(roots: Iterable[Expr]) -> int:
+    """The size without sharing, which is what SymPy's work grows with. A power counts in full."""
+    sizes: dict[Expr, int] = {}
+    roots = list(roots)
+    for node in postorder(roots):
+        sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
+        if node.op == "pow" and node.args[1].op == "number":
+            sizes[node] *= max(1, round(abs(node.args[1].value)))
+    return sum(sizes[root] for root in roots)
+
+
+def symbol(leaf: Expr) -> sympy.Symbol:
+    name = "t" if leaf.op == "time" else f"{_PREFIXES[leaf.op]}{leaf.value}"
+    return sympy.Symbol(name, real=True)
+
+
+def to_sympy(roots: Sequence[Expr]) -> list[sympy.Expr]:
+    """Numbers become the decimals that they were typed as. Check `tree_size` first."""
+    done: dict[Expr, Any] = {}
+    for node in postorder(roots):
+        if node.args:
+            done[node] = _TO_SYMPY[node.op](*(done[arg] for arg in node.args))
+        elif node.op != "number":
+            done[node] = symbol(node)
+        elif abs(node.value) < float("inf"):
+            done[node] = sympy.Rational(*Fraction(repr(node.value)).as_integer_ratio())
+        else:
+            done[node] = sympy.Float(node.value)
+    return [done[root] for root in roots]
+
+
+def from_sympy(value: sympy.Expr) -> Expr:
+    """The reverse, for results without conditions."""
+    if value.is_Symbol:
+        leaves = {"y": state, "p": parameter}
+        return TIME if value.name == "t" else leaves[value.name[0]](int(value.name[1:]))
+    if value.is_number:
+        return number(float(value))
+    op, args = _FROM_SYMPY[value.func], [from_sympy(arg) for arg in value.args]
+    return apply(op, *args) if len(args) == 1 else reduce(lambda a, b: apply(op, a, b), args)
