@@ -23,7 +23,7 @@ from sweep.plot import __all__ as plots
 )
 @click.option("--x", metavar="NAME", help="What to put across.")
 @click.option("--y", metavar="NAME", help="What to put up.")
-@click.option("--log", is_flag=True, default=None, help="Put the variable on a log scale.")
+@click.option("--log/--no-log", default=None, help="Put the variable on a log scale.")
 @click.option("--overwrite", is_flag=True, help="Replace a picture that sweep did not draw.")
 def plot(
     file: str,

@@ -29,8 +29,13 @@ def fixed_values(attrs: dict[Any, Any]) -> dict[str, Any]:
 
 def r0_name(ds: xr.Dataset) -> str | None:
     """The variable with the computed R0, as opposed to a user's own `R0`."""
-    own = quantities(ds)
-    return next((n for n in ("R0_ngm", "R0") if n in ds.data_vars and n not in own), None)
+    if "R0_ngm" in ds.data_vars:
+        return "R0_ngm"
+    if "R0" not in ds.data_vars:
+        return None
+    # The trajectory of a state called R0 has no longer name.
+    own = "R0" in quantities(ds) and ds["R0"].attrs.get("long_name", "R0") == "R0"
+    return None if own else "R0"
 
 
 def flag_meanings(data: xr.DataArray) -> dict[int, str]:
@@ -43,6 +48,13 @@ def flag_meanings(data: xr.DataArray) -> dict[int, str]:
 def cell_dims(ds: xr.Dataset) -> list[Hashable]:
     """The grid's dimensions, without those that each cell has to itself, such as time."""
     return list(ds["status"].dims) if "status" in ds else [d for d in ds.dims if d != "time"]
+
+
+def kept_over_time(ds: xr.Dataset) -> list[str]:
+    """The variables that are trajectories. A swept parameter may be called `time` too."""
+    if "time" in cell_dims(ds):
+        return []
+    return [str(name) for name, data in ds.data_vars.items() if "time" in data.dims]
 
 
 def has_status(ds: xr.Dataset, name: str) -> bool:

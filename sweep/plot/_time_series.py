@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -12,7 +13,7 @@ from sweep.plot._labels import label
 from sweep.plot._layouts import scale_values
 from sweep.plot._results import cell_dims, listed, main_state
 from sweep.plot._slicing import At, select
-from sweep.plot._trajectories import require_trajectories, trajectories
+from sweep.plot._trajectories import Trajectory, require_trajectories, trajectories
 
 
 def time_series(
@@ -20,7 +21,7 @@ def time_series(
     variables: str | Sequence[str] | None = None,
     *,
     at: At = None,
-    log: bool = False,
+    log: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the trajectories of a run with `times`, for one cell or for the cells along one axis.
@@ -30,7 +31,8 @@ def time_series(
         variables: States or outputs. By default every state of a single cell, and the main
             infected state of several cells.
         at: Values at which to slice the other axes.
-        log: Put the values on a logarithmic scale.
+        log: Put the values on a logarithmic scale. By default only if all are positive, and a
+            linear scale would flatten one of the variables.
         ax: Where to draw. By default a new figure.
     """
     ds = select(ds, at)
@@ -62,7 +64,13 @@ def time_series(
         if len(names) > 1:
             key = Line2D([], [], color=colour, linestyle=dashes, label=label(ds, name))
             picture.keys.append(key)
-    scale_values(picture.ax, log)
+    scale_values(picture.ax, _needs_log(cells, names) if log is None else log)
     picture.ax.margins(x=0)
     picture.ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
     return picture.finish()
+
+
+def _needs_log(cells: Sequence[Trajectory], names: Sequence[str]) -> bool:
+    values = np.array([[cell.values[name] for cell in cells] for name in names])
+    peaks = values.max(axis=(1, 2))
+    return bool((values > 0).all() and peaks.min() < peaks.max() / 50)

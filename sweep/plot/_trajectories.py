@@ -16,7 +16,7 @@ from sweep.plot._axes import Axis, require_at_most, spanning
 from sweep.plot._blocks import BLOCK, flagged_cells
 from sweep.plot._figure import Picture
 from sweep.plot._labels import plain, setting
-from sweep.plot._results import cell_dims, flag_meanings
+from sweep.plot._results import cell_dims, flag_meanings, kept_over_time
 from sweep.plot._thinning import evenly
 
 _MOST = 40  # curves in a family
@@ -38,7 +38,7 @@ class Trajectory:
 
 def require_trajectories(ds: xr.Dataset, names: Sequence[str]) -> None:
     """Refuse names that weren't kept over time, and more than one axis of cells."""
-    kept = [str(name) for name, data in ds.data_vars.items() if "time" in data.dims]
+    kept = kept_over_time(ds)
     if not kept:
         raise InputError(
             "This result has no trajectories to draw. "

@@ -102,7 +102,7 @@ def test_only_our_own_pictures_are_replaced_unasked(cli, result, drawn, name):
         ("plot scan.nc --kind work-precision", "result of a benchmark"),
         ("plot missing.nc", "does not exist"),
         ("show missing.nc", "does not exist"),
-        ("show sri", "'sir'"),
+        ("show sir_medai", "'sir_media'"),
     ],
 )
 def test_bad_requests_are_refused(cli, result, line, message):

@@ -91,7 +91,7 @@ def test_a_picture_that_cannot_work_is_refused_first(cli, no_computing, argument
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("run sri", "'sir'"),
+        ("run sir_medai", "'sir_media'"),
         ("run sir betta=1", "Did you mean 'beta'"),
         ("run sir --t-end -1 --plot one.png", "t_end"),
         ("run sir --dt 0 --plot one.png", "dt"),
@@ -103,3 +103,14 @@ def test_bad_input_is_one_line(cli, line, message):
     assert result.stderr.startswith("error: ")
     assert message in result.stderr
     assert (result.stdout, result.stderr.count("\n")) == ("", 1)
+
+
+def test_names_that_results_use_too(cli, drawn):
+    Path("odd.toml").write_text(
+        'infected = ["I"]\nt_end = 9\n'
+        '[equations]\nS = "-time*S*I"\nI = "time*S*I - I"\nR0 = "I"\n'
+        "[parameters]\ntime = 1\n[initial]\nS = 0.99\nI = 0.01\nR0 = 0\n"
+    )
+    cli("run odd.toml time=0.5:2:5 -o odd.nc")
+    cli("plot odd.nc R0_final")
+    assert drawn[0].lines[1].get_xdata() == pytest.approx([1, 1])

@@ -113,7 +113,7 @@ def test_the_computed_r0_wins_over_the_users_own(scan, ax):
 
 
 def test_a_state_called_r0_is_no_threshold(scan, ax):
-    sweep.plot.threshold_map(scan(beta=BETA).assign_attrs(states="S I R0"), ax=ax)
+    sweep.plot.threshold_map(scan(beta=BETA).assign_attrs(states="S I R0", infected=""), ax=ax)
     assert "has no $R_{0}$" in remarks(ax)
 
 

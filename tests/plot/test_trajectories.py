@@ -63,3 +63,12 @@ def test_bad_requests_are_refused(scan, curves, ax):
         sweep.plot.phase_portrait(ds.assign_attrs(states="I"), ax=ax)
     with pytest.raises(InputError, match="whole Dataset"):
         sweep.plot.time_series(ds.I, ax=ax)
+
+
+@pytest.mark.parametrize(
+    ("factor", "log", "scale"),
+    [(1, None, "linear"), (1e-3, None, "log"), (1e-3, False, "linear"), (-1e-3, None, "linear")],
+)
+def test_a_small_state_is_not_flattened(curves, ax, factor, log, scale):
+    ds = curves(1.0, TIMES)
+    assert sweep.plot.time_series(ds.assign(I=factor * ds.I), log=log, ax=ax).get_yscale() == scale
