@@ -9,7 +9,6 @@ import xarray as xr
 from sweep._job import Job
 from sweep._scan.grid import Grid
 from sweep._scan.layout import Layout
-from sweep._scan.lazy import scan_lazily
 from sweep._scan.memory import scan_to_memory
 from sweep._scan.options import Options
 from sweep._scan.stream import scan_to_file
@@ -41,5 +40,9 @@ def scan(
         if preflight is not None:
             layout.add_attrs(preflight() or {})
 
-    how = scan_lazily if lazy else scan_to_memory if out is None else scan_to_file
+    if lazy:
+        from sweep._scan.lazy import scan_lazily  # dask.array is slow to import
+
+        return scan_lazily(job, layout, options, run_preflight)
+    how = scan_to_memory if out is None else scan_to_file
     return how(job, layout, options, run_preflight)

@@ -64,15 +64,14 @@ class Grid:
         columns |= {name: np.array([value]) for name, value in self.fixed.items()}
         return Cells(len(flat), columns)
 
+    def box(self, index: tuple[slice, ...]) -> Box:
+        """The slices of the axes that give the cells at `index`."""
+        shape = tuple(part.stop - part.start for part in index)
+        return Box(shape, {name: _slice(values, index) for name, values in self.swept.items()})
+
     def boxes(self, start: int, stop: int) -> list[Box]:
-        """The slices of the axes that give the cells from `start` to `stop`."""
-        return [
-            Box(
-                tuple(part.stop - part.start for part in index),
-                {name: _slice(values, index) for name, values in self.swept.items()},
-            )
-            for index in cover(self.shape, start, stop)
-        ]
+        """The boxes that give the cells from `start` to `stop`."""
+        return [self.box(index) for index in cover(self.shape, start, stop)]
 
     def sample(self, n: int) -> np.ndarray:
         """The numbers of min(n, size) distinct cells: the corners, then an even spread."""

@@ -2,16 +2,19 @@
 
 import math
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
+import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.layers import ArraySliceDep
 from dask.system import CPU_COUNT
 
 from sweep._errors import InputError
 from sweep._job import Job
 from sweep._scan.boxes import Box
+from sweep._scan.grid import Grid
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
 from sweep._scan.plan import CHUNK_BYTES, CHUNK_SECONDS, LEAST_SECONDS, TILE, cells_that_fit
@@ -20,7 +23,7 @@ from sweep._scan.tally import count, remedies, status_meanings
 from sweep._scan.worker import Parcel, warn_once
 from sweep._store.chunks import even_chunks
 
-MOST_CHUNKS = 10**6  # dask does some work for every chunk, even for those not selected
+MOST_CHUNKS = 10**6  # computing them all makes a task for each
 
 
 def scan_lazily(
@@ -31,23 +34,17 @@ def scan_lazily(
             "A lazy result runs on the client that is active when it is computed. "
             "Leave scheduler out, and call .compute(scheduler=client) on the result."
         )
-    import dask.array as da
-
     preflight()
     grid = layout.grid
-    chunks = even_chunks(grid.shape, options.chunk_size or _chunk_size(job, layout, options))
+    sides = even_chunks(grid.shape, options.chunk_size or _chunk_size(job, layout, options))
     token = uuid.uuid4().hex
     cell_index = tuple(range(len(grid.shape)))
-    arguments: list[Any] = []
-    for name, values in grid.swept.items():
-        sizes = tuple(map(min, chunks, values.shape))
-        arguments += [da.from_array(values, sizes, name=f"{name}-{token}"), cell_index]
     results = da.blockwise(
-        _ComputeBox(Parcel(job), tuple(grid.swept), grid.fixed, status_meanings(job.variables)),
+        _ComputeBox(Parcel(job), grid.fixed, status_meanings(job.variables), token),
         cell_index,
-        *arguments,
+        _Boxes(grid, sides, token),
+        cell_index,
         name=f"scan-{token}",
-        adjust_chunks=dict(enumerate(da.core.normalize_chunks(chunks, grid.shape))),
         align_arrays=False,
         meta=np.empty((0,) * len(cell_index), object),
     )
@@ -77,21 +74,37 @@ def _chunk_size(job: Job, layout: Layout, options: Options) -> int:
     return min(math.ceil(cells), cells_that_fit(8 * CHUNK_BYTES, layout.cell_bytes))
 
 
-class _ComputeBox:
-    """The task of one chunk: from its slices of the axes to all its variables."""
+class _Boxes(ArraySliceDep):
+    """Each chunk's slices of the axes, cut when its task is made.
 
-    def __init__(
-        self, parcel: Parcel, swept: Sequence[str], fixed: Mapping[str, float], meanings: list[str]
-    ) -> None:
-        self.parcel, self.swept, self.fixed, self.meanings = parcel, swept, fixed, meanings
-        self.token = uuid.uuid4().hex
+    With the axes as dask arrays, dask would make every chunk's task before it dropped those that
+    a selection does not need.
+    """
+
+    def __init__(self, grid: Grid, sides: tuple[int, ...], token: str) -> None:
+        super().__init__(da.core.normalize_chunks(sides, grid.shape))
+        self.grid, self.token = grid, token
 
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def __call__(self, *slices: np.ndarray) -> dict[str, np.ndarray]:
-        shape = np.broadcast_shapes(*(values.shape for values in slices))
-        box = Box(shape, dict(zip(self.swept, slices, strict=True)))
+    def __getitem__(self, number: tuple[int, ...]) -> Box:
+        return self.grid.box(super().__getitem__(number))
+
+
+@dataclass(frozen=True)
+class _ComputeBox:
+    """The task of one chunk: from its slices of the axes to all its variables."""
+
+    parcel: Parcel
+    fixed: Mapping[str, float]
+    meanings: list[str]
+    token: str
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def __call__(self, box: Box) -> dict[str, np.ndarray]:
         chunk, _ = self.parcel.compute([box], self.fixed)
         # No task sees the whole scan, so each kind of trouble is reported once, without a count.
         counts = count(chunk, self.meanings)
@@ -99,7 +112,7 @@ class _ComputeBox:
             warn_once(self.token, f"Some cells flagged: {flag}. {remedies([flag])}")
         for text in counts["notes"]:
             warn_once(self.token, f"In some cells: {text}")
-        return {name: a.reshape(shape + a.shape[1:]) for name, a in chunk.arrays.items()}
+        return {name: a.reshape(box.shape + a.shape[1:]) for name, a in chunk.arrays.items()}
 
 
 def _pick(arrays: Mapping[str, np.ndarray], variable: str, to: str) -> np.ndarray:
