@@ -1,0 +1,1 @@
+"""Every equilibrium of each cell, and its eigenvalues."""

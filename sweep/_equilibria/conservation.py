@@ -1,0 +1,134 @@
+"""Linear conservation laws, and the system that is left without them.
+
+A conserved total, or a counter that feeds back on nothing, gives the Jacobian a zero eigenvalue
+that is no bifurcation. Equilibria and their stability are those of the reduced system:
+
+    reduction = reduce_system(system, fixed)            # the parameters that are not swept
+    extended = reduction.parameters(parameters, initial)    # the model's, then the totals
+    reduction.system.rhs                                # of the states `reduction.kept`
+    states = reduction.lift(extended, reduced_states)   # all states again; counters are NaN
+
+A law may hold at some values only (mu = 0, or births = deaths), which is why `fixed` is asked for.
+The weights of a law are numbers: one whose weights change with a swept parameter is not found.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+from sweep._equilibria.identities import null_space, rational, sample
+from sweep._model.expression import (
+    ZERO,
+    Evaluator,
+    Expr,
+    bit_set,
+    number,
+    parameter,
+    state,
+    substitute,
+    total,
+)
+from sweep._model.system import System
+
+Laws = Mapping[int, tuple[float, ...]]  # the weights of each, by the state that it determines
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """Equal reductions are one object, so whatever is built from one can be cached by it."""
+
+    full: System
+    kept: tuple[int, ...]  # the full system's position of each reduced state
+    laws: Laws
+    counters: tuple[int, ...]  # states that feed back on nothing
+
+    @cached_property
+    def totals(self) -> list[Expr]:
+        """What each law conserves, in terms of the full system's states."""
+        return [total(w * state(i) for i, w in enumerate(law)) for law in self.laws.values()]
+
+    @cached_property
+    def states(self) -> list[Expr]:
+        """Each full state in terms of the reduced system, or NaN if that does not determine it."""
+        unknown = number(math.nan)
+        states = [unknown] * len(self.full.states)
+        for k, i in enumerate(self.kept):
+            states[i] = state(k)
+        for k, (i, law) in enumerate(self.laws.items()):
+            others = [(w, states[j]) for j, w in enumerate(law) if w and j != i]
+            if all(x is not unknown for _, x in others):
+                conserved = parameter(len(self.full.parameters) + k)
+                states[i] = conserved - total(w * x for w, x in others)
+        return states
+
+    @cached_property
+    def system(self) -> System:
+        """The reduced system, whose last parameters are the totals. It has no initial state."""
+        full, position = self.full, {i: k for k, i in enumerate(self.kept)}
+        values = {state(i): ZERO if i in self.counters else x for i, x in enumerate(self.states)}
+        return replace(
+            full,
+            states=tuple(full.states[i] for i in self.kept),
+            parameters={**full.parameters, **{f"total {full.states[i]}": 0.0 for i in self.laws}},
+            infected=tuple(position[i] for i in full.infected if i in position),
+            rhs=tuple(substitute([full.rhs[i] for i in self.kept], values)),
+            bounds={position[i]: ends for i, ends in full.bounds.items() if i in position},
+            definitions={},
+            initial={},
+            new_infections={},
+            disease_free={},
+        )
+
+    def parameters(self, parameters: Sequence[Any], initial: Sequence[Any]) -> list[Any]:
+        """The reduced system's parameter values, from the full system's and its initial state."""
+        return [*parameters, *Evaluator(self.totals)(parameters, initial)]
+
+    def lift(self, parameters: Sequence[Any], reduced: Any) -> list[Any]:
+        """The full states, from the reduced system's parameter values and states."""
+        return Evaluator(self.states)(parameters, reduced)
+
+
+def reduce_system(system: System, fixed: Mapping[str, float]) -> Reduction:
+    """The reduction that holds wherever the parameters in `fixed` have those values."""
+    known = positions(system, fixed)
+    rhs = without_zeros(system.rhs, known)
+    counters = _counters(rhs)
+    # Infected states stay if they can, as a difference of totals could not hold a tiny number.
+    order = sorted(range(len(rhs)), key=lambda i: (i not in counters, i in system.infected))
+    laws = find_laws(rhs, known, order)
+    kept = tuple(i for i in range(len(rhs)) if i not in laws and i not in counters)
+    return _shared(system, kept, tuple(laws.items()), counters)
+
+
+@lru_cache(maxsize=64)
+def _shared(system: System, kept: tuple, laws: tuple, counters: tuple) -> Reduction:
+    return Reduction(system, kept, dict(laws), counters)
+
+
+def positions(system: System, fixed: Mapping[str, float]) -> dict[int, float]:
+    """The values in `fixed`, by the position of their parameters."""
+    return {i: float(fixed[name]) for i, name in enumerate(system.parameters) if name in fixed}
+
+
+def without_zeros(roots: Sequence[Expr], known: Mapping[int, float]) -> list[Expr]:
+    """The expressions without the terms that a parameter of 0 switches off."""
+    return substitute(roots, {parameter(i): ZERO for i, value in known.items() if value == 0})
+
+
+def find_laws(rhs: Sequence[Expr], known: Mapping[int, float], order: Sequence[int]) -> Laws:
+    """The weighted sums of the rates that are 0. They determine the earliest states in `order`."""
+    samples = [sample(rhs, known, point) for point in range(len(rhs))]
+    laws = {i: tuple(map(rational, law)) for i, law in null_space(samples, order).items()}
+    return {i: law for i, law in laws.items() if not any(map(math.isnan, law))}
+
+
+def _counters(rhs: Sequence[Expr]) -> tuple[int, ...]:
+    """The states that no rate uses, or only those of other counters. One state always stays."""
+    active = set(range(len(rhs)))
+    while True:
+        used = {i for i in active if any(rhs[j].states & bit_set([i]) for j in active)}
+        if used == active or not used:
+            return tuple(i for i in range(len(rhs)) if i not in active)
+        active = used
