@@ -1,0 +1,101 @@
+"""What goes into the search for attractors, and what comes out. Starts lie along the last axis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+UNDECIDED, REST, CYCLE, CHAOS, DISEASE_FREE, EXTINCT, DIVERGED, NEGATIVE = range(8)
+SAMPLES = 64  # stroboscopic samples of an attractor
+
+
+class RestPoints(NamedTuple):
+    """The equilibria of each start's cell, padded with NaN."""
+
+    states: np.ndarray  # by reduced state, branch and start
+    leading: np.ndarray  # the complex eigenvalue with the greatest real part, by branch and start
+
+    def take(self, index: np.ndarray) -> RestPoints:
+        return RestPoints(self.states[..., index], self.leading[..., index])
+
+
+@dataclass(frozen=True)
+class Fates:
+    """Where each start ends up. A number that does not apply is NaN. `kind` is one of:
+
+    REST: a stable rest point. `branch` says which, or is -1 if it was not among those given.
+        A forced model has this fate if the forcing does not move the state that it settles to.
+    CYCLE, CHAOS: a stable periodic orbit, or a chaotic attractor.
+    DISEASE_FREE: the infection dies out, other than at a given rest point: on a closed
+        epidemic's line of rest points, or in a forced or cycling population.
+    EXTINCT: every state of an epidemic model tends to 0.
+    DIVERGED, NEGATIVE: the states blow up or are not numbers, or an epidemic's go below 0.
+    UNDECIDED: none of these could be shown.
+    """
+
+    kind: np.ndarray
+    branch: np.ndarray
+    period: np.ndarray  # of a cycle, in the model's time
+    multiple: np.ndarray  # of the forcing's period, or the peaks in a cycle; 0 if there is no cycle
+    lyapunov: np.ndarray  # the largest exponent, which is 0 on the cycle of an unforced model
+    multiplier: np.ndarray  # a cycle's leading Floquet multiplier, other than the trivial 1
+    low: np.ndarray  # the attractor's range, by state of the full system
+    high: np.ndarray
+    point: np.ndarray  # a point on it, by reduced state; if forced, at a whole number of periods
+    strobe: np.ndarray  # by state of the full system and sample; without forcing there are none
+
+    def take(self, index: np.ndarray) -> Fates:
+        return Fates(*(getattr(self, x.name)[..., index] for x in fields(self)))
+
+    def put(self, index: np.ndarray, other: Fates) -> None:
+        for x in fields(self):
+            getattr(self, x.name)[..., index] = getattr(other, x.name)
+
+
+def undecided(count: int, states: int, reduced: int, samples: int) -> Fates:
+    """Fates to be filled in."""
+
+    def unknown(*shape: int) -> np.ndarray:
+        return np.full((*shape, count), np.nan)
+
+    return Fates(
+        kind=np.full(count, UNDECIDED, "int8"),
+        branch=np.full(count, -1),
+        period=unknown(),
+        multiple=np.zeros(count, "int64"),
+        lyapunov=unknown(),
+        multiplier=unknown().astype(complex),
+        low=unknown(states),
+        high=unknown(states),
+        point=unknown(reduced),
+        strobe=unknown(states, samples),
+    )
+
+
+def same_attractor(a: Fates, b: Fates) -> np.ndarray:
+    """Whether two starts in one cell reached the same attractor, pair by pair.
+
+    Shifts of a subharmonic by whole periods count as one, and so do all disease-free ends. Two
+    chaotic attractors are told apart only if the range of some state in one misses its middle in
+    the other. An undecided start matches none.
+    """
+    size = np.maximum(abs(a.low), abs(a.high))
+    slack = 1e-4 * size + 1e-9 * np.fmax.reduce(size)
+    # Comparisons are written so that a counter, which is NaN, sets nothing apart.
+    alike = ~((abs(a.low - b.low) > slack) | (abs(a.high - b.high) > slack)).any(0)
+    apart = np.zeros_like(alike)
+    for one, other in ((a, b), (b, a)):
+        middle = (other.low + other.high) / 2
+        apart |= ((middle < one.low - slack) | (middle > one.high + slack)).any(0)
+    same = np.select(
+        [a.kind == REST, a.kind == CYCLE, a.kind == CHAOS],
+        [
+            np.where((a.branch < 0) | (b.branch < 0), alike, a.branch == b.branch),
+            alike & (abs(a.period - b.period) <= 1e-4 * a.period),
+            ~apart,
+        ],
+        a.kind != UNDECIDED,
+    )
+    return same & (a.kind == b.kind)
