@@ -12,7 +12,8 @@ from sweep._kernel.lanes import Lanes, minimum, real
 from sweep._kernel.memory import Block, Variable
 
 
-def _between(start: Any, stop: Any) -> Iterator[Any]:
+def between(start: Any, stop: Any) -> Iterator[Any]:
+    """`range`, unrolled if it is short and known at compile time."""
     known = isinstance(start, int) and isinstance(stop, int)
     return rows(range(start, stop)) if known else span(start, stop)
 
@@ -31,9 +32,9 @@ def factor_shifted(matrix: Block, n: int, shift: Lanes) -> Lanes:
         pivot = matrix[k * (n + 1)]
         least.value = minimum(pivot, least.value)
         matrix[k * (n + 1)] = reciprocal = 1.0 / pivot
-        for i in _between(k + 1, n):
+        for i in between(k + 1, n):
             matrix[i * n + k] = ratio = matrix[i * n + k] * reciprocal
-            for j in _between(k + 1, n):
+            for j in between(k + 1, n):
                 matrix[i * n + j] -= ratio * matrix[k * n + j]
     return least.value
 
@@ -43,10 +44,10 @@ def solve(factors: Block, x: Block) -> None:
     n = x.rows
     for j in rows(n):
         known = x[j]
-        for i in _between(j + 1, n):
+        for i in between(j + 1, n):
             x[i] -= factors[i * n + j] * known
     for from_end in rows(n):
         j = n - 1 - from_end
         x[j] = known = x[j] * factors[j * (n + 1)]
-        for i in _between(0, j):
+        for i in between(0, j):
             x[i] -= factors[i * n + j] * known
