@@ -1,10 +1,13 @@
 """What an analysis gives the scan: a function from a chunk of cells to arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+
+from sweep._errors import InputError
 
 # The meanings of the `status` variable, in the order of their codes.
 STATUS = ("ok", "nonfinite", "negative", "inaccurate")
@@ -36,6 +39,13 @@ def flag_variable(name: str, long_name: str, meanings: Sequence[str]) -> Variabl
         "flag_meanings": " ".join(meanings),
     }
     return Variable(name, "int8", attrs)
+
+
+def check_names(coords: Iterable[str], variables: Iterable[Variable]) -> None:
+    """Refuse a model whose own names would give two results the same one."""
+    names = Counter([*coords, *(variable.name for variable in variables)])
+    for name in (name for name, count in names.items() if count > 1):
+        raise InputError(f"The model's name '{name}' is also the name of a result. Rename it.")
 
 
 @dataclass(frozen=True)

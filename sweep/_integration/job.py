@@ -1,22 +1,20 @@
 """`run` as a function from a chunk of cells to arrays."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sweep._errors import InputError
 from sweep._integration.kernels import Batch
 from sweep._integration.methods import NAMES
 from sweep._integration.options import Options
 from sweep._integration.solver import Solver
 from sweep._integration.statistics import STATISTICS
-from sweep._job import NONFINITE, STATUS, Cells, Chunk, Coordinate, Variable, flag_variable
+from sweep._job import STATUS, Cells, Chunk, Coordinate, Variable, check_names, flag_variable
 from sweep._model.metadata import model_attrs, time_attrs
 from sweep._model.model import Model
-from sweep._threshold.reproduction import threshold_of
+from sweep._threshold.result import Reproduction
 
 _DEFAULT_ATOL = 1e-12  # of the initial total
 
@@ -27,22 +25,18 @@ class RunJob:
         self._system, self._options = model._system, options
         self.solver = Solver(self._system, options)
         self._signals = (*model.states, *options.outputs)
-        self._threshold = threshold_of(self._system)
         taken = swept | set(self._signals if options.times is not None else ())
-        self._r0_name = "R0_ngm" if "R0" in taken else "R0"
+        self._r0 = Reproduction(self._system, taken, options.dtype)
         self._methods = tuple(dict.fromkeys((*NAMES, self.solver.method.name)))
         self.coords = {}
         if options.times is not None:
             self.coords["time"] = Coordinate("time", options.times, time_attrs(model, "time"))
         self.variables = list(self._variables(model))
-        names = Counter([*self.coords, *(variable.name for variable in self.variables)])
-        for name in (name for name, count in names.items() if count > 1):
-            raise InputError(f"The model's name '{name}' is also the name of a result. Rename it.")
+        check_names(self.coords, self.variables)
         self.attrs: dict[str, Any] = {"sweep_kind": "run", **model_attrs(model), **options.attrs}
         if self.solver.method.name not in NAMES:
             self.attrs["tableau"] = json.dumps(self.solver.method.scheme._asdict())
-        if self._threshold:
-            self.attrs["R0_note"] = self._threshold.note
+        self.attrs |= self._r0.attrs
         stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 2000
         self.seconds_per_cell = 4e-10 * stages * len(model.states)
 
@@ -59,15 +53,13 @@ class RunJob:
                 yield Variable(f"{signal}_{name}", dtype, attrs)
             if self.coords:
                 yield Variable(signal, dtype, {"long_name": signal}, ("time",))
-        if self._threshold:
-            yield Variable(self._r0_name, dtype, {"long_name": "basic reproduction number"})
+        yield from self._r0.variables
         yield flag_variable("status", "whether the cell can be trusted", STATUS)
         yield flag_variable("method", "method that integrated the cell", self._methods)
 
     def prepare(self) -> None:
         self.solver.kernel()
-        if self._threshold:
-            self._threshold.prepare()
+        self._r0.prepare()
 
     def batch(self, cells: Cells) -> Batch:
         initial = self._system.initial_values(cells.values)
@@ -93,11 +85,5 @@ class RunJob:
             if not np.array_equal(self._options.times, solver.times[:-1]):
                 series = series[:, :, np.searchsorted(solver.times, self._options.times)]
             arrays |= dict(zip(self._signals, series, strict=True))
-        if not self._threshold:
-            return Chunk(arrays)
-        r0, causes = self._threshold(batch.parameters, batch.initial)
-        with np.errstate(over="ignore"):
-            arrays[self._r0_name] = np.broadcast_to(r0, cells.count).astype(self._options.dtype)
-        # A cell that is flagged already needs no second warning.
-        counts = {text: int((mask & (status != NONFINITE)).sum()) for text, mask in causes.items()}
-        return Chunk(arrays, {text: count for text, count in counts.items() if count})
+        r0 = self._r0(batch.parameters, batch.initial, status)
+        return Chunk({**arrays, **r0.arrays}, r0.notes)
