@@ -1,0 +1,102 @@
+"""The leading eigenvalue of equilibria, and their stability."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sweep._equilibria.domain import at_cells
+from sweep._equilibria.rounding import gross
+from sweep._equilibria.structure import components
+from sweep._model.calculus import jacobian
+from sweep._model.expression import Evaluator, Expr, state
+
+_ZERO = 2e-14  # of the terms on the diagonal
+_TINY = 1e-100
+
+
+class Spectrum:
+    """Of the Jacobian's rows and columns `among`. States are by state and point."""
+
+    def __init__(self, rhs: Sequence[Expr], among: Sequence[int]) -> None:
+        def entries(group: Sequence[int]) -> list[list[Expr]]:
+            return jacobian([rhs[i] for i in group], [state(i) for i in group])
+
+        # The eigenvalues are those of the diagonal blocks, which are often small enough to write.
+        self._blocks = []
+        for block in map(entries, components(rhs, among)):
+            diagonal = gross([row[i] for i, row in enumerate(block)])
+            self._blocks.append((len(block), Evaluator([*sum(block, []), *diagonal])))
+
+    def leading(self, parameters: list[Any], states: np.ndarray) -> np.ndarray:
+        """The eigenvalue with the greatest real part, which is exactly 0 if rounding hides it."""
+        leading = self._leading(parameters, states)
+        if len(steep := np.flatnonzero(np.isnan(leading))):
+            # A power below 1 has no slope at 0, so take the limit from above.
+            near = np.where(states[:, steep] == 0, _TINY, states[:, steep])
+            limit = self._leading(at_cells(parameters, steep), near)
+            further = self._leading(at_cells(parameters, steep), np.where(near == _TINY, _TINY**2, near))
+            endless = abs(further) > 1.001 * abs(limit)
+            leading[steep] = np.where(endless, np.copysign(np.inf, limit.real), limit)
+        return leading
+
+    def _leading(self, parameters: list[Any], states: np.ndarray) -> np.ndarray:
+        count = states.shape[1]
+        real, imag = np.full(count, -np.inf), np.zeros(count)
+        for size, evaluate in self._blocks:
+            values = evaluate(parameters, states)
+            re, im = _greatest(values[: size * size], size, count)
+            re = np.where(abs(re) <= _ZERO * (sum(values[size * size :]) + im), 0.0, re)
+            real, imag = np.maximum(real, re), np.where(re > real, im, imag)
+        return np.where(np.isfinite(real), real + 1j * imag, np.nan)
+
+
+def _greatest(entries: Sequence[Any], size: int, count: int) -> tuple[Any, Any]:
+    """The real and imaginary part of a block's leading eigenvalue."""
+    if size == 1:
+        return np.where(np.isfinite(entries[0]), entries[0], np.nan), 0.0
+    if size == 2:
+        a, b, c, d = entries
+        mean, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+        root = np.sqrt(abs(discriminant))
+        # The quotient keeps the digits of a slow eigenvalue beside a fast one.
+        upper = np.where(mean < 0, np.divide(a * d - b * c, mean - root), mean + root)
+        real = np.where(discriminant < 0, mean, upper) + 0 * root
+        return real, np.where(discriminant < 0, root, 0.0)
+    matrices = _stacked(entries, size, count)
+    finite = np.isfinite(matrices).all((1, 2))
+    matrices[~finite] = 0
+    values = np.linalg.eigvals(matrices)
+    leading = values[np.arange(count), values.real.argmax(1)]
+    return np.where(finite, leading.real, np.nan), abs(leading.imag)
+
+
+def _stacked(entries: Sequence[Any], size: int, count: int) -> np.ndarray:
+    return np.stack([np.broadcast_to(x, count) for x in entries], -1).reshape(count, size, size)
+
+
+class CentreManifold:
+    """Decides a disease-free state whose leading eigenvalue is 0, as at R0 = 1.
+
+    It attracts if a little infection slows its own growth, which is the sign of the coefficient a
+    of Castillo-Chavez and Song (2004). To first order that is the sign of the leading eigenvalue a
+    short way along the null vector.
+    """
+
+    def __init__(self, rhs: Sequence[Expr], infected: Sequence[int]) -> None:
+        self._n, self._infected = len(rhs), list(infected)
+        self._entries = Evaluator(sum(jacobian(rhs, [state(i) for i in range(self._n)]), []))
+        self._spectrum = Spectrum(rhs, range(self._n))
+
+    def attracts(self, parameters: list[Any], states: np.ndarray, size: np.ndarray) -> np.ndarray:
+        matrices = _stacked(self._entries(parameters, states), self._n, states.shape[1])
+        values, vectors = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0))
+        order = abs(values).argsort(1)
+        null = np.take_along_axis(vectors.real, order[:, None, :1], 2)[:, :, 0].T
+        infection = null[self._infected].sum(0)
+        step = 1e-7 * size * np.sign(infection) * null
+        near, far = (self._spectrum.leading(parameters, states + k * step).real for k in (1, 2))
+        # Otherwise a is 0 too, or a second eigenvalue is, and higher orders decide.
+        first_order = abs(far - 2 * near) < 0.1 * abs(near)
+        simple = (abs(values) < 1e-9 * abs(values).max(1, keepdims=True)).sum(1) <= 1
+        return (near < 0) & first_order & simple & (abs(infection) > 1e-9)
