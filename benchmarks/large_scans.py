@@ -6,6 +6,7 @@ All parts take about four minutes on two cores, and 12 GB of disk in DIR. Linux 
 """
 
 import argparse
+import logging
 import multiprocessing
 import os
 import signal
@@ -60,12 +61,17 @@ def stream_and_weigh(side: int, path: Path) -> tuple[float, float]:
     return seconds / side**2, megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
+def in_new_process(work: Callable[..., Any], *args: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *args).result()
+
+
 def size(folder: Path) -> None:
     """10⁷ and 10⁸ cells streamed at 200 steps a cell, each in a new process."""
     path, found = folder / "size.nc", []
+    in_new_process(stream_and_weigh, 64, path)  # so that neither peak includes compiling
     for side in (3163, 10_000):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            pace, peak = pool.submit(stream_and_weigh, side, path).result()
+        pace, peak = in_new_process(stream_and_weigh, side, path)
         found.append((pace, peak))
         stored = path.stat().st_size / 1e9
         print(
@@ -74,11 +80,6 @@ def size(folder: Path) -> None:
     report("peak memory at 10⁸", found[1][1] / 1000, "≤", 1, " GB")
     report("peak memory, 10⁸ to 10⁷", found[1][1] / found[0][1], "≤", 1.3)
     report("time a cell, 10⁸ to 10⁷", found[1][0] / found[0][0], "≤", 1.2)
-    print(f"  the finished scan again: {timed(scan, 10_000, 200, out=path) * 1e3:.0f} ms")
-    with sweep.open_dataset(path) as ds:
-        for dim, name in (("beta", "I_max"), ("sigma", "S_max")):
-            seconds = timed(ds[name].isel({dim: 5000}).load)
-            print(f"  one line at fixed {dim}, from the page cache: {seconds * 1e3:.0f} ms")
     for command in (["show", str(path)], ["plot", str(path), "-o", str(folder / "map.png")]):
         began = time.perf_counter()
         process = subprocess.Popen(
@@ -87,6 +88,11 @@ def size(folder: Path) -> None:
         _, status, usage = os.wait4(process.pid, 0)
         seconds, peak = time.perf_counter() - began, megabytes(usage.ru_maxrss)
         print(f"  sweep {command[0]}: {seconds:.1f} s, peak {peak:.0f} MB, exit {status}")
+    print(f"  the finished scan again: {timed(scan, 10_000, 200, out=path) * 1e3:.0f} ms")
+    with sweep.open_dataset(path) as ds:
+        for dim, name in (("beta", "I_max"), ("sigma", "S_max")):
+            seconds = timed(ds[name].isel({dim: 5000}).load)
+            print(f"  one line at fixed {dim}, from the page cache: {seconds * 1e3:.0f} ms")
     path.unlink()
 
 
@@ -114,6 +120,7 @@ def cluster(folder: Path) -> None:
             host=local,
             dashboard_address=f"{local}:0",
             worker_dashboard_address=f"{local}:0",
+            silence_logs=logging.ERROR,
         ) as workers,
         Client(workers) as client,
     ):
@@ -193,7 +200,10 @@ if __name__ == "__main__":
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory(dir=arguments.folder) as temporary:
-        streamed(64, 200, Path(temporary, "warm.nc"))
-        for name in arguments.parts or parts:
-            print(f"{name}: {parts[name].__doc__}", flush=True)
-            parts[name](Path(temporary))
+        # size comes first, while this process is small: a child's peak starts at its parent's.
+        for name, part in parts.items():
+            if name in (arguments.parts or parts):
+                print(f"{name}: {part.__doc__}", flush=True)
+                if part is not size:
+                    streamed(64, 200, Path(temporary, "warm.nc"))
+                part(Path(temporary))

@@ -47,10 +47,12 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     raise InputError(f"Cannot write '{path}': {problem}")
 
 
-def flush(path: Path) -> None:
-    """Wait until the file is on the disk itself."""
+def flush(path: Path, evict: bool = False) -> None:
+    """Wait until the file is on the disk itself, and perhaps drop it from the page cache."""
     with open(path, "r+b") as file:
         os.fsync(file.fileno())
+        if evict and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def publish(draft: Path, path: Path) -> None:

@@ -141,11 +141,11 @@ class Writer:
         with LIBRARY:
             self._file.variables[name][place or ...] = values
         # The disk works while the next bands are gathered, and no sync is long enough to hold
-        # up Ctrl-C.
+        # up Ctrl-C. Evicting what is synced leaves the cache to the pieces yet to be read.
         self._unsynced += values.nbytes
         if self._unsynced > SYNC_BYTES:
             self._wait_for_disk()
-            self._syncing, self._unsynced = self._syncer.submit(flush, self._path), 0
+            self._syncing, self._unsynced = self._syncer.submit(flush, self._path, evict=True), 0
 
     def finish(self, record: Mapping[str, Any]) -> None:
         self._wait_for_disk()
