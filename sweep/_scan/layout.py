@@ -50,18 +50,22 @@ class Layout:
 
     def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
         """The result, with these of its variables."""
-        # Built from the parts, which takes half the time and spares the import of dask.array.
-        labels, indexes = {}, {}
+        # Built from the parts, as the usual constructor aligns and copies them, which is a
+        # twentieth of a small scan's time, and imports dask.array.
+        labels: dict[Any, xr.Variable] = {}
+        indexes: dict[Any, xr.Index] = {}
         for name, (dims, values, attrs) in self.coords.items():
             labels[name] = xr.Variable(dims, values, attrs, fastpath=True)
             if dims == (name,):
                 indexes[name] = xr.indexes.PandasIndex(values, name, values.dtype)
                 labels |= indexes[name].create_variables({name: labels[name]})
-        variables = {}
+        variables: dict[Any, xr.Variable] = {}
         for name, array in arrays.items():
             v = self.variables[name]
             variables[name] = xr.Variable(self.dims(v), array, _as_stored(v.attrs), fastpath=True)
-        return xr.Dataset(variables, xr.Coordinates(labels, indexes), self.attrs)
+        return xr.Dataset._construct_direct(
+            variables | labels, set(labels), attrs=dict(self.attrs), indexes=indexes
+        )
 
 
 def _as_stored(attrs: Mapping[str, Any]) -> dict[str, Any]:
