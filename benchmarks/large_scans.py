@@ -2,7 +2,7 @@
 
     python benchmarks/large_scans.py [PART]... [--folder DIR]
 
-All parts take about four minutes on two cores, and 12 GB of disk in DIR. Linux or macOS.
+All parts take about three minutes on two cores, and 12 GB of disk in DIR. Linux or macOS.
 """
 
 import argparse
@@ -88,7 +88,8 @@ def size(folder: Path) -> None:
         _, status, usage = os.wait4(process.pid, 0)
         seconds, peak = time.perf_counter() - began, megabytes(usage.ru_maxrss)
         print(f"  sweep {command[0]}: {seconds:.1f} s, peak {peak:.0f} MB, exit {status}")
-    print(f"  the finished scan again: {timed(scan, 10_000, 200, out=path) * 1e3:.0f} ms")
+    again = timed(scan, 10_000, 200, out=path)
+    print(f"  the finished scan again, model not yet loaded: {again:.2f} s")
     with sweep.open_dataset(path) as ds:
         for dim, name in (("beta", "I_max"), ("sigma", "S_max")):
             seconds = timed(ds[name].isel({dim: 5000}).load)
