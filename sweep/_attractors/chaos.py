@@ -1,0 +1,62 @@
+"""The evidence for chaos, gathered from blocks of returns.
+
+Shear on a torus stretches a tangent in proportion to time, and a transient stretches it for a
+while. Chaos must go on stretching it exponentially, within a range that stays put.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sweep._attractors.orbits import Stretch
+
+BLOCK = 128  # returns
+_E_FOLDS = 50.0  # the least stretching that counts
+_BLOCKS = 16  # that it must last
+_BLOCKS_BESIDE_REST = 64  # since chaos next to a stable rest point is often a long transient
+_PATIENCE, _PATIENCE_IF_STRETCHING = 40, 128
+
+
+@dataclass
+class Evidence:
+    """Of the blocks since each orbit's range last moved. The first of them only sets the range."""
+
+    tangent: np.ndarray
+    blocks: np.ndarray
+    growth: np.ndarray
+    time: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def none(cls, direction: np.ndarray) -> Evidence:
+        totals = (np.zeros(direction.shape[1]) for _ in range(3))
+        return cls(direction, *totals, direction * np.nan, direction * np.nan)  # type: ignore[call-arg]
+
+    def take(self, index: np.ndarray) -> Evidence:
+        return Evidence(*(getattr(self, x.name)[..., index] for x in fields(self)))
+
+    def sunk(self, stretch: Stretch, logged: np.ndarray) -> np.ndarray:
+        """The logarithms that have fallen out of their first range."""
+        return logged[:, None] & (stretch.high < self.low)
+
+    def add(self, stretch: Stretch, fading: np.ndarray) -> None:
+        report, low, high = stretch.report, stretch.low, stretch.high
+        steady = (
+            (low <= self.high) & (high >= self.low) & (high - low <= 10 * (self.high - self.low))
+        )
+        steady = (steady | fading).all(0) & (report.returns == BLOCK)
+        self.tangent, self.blocks = stretch.tangent, np.where(steady, self.blocks + 1, 0)
+        self.growth = np.where(steady, self.growth + report.growth, 0.0)
+        self.time = np.where(steady, self.time + report.time, 0.0)
+        self.low, self.high = np.where(steady, self.low, low), np.where(steady, self.high, high)
+
+    def convinces(self, stretch: Stretch, beside_rest: np.ndarray) -> np.ndarray:
+        long_enough = self.blocks >= np.where(beside_rest, _BLOCKS_BESIDE_REST, _BLOCKS)
+        still_going = stretch.report.growth * self.blocks > 0.25 * self.growth
+        return long_enough & (self.growth >= _E_FOLDS) & still_going
+
+    def exhausted(self, blocks: int) -> np.ndarray:
+        return blocks >= np.where(self.growth > 0.3 * _E_FOLDS, _PATIENCE_IF_STRETCHING, _PATIENCE)

@@ -1,0 +1,52 @@
+"""Groups of states that may be dying out.
+
+To test that one is, it is put where it has no effect. The rest must then settle, with the group
+falling at about the rate that was seen. Its logarithms fall together, so they are measured from
+that of its first member, its leader.
+"""
+
+import numpy as np
+
+from sweep._attractors.coordinates import Coordinates
+
+_SMALL = 1e-6  # of the population, or of the group's own peak
+_GONE = -1000.0  # the logarithm of nothing
+
+
+class Fading:
+    """A mask of fading coordinates, and any other array here, is by coordinate and orbit."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._groups, self._logged = list(map(list, coordinates.groups)), coordinates.logged
+        n = len(self._logged)
+        self.leaders = np.arange(n)
+        for group in self._groups:
+            self.leaders[group] = group[0]
+        self._infected = np.isin(np.arange(n), coordinates.model.infected)
+
+    def suspects(
+        self, x: np.ndarray, peaks: np.ndarray, population: np.ndarray, falling: np.ndarray
+    ) -> np.ndarray:
+        """The groups that are small and falling, given the sizes of the states now and at most."""
+        sizes = np.where(self._infected[:, None], population, peaks)
+        doomed, mask = (x <= _SMALL * sizes) & falling, np.zeros(x.shape, bool)
+        for group in self._groups:
+            mask[group] = doomed[group].all(0)
+        return mask
+
+    def removed(self, z: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return np.where(mask, z - z[self.leaders] + _GONE, z)
+
+    def relative(self, change: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """A change without the common fall of each group. It may have axes between the two."""
+        mask = mask.reshape(len(mask), *[1] * (change.ndim - 2), -1)
+        return np.where(mask, change - change[self.leaders], change)
+
+    def confirmed(self, rate: np.ndarray, seen: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """The orbits whose groups fall, once removed, as fast as they were seen to."""
+        rate, seen = rate[self.leaders], seen[self.leaders]
+        return (~mask | ((rate < 0) & (abs(rate - seen) < -0.3 * rate))).all(0)
+
+    def ends_infection(self, mask: np.ndarray) -> np.ndarray:
+        sources = self._infected & self._logged
+        return mask[sources].all(0) & sources.any()

@@ -1,0 +1,195 @@
+"""Follows many orbits for a stretch: builds the kernels, and calls the right one for each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep._attractors.coordinates import Coordinates, stack
+from sweep._attractors.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
+from sweep._integration.methods import find_method
+from sweep._integration.switches import find_stops
+from sweep._kernel.cache import compile_kernel, lanes_per_vector
+from sweep._kernel.equations import layout_of
+from sweep._kernel.source import write_source
+from sweep._model.calculus import differentiate, jacobian
+from sweep._model.expression import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    Evaluator,
+    Expr,
+    postorder,
+    state,
+)
+
+FOREVER = 1e100
+_EXPLICIT_STEPS, _STIFF_STEPS = 3e3, 6e4  # for one return, before the method is given up
+_NUDGE = 1e-5  # of a finite difference
+
+
+def some(column: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """The entries of a parameter's column, which is 1 long if all agree."""
+    return column[index] if len(column) > 1 else column
+
+
+@dataclass
+class Orbits:
+    """Points in some Coordinates, with all that is needed to go on from them. They lie last."""
+
+    parameters: list[np.ndarray]
+    stop: np.ndarray
+    z: np.ndarray
+    units: np.ndarray  # the size of each coordinate, which is 1 for a logarithm
+    floors: np.ndarray  # below which its error is absolute
+    period: np.ndarray  # of the forcing
+    section: np.ndarray  # without forcing: the coordinate whose peaks are returns
+    stiff: np.ndarray
+
+    def __len__(self) -> int:
+        return self.z.shape[1]
+
+    def take(self, index: np.ndarray) -> Orbits:
+        arrays = (getattr(self, x.name).take(index, -1) for x in fields(self)[2:])
+        return Orbits([some(x, index) for x in self.parameters], self.stop, *arrays)
+
+    @staticmethod
+    def join(parts: Sequence[Orbits]) -> Orbits:
+        parameters = np.concatenate([stack(x.parameters, len(x)) for x in parts], -1)
+        names = [x.name for x in fields(Orbits)[2:]]
+        arrays = (np.concatenate([getattr(x, name) for x in parts], -1) for name in names)
+        return Orbits(list(parameters), parts[0].stop, *arrays)
+
+
+class Stretch(NamedTuple):
+    """What became of orbits. Ranges are of the coordinates, and then of any outputs."""
+
+    report: Report
+    z: np.ndarray
+    tangent: np.ndarray  # of length 1 in the orbit's units; `report.growth` has its size
+    low: np.ndarray
+    high: np.ndarray
+    returns: np.ndarray  # by orbit and return: the coordinates, and then the time
+
+    def take(self, index: np.ndarray) -> Stretch:
+        z, tangent, low, high = (x.take(index, -1) for x in self[1:-1])
+        report = Report(*(x[index] for x in self.report))
+        return Stretch(report, z, tangent, low, high, self.returns[index])
+
+
+class Integrator:
+    def __init__(self, coordinates: Coordinates, outputs: Sequence[Expr] = ()) -> None:
+        self.coordinates, self._outputs = coordinates, coordinates.express(outputs)
+        self._rhs, self._stops = find_stops(coordinates.system.rhs, pulses=True)
+        # A tangent would miss what a jump in the rates does to nearby orbits.
+        self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(coordinates.model.rhs))
+        self.kernel = cache(self._build)
+
+    def _build(self, stiff: bool, tangent: bool) -> tuple[Callable[..., None], Evaluator]:
+        system, stops = self.coordinates.system, self._stops
+        n = len(system.states)
+        motion = {state(i): state(n + i) for i in range(n)}
+        functions = {"rhs": self._rhs + (differentiate(self._rhs, motion) if tangent else [])}
+        rhs, outputs = functions["rhs"], [] if tangent else self._outputs
+        if stiff:
+            by_state = jacobian(rhs, [state(i) for i in range(len(rhs))])
+            functions["jacobian"] = sum(by_state, []) + differentiate(rhs, {TIME: ONE})
+        if outputs:
+            functions["outputs"] = outputs + differentiate(outputs, motion)
+        source = write_source(system, functions)
+        plan = Plan(
+            groups=max(1, min(4, 40 // len(rhs))),
+            logged=tuple(map(int, self.coordinates.logged)),
+            tangent=tangent,
+            outputs=len(outputs),
+            timed=system.timed,
+            stops=(len(stops.once), len(stops.repeating)),
+            layout=layout_of(source),
+            scheme=tuple(find_method("rosenbrock" if stiff else "dop853").scheme),
+        )
+        arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]
+        width = lanes_per_vector("float64")
+        kernel = compile_kernel(follow_orbits, tuple(plan), source.text, arguments, width)
+        return kernel, Evaluator([*stops.expressions, *source.constants, *source.time_constants])
+
+    def follow(
+        self,
+        orbits: Orbits,
+        rtol: float,
+        returns: Any,
+        duration: Any = FOREVER,
+        steps: Any = None,
+        tangent: np.ndarray | None = None,
+        tangent_rtol: float = 1e-6,
+        exact_range: bool = False,
+    ) -> Stretch:
+        """Follow each orbit until its number of returns, its duration or its steps run out.
+
+        Without `steps`, an orbit that takes too many is begun again with the stiff method, and
+        marked as stiff.
+        """
+        n, count = orbits.z.shape
+        point = orbits.z if tangent is None else np.concatenate([orbits.z, tangent])
+        ranges = n + (len(self._outputs) if tangent is None else 0)
+        results = np.full((len(Report._fields) + len(point) + 2 * ranges, count), np.nan)
+        noted = np.empty((count, int(np.max(returns, initial=1)), n + 1))
+        longest = 0.01 if self._stops.unsolved else 0.25
+        for stiff, allowance in ((False, _EXPLICIT_STEPS), (True, _STIFF_STEPS)):
+            index = np.flatnonzero(orbits.stiff == stiff)
+            if not len(index) or orbits.stop[0]:
+                continue
+            kernel, constants = self.kernel(stiff, tangent is not None)
+            limit = allowance * np.maximum(returns, 2) if steps is None else steps
+            orders = Orders(duration, returns, limit, orbits.period, orbits.section)
+            columns = [*point, *orbits.units, *orbits.floors, *orders]
+            inputs = stack([*columns, *constants(orbits.parameters)], count)
+            settings = np.array(Settings(len(index), rtol, tangent_rtol, exact_range, longest))
+            if len(index) == count:
+                kernel(settings, inputs, results, noted, orbits.stop)
+            else:
+                parts = np.empty((len(results), len(index))), np.empty_like(noted[index])
+                kernel(settings, np.ascontiguousarray(inputs[:, index]), *parts, orbits.stop)
+                results[:, index], noted[index] = parts
+            if steps is None:
+                orbits.stiff |= Report(*results[: len(Report._fields)]).outcome == PAUSED
+        if orbits.stop[0]:
+            results[:] = np.nan
+        head, z, vector, low, high = np.split(
+            results, np.cumsum([len(Report._fields), n, len(point) - n, ranges])
+        )
+        report = Report(*head)
+        if tangent is not None:
+            length = np.maximum(sum(abs(vector) / orbits.units), 1e-300)
+            report, vector = report._replace(growth=report.growth + np.log(length)), vector / length
+        return Stretch(report, z, vector, low, high, noted)
+
+    def linearise(
+        self, orbits: Orbits, rtol: float, tangent_rtol: float, returns: Any, duration: Any
+    ) -> tuple[Stretch, np.ndarray]:
+        """The stretch, and its end's derivative by its start: by orbit, end and start, in units."""
+        n, count = orbits.z.shape
+        directions = np.eye(n)
+        if self.jumps:
+            directions = np.concatenate([np.zeros((n, 1)), directions, -directions], axis=1)
+        copies = directions.shape[1]
+        index = np.repeat(np.arange(count), copies)
+        many = orbits.take(index)
+        moves = np.tile(directions, count) * many.units
+        ends = tuple(np.broadcast_to(x, count)[index] for x in (returns, duration))
+        if self.jumps:
+            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), rtol, *ends)
+            z = (stretch.z / many.units).reshape(n, count, copies)
+            matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * _NUDGE)
+        else:
+            stretch = self.follow(many, rtol, *ends, tangent=moves, tangent_rtol=tangent_rtol)
+            size = np.exp(stretch.report.growth)
+            matrix = (stretch.tangent / many.units * size).reshape(n, count, n)
+        orbits.stiff |= many.stiff.reshape(count, copies).any(1)
+        report = Report(*(x[::copies] for x in stretch.report))
+        report = report._replace(outcome=stretch.report.outcome.reshape(count, copies).max(1))
+        arrays = (x[:n, ::copies] for x in stretch[1:-1])
+        return Stretch(report, *arrays, stretch.returns[::copies]), matrix.swapaxes(0, 1)  # type: ignore[call-arg]

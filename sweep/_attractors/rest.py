@@ -1,0 +1,100 @@
+"""Whether an orbit is so near a stable rest point that it must end there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep._attractors.coordinates import Coordinates
+from sweep._attractors.fading import Fading
+from sweep._attractors.matrices import best, eigenvalues, identity, solve
+from sweep._attractors.orbits import Orbits
+from sweep._attractors.results import RestPoints
+
+NEAR = 1e-4  # relative distance within which a rest point that was not given is looked for
+_WIDEST = 1e-3  # relative half-width of the trap around one that was
+
+
+def _safe_distance(leading: np.ndarray) -> np.ndarray:
+    """A weakly damped spiral may lie inside an unstable cycle, of radius about √damping."""
+    return 0.03 * np.sqrt(-leading.real / abs(leading))
+
+
+class Traps:
+    """A box around each stable rest point, far smaller than the way to any other rest point."""
+
+    def __init__(self, points: RestPoints, start: np.ndarray, logged: np.ndarray) -> None:
+        self.points, centres = points, points.states
+        self.exist = (points.leading.real < 0).any(0)
+        self._radii = np.full(centres.shape, np.nan)
+        peaks = np.fmax(np.fmax.reduce(abs(centres), 1, initial=0), abs(start))
+        population = peaks.max(0)
+        for branch, leading in enumerate(points.leading):
+            index = np.flatnonzero(leading.real < 0)
+            others, centre = centres[..., index], centres[:, branch, index]
+            present = abs(centre) > 1e-14 * population[index]
+            least = 1e-2 * np.maximum(peaks[:, index], 1e-3 * population[index])
+            units = np.where(logged[:, None] & present, abs(centre), np.maximum(abs(centre), least))
+            gaps = (abs(others - centre[:, None]) / units[:, None]).max(0)
+            gaps[branch] = np.inf
+            radius = np.minimum(_safe_distance(leading[index]), 0.02 * np.fmin.reduce(gaps))
+            self._radii[:, branch, index] = np.minimum(radius, _WIDEST) * units
+
+    def holding(self, index: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The branch whose trap holds each of these starts' points, or -1."""
+        found = np.full(len(index), -1)
+        for branch in range(self._radii.shape[1]):
+            centres, radii = (
+                a[:, branch].take(index, 1) for a in (self.points.states, self._radii)
+            )
+            found[(abs(x - centres) <= radii).all(0)] = branch
+        return found
+
+
+class Rest(NamedTuple):
+    """The orbits that are at rest, with their rest points; and those at an unstable one."""
+
+    index: np.ndarray
+    z: np.ndarray
+    exponent: np.ndarray
+    perched: np.ndarray
+
+
+def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np.ndarray) -> Rest:
+    """Two steps of Newton's method from each orbit's point, without the groups that are gone."""
+
+    def slopes(orbits: Orbits, z: np.ndarray, gone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates = coordinates.rates(orbits.parameters, z) / orbits.units
+        return rates, fading.relative(rates, gone)
+
+    z = fading.removed(orbits.z, gone)
+    matrix = coordinates.jacobian(orbits.parameters, z) * orbits.units / orbits.units[:, None]
+    matrix = fading.relative(matrix, gone)
+    rates, residual = slopes(orbits, z, gone)
+    index = np.flatnonzero((abs(residual) <= NEAR * abs(matrix).sum(1) + 1e-100).all(0))
+    orbits = orbits.take(index)
+    z, gone, matrix, rates, residual = (x[..., index] for x in (z, gone, matrix, rates, residual))
+
+    # A leader's row is empty, and its fall is the eigenvalue that belongs there.
+    leading = gone & (fading.leaders == np.arange(len(z)))[:, None]
+    matrix = matrix + identity(matrix) * np.where(leading, rates, 0.0)
+    size = abs(matrix).max((0, 1), initial=0)
+    # The shift lets a line of rest points through, but no drift along it.
+    shifted = identity(matrix) * (1e-14 * size + 1e-100) - matrix
+    first = solve(shifted, residual)
+    z = z + first * orbits.units
+    rates, residual = slopes(orbits, z, gone)
+    second = solve(shifted, residual)
+    z, distance = z + second * orbits.units, abs(first).max(0, initial=0)
+    near = (distance <= NEAR) & (abs(second).max(0, initial=0) <= 0.02 * distance + 1e-13)
+    near &= fading.confirmed(rates, coordinates.rates(orbits.parameters, orbits.z), gone)
+
+    exponent, settled = np.full(len(index), np.nan), near & fading.ends_infection(gone)
+    perched, doubtful = np.zeros(len(index), bool), np.flatnonzero(near & ~settled)
+    values = eigenvalues(matrix[..., doubtful])
+    value = best(values, values.real)
+    exponent[doubtful], perched[doubtful] = value.real, value.real > 1e-12 * size[doubtful]
+    settled[doubtful] = distance[doubtful] <= np.fmax(_safe_distance(value), 1e-11)
+    settled &= ~perched
+    return Rest(
+        index[settled], z[:, settled], exponent[settled], index[perched & (distance < 1e-7)]
+    )
