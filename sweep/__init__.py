@@ -8,6 +8,8 @@ from sweep._version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
+    from sweep._bifurcate import bifurcate
+    from sweep._benchmark import benchmark
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model
@@ -20,6 +22,8 @@ __all__ = [
     "SweepWarning",
     "Tableau",
     "__version__",
+    "benchmark",
+    "bifurcate",
     "load_model",
     "open_dataset",
     "plot",
@@ -30,7 +34,9 @@ __all__ = [
 _HOMES = {
     "Model": "_model.model",
     "Tableau": "_integration.tableau",
+    "benchmark": "_benchmark",
     "run": "_run",
+    "bifurcate": "_bifurcate",
     "load_model": "_model.files",
     "open_dataset": "_store",
 }

@@ -17,11 +17,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sweep._equilibria.identities import fraction
 from sweep._equilibria.roots import MAX_DEGREE
 from sweep._model.expression import ZERO, Expr, number, postorder, state, total
 
-_BUDGET = 150_000  # products of two terms
+_BUDGET = 3_000_000  # products of two terms, each weighed by the number of symbols
 _MAX_TERMS = 1500
 _MAX_SYMBOLS = 64
 _MAX_SOLUTIONS = 128
@@ -90,6 +92,7 @@ class _Case:
 
     equations: tuple[Polynomial, ...]
     nonzero: tuple[Polynomial, ...]
+    zeros: frozenset[Polynomial] = frozenset()  # the unknowns that were 0 from the outset
     likely: tuple[Polynomial, ...] = ()  # factors that pseudo-division may have brought in
     chain: tuple[tuple[int, Polynomial], ...] = ()
 
@@ -112,11 +115,15 @@ class _Elimination:
         case = self._clear_denominators()
         cases = [case]
         if carriers := tuple(self._ring.gens[i] for i in infected):
-            cases = [replace(case, equations=carriers + case.equations)] * with_disease_free
+            cases = [
+                _Case(carriers + case.equations, case.nonzero, frozenset(carriers))
+            ] * with_disease_free
             cases.append(replace(case, nonzero=(*case.nonzero, sum(carriers))))
         chains = [tuple(map(self._level, chain)) for case in cases for chain in self._solve(case)]
         conditions = dict.fromkeys(self._expression(p.terms()) for p in self._conditions)
-        result = Triangular(tuple(dict.fromkeys(chains)), tuple(x for x in conditions if x.parameters))
+        result = Triangular(
+            tuple(dict.fromkeys(chains)), tuple(x for x in conditions if x.parameters)
+        )
         if result.most > _MAX_SOLUTIONS:
             raise _Unsuitable
         return result
@@ -167,8 +174,8 @@ class _Elimination:
             ratios[node] = ratio
         return _Case((*(ratios[rate][0] for rate in self._rhs), *equations), tuple(nonzero))
 
-    def _solve(self, case: _Case) -> Iterator[tuple[tuple[int, Polynomial], ...]]:
-        pending = [case]
+    def _solve(self, whole: _Case) -> Iterator[tuple[tuple[int, Polynomial], ...]]:
+        pending, faces = [whole], {whole.zeros}
         while pending:
             self._spend(50)
             case = pending.pop()
@@ -177,6 +184,12 @@ class _Elimination:
             case = replace(case, equations=tuple(dict.fromkeys(p for p in case.equations if p)))
             if absurd := [p for p in case.equations if self._is_constant(p)]:
                 self._conditions.append(min(absurd, key=len))
+            elif zeros := {p for p in self._ring.gens if {p, -p} & {*case.equations}} - case.zeros:
+                # Start afresh on this face: pivots that were chosen for the interior may vanish.
+                if (face := case.zeros | zeros) not in faces:
+                    faces.add(face)
+                    absent = (p for p in self._ring.gens if p in face)
+                    pending.append(_Case((*absent, *whole.equations), whole.nonzero, face))
             elif case.equations:
                 pending += self._split(case) or [self._eliminate(case)]
             elif len(case.chain) < self._unknowns:
@@ -192,7 +205,8 @@ class _Elimination:
             own = self._factors(p)
             for factor in dict.fromkeys([*nonzero, *own, *likely]):
                 rest = self._quotient(p, factor)
-                if rest is None or (self._is_constant(rest) and factor not in nonzero and own[1:] == []):
+                irreducible = len(own) == 1 and rest is not None and self._is_constant(rest)
+                if rest is None or (irreducible and factor not in nonzero):
                     continue
 
                 def having(new: Polynomial, k: int = k) -> _Case:
@@ -209,8 +223,13 @@ class _Elimination:
 
     def _eliminate(self, case: _Case) -> _Case:
         """Lower the degree of one unknown in all equations but one."""
-        pairs = [(p, x) for p in case.equations for x in range(self._unknowns) if p.degree(x) > 0]
-        pivot, x = min(pairs, key=lambda pair: self._awkwardness(case, *pair))
+        degrees = np.array([p.degrees()[: self._unknowns] for p in case.equations])
+        elsewhere = (degrees**2).sum(0) - degrees**2
+        k, x = min(
+            np.argwhere(degrees == degrees[degrees > 0].min()).tolist(),
+            key=lambda at: self._awkwardness(case.equations[at[0]], at[1], elsewhere[*at]),
+        )
+        pivot = case.equations[k]
         others = tuple(self._remainder(p, pivot, x) for p in case.equations if p is not pivot)
         initial = pivot.coeff_wrt(x, pivot.degree(x))
         if any(p.degree(x) > 0 for p in others):
@@ -227,10 +246,13 @@ class _Elimination:
             likely += tuple(p for p in nonzero if p.degree(x) > 0)
             nonzero = tuple(p for p in nonzero if p.degree(x) <= 0)
         chain = (*case.chain, (x, pivot))
-        return _Case(others, carried(nonzero), tuple(p for p in carried(likely) if p), chain)
+        return _Case(
+            others, carried(nonzero), case.zeros, tuple(p for p in carried(likely) if p), chain
+        )
 
-    def _awkwardness(self, case: _Case, p: Polynomial, x: int) -> tuple[int, ...]:
-        """Best is an unknown that appears linearly, with a coefficient that cannot vanish."""
+    def _awkwardness(self, p: Polynomial, x: int, elsewhere: int) -> tuple[int, ...]:
+        """Best is a leading coefficient that cannot vanish, and then little to substitute."""
+        self._spend(len(p))
         initial = p.coeff_wrt(x, p.degree(x))
         one_sign = len({c > 0 for c in initial.values()}) == 1
         if self._is_constant(initial):
@@ -239,17 +261,19 @@ class _Elimination:
             risk = 2 if any(not any(m[: self._unknowns]) for m in initial) else 3
         else:
             risk = 4
-        growth = len(p) * sum(max(q.degree(x), 0) ** 2 for q in case.equations if q is not p)
-        return p.degree(x), len(p) > 1, risk, growth
+        return len(p) > 1, risk, len(p) * elsewhere
 
     def _is_constant(self, p: Polynomial) -> bool:
         return not any(any(monomial[: self._unknowns]) for monomial in p)
 
     def _factors(self, p: Polynomial) -> list[Polynomial]:
         """The symbols that divide it, and what is left of it if that is no number."""
+        self._spend(len(p))
         common = tuple(map(min, zip(*p, strict=True)))
         rest = p.quo_term((common, p.content() * (1 if p.LC > 0 else -1)))
-        symbols = [x for x, power in zip(self._ring.gens, common, strict=True) for _ in range(power)]
+        symbols = [
+            x for x, power in zip(self._ring.gens, common, strict=True) for _ in range(power)
+        ]
         return symbols + [rest] * (not rest.is_ground)
 
     def _quotient(self, p: Polynomial, factor: Polynomial) -> Polynomial | None:
@@ -266,6 +290,7 @@ class _Elimination:
         return quotient
 
     def _remainder(self, p: Polynomial, pivot: Polynomial, x: int) -> Polynomial:
+        self._spend(len(p))
         degree = pivot.degree(x)
         initial = pivot.coeff_wrt(x, degree)
         while (own := p.degree(x)) >= degree:
@@ -282,7 +307,7 @@ class _Elimination:
         return p
 
     def _spend(self, work: int) -> None:
-        self._work += work
+        self._work += work * (10 + len(self._symbols))
         if self._work > _BUDGET:
             raise _Unsuitable
 

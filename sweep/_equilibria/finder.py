@@ -95,6 +95,8 @@ class Finder:
     @property
     def most(self) -> int | None:
         """A bound on the number of isolated equilibria, if there is one."""
+        if not self.rhs:
+            return 1
         return self._triangular and self._triangular.most + self.has_family
 
     def prepare(self) -> None:
@@ -176,7 +178,9 @@ class Finder:
     def _lost(self, cells: Sample, candidates: np.ndarray, found: np.ndarray) -> np.ndarray:
         """The cells in which Newton's method did not confirm a candidate that might be real."""
         n = len(self.rhs)
-        near = abs(found[:n] - candidates).sum(0) <= 1e-4 * abs(candidates).sum(0) + 1e-9 * cells.size
+        near = (
+            abs(found[:n] - candidates).sum(0) <= 1e-4 * abs(candidates).sum(0) + 1e-9 * cells.size
+        )
         which, cell = np.nonzero(~near & np.isfinite(candidates[0]))
         points, some = candidates[:, which, cell], cells.take(cell)
         defined = np.isfinite(sum(Evaluator(self.rhs)(some.parameters, points)))
@@ -187,7 +191,12 @@ class Finder:
 
     def _search(self, cells: Sample, most: int) -> np.ndarray:
         found = [self._converge(cells, points, held) for points, held in self._starts(cells)]
-        return _distinct(np.concatenate(found, 1), cells.size, most)
+        first = _distinct(np.concatenate(found, 1), cells.size, most)
+        # Equilibria come in pairs along one branch, so those in hand show the way to others.
+        points = first[: len(self.rhs)]
+        base = cells.rest if self._infected else points[:, 0]
+        second = self._converge(cells, starts.in_line(base, points), 1)
+        return _distinct(np.concatenate([first, second], 1), cells.size, most)
 
     def _starts(self, cells: Sample) -> Iterator[tuple[np.ndarray, int]]:
         """Starts, and for how many iterations their infected states are held."""
@@ -206,7 +215,9 @@ class Finder:
 
     def _lift(self, parameters: list[Any], reduced: np.ndarray) -> np.ndarray:
         shape = reduced.shape[1:]
-        states = np.stack([np.broadcast_to(x, shape) for x in self.reduction.lift(parameters, reduced)])
+        states = np.stack(
+            [np.broadcast_to(x, shape) for x in self.reduction.lift(parameters, reduced)]
+        )
         states[:, np.isnan(reduced).any(0)] = np.nan
         low = bounds_of(self.reduction.full, parameters, self._epidemic)[0]
         for i in set(self.reduction.laws) - set(self.reduction.counters):
@@ -216,7 +227,9 @@ class Finder:
     def _describe(self, cells: Sample, found: np.ndarray, complete: np.ndarray) -> Equilibria:
         n, full = len(self.rhs), self.reduction.full
         states = self._lift(cells.parameters, found[:n])
-        keys = [i for i in (*full.infected, *range(len(states))) if i not in self.reduction.counters]
+        keys = [
+            i for i in (*full.infected, *range(len(states))) if i not in self.reduction.counters
+        ]
         order = np.lexsort(states[list(dict.fromkeys(keys))[::-1] or [0]], axis=0)[None]
         found, states = np.take_along_axis(found, order, 1), np.take_along_axis(states, order, 1)
         leading, stable = np.full(found.shape[1:], np.nan + 0j), np.zeros(found.shape[1:], bool)

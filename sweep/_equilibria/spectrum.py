@@ -35,7 +35,9 @@ class Spectrum:
             # A power below 1 has no slope at 0, so take the limit from above.
             near = np.where(states[:, steep] == 0, _TINY, states[:, steep])
             limit = self._leading(at_cells(parameters, steep), near)
-            further = self._leading(at_cells(parameters, steep), np.where(near == _TINY, _TINY**2, near))
+            further = self._leading(
+                at_cells(parameters, steep), np.where(near == _TINY, _TINY**2, near)
+            )
             endless = abs(further) > 1.001 * abs(limit)
             leading[steep] = np.where(endless, np.copysign(np.inf, limit.real), limit)
         return leading

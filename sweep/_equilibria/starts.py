@@ -31,7 +31,9 @@ def scattered(size: np.ndarray, bounds: Bounds, starts: int) -> np.ndarray:
     distance = size * 10 ** (decades * (2 * place - 1.25))
     points = np.empty_like(distance)
     for i, (low, high) in enumerate(zip(*bounds, strict=True)):
-        outward = np.where(np.isfinite(high), high - distance[i], distance[i] * np.sign(side[i] - 0.5))
+        outward = np.where(
+            np.isfinite(high), high - distance[i], distance[i] * np.sign(side[i] - 0.5)
+        )
         unbounded = np.where(np.isfinite(low), low + distance[i], outward)
         # Every other start crowds towards the low end, where an epidemic's small states lie.
         across = low + (high - low) * place[i] ** np.where(decades > 2, 6, 1)
@@ -61,3 +63,10 @@ def outbreaks(
     weights = 0.5 + pattern(len(present), len(shares))
     points[list(present)] = weights / weights.sum(0) * share * size
     return points
+
+
+def in_line(base: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Short of each point and beyond it, as seen from `base`, which is by state and cell."""
+    way = np.where((points != base[:, None]).any(0), points - base[:, None], np.nan)
+    steps = (1e-5, 1e-3, 0.03, 0.2, 0.5, 0.9, 1.1, 2.0, 5.0)
+    return np.concatenate([base[:, None] + step * way for step in steps], 1)

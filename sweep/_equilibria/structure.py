@@ -4,7 +4,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from sweep._equilibria.conservation import Reduction, find_laws, positions, reduce_system, without_zeros
+from sweep._equilibria.conservation import (
+    Reduction,
+    find_laws,
+    positions,
+    reduce_system,
+    without_zeros,
+)
 from sweep._equilibria.identities import PRIME, null_space, rational, sample
 from sweep._model.calculus import differentiate
 from sweep._model.expression import (

@@ -1,0 +1,1 @@
+"""`bifurcate` as a job: the equilibria and the regime of each cell."""

@@ -1,0 +1,173 @@
+"""`bifurcate` as a function from a chunk of cells to arrays."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sweep._attractors.results import SAMPLES
+from sweep._bifurcation.regime import Verdict, classifier_of
+from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
+from sweep._equilibria.finder import padded
+from sweep._equilibria.structure import Structure, structure_of
+from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, check_names
+from sweep._model.expression import Evaluator
+from sweep._model.metadata import model_attrs
+from sweep._model.model import Model
+from sweep._model.system import System
+from sweep._threshold.result import Reproduction
+
+_DEFAULT_BRANCHES = 8
+_TOO_MANY = (
+    "there are more equilibria than the {} branches hold, and status is 'incomplete'. Give a larger"
+    " `branches`, unless they form a continuum, which no number holds."
+)
+
+
+class BifurcateJob:
+    def __init__(
+        self, model: Model, fixed: Mapping[str, float], labels: set[str], branches: int, dtype: str
+    ) -> None:
+        """`labels` are the grid's swept names, and those of its other coordinates."""
+        self._system = system = model._system
+        self._fixed, self._branches = _unswept(system, fixed, labels), branches
+        self._generic = classifier_of(_structure(system, *self._fixed.items()))
+        self._r0 = Reproduction(system, labels, dtype)
+        self.attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
+        self.attrs |= {"dtype": dtype, **self._r0.attrs}
+        if system.timed:
+            self.coords = {"sample": _counting("sample", SAMPLES, "period of the forcing")}
+        else:
+            self.attrs["branches"] = branches
+            self.coords = {"branch": _counting("branch", self._branches, "equilibrium")}
+        regime, *others = variables_of(model, dtype)
+        self.variables = [regime, *self._r0.variables, *others]
+        check_names(self.coords, self.variables)
+        self._arguments = model, dict(fixed), labels, self._branches, dtype
+        self.seconds_per_cell = 1e-3 if system.timed else 1e-5
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BifurcateJob, self._arguments
+
+    def prepare(self) -> None:
+        self._generic.prepare()
+        self._r0.prepare()
+
+    def compute(self, cells: Cells) -> Chunk:
+        system, sizes = self._system, {x: len(c.values) for x, c in self.coords.items()}
+        arrays = {
+            v.name: np.full((cells.count, *map(sizes.get, v.dims)), _blank(v.dtype), v.dtype)  # type: ignore[arg-type]
+            for v in self.variables
+        }
+        parameters = system.parameter_values(cells.values)
+        initial = system.initial_values(cells.values)
+        with np.errstate(all="ignore"):
+            rates = Evaluator(system.rhs)(parameters, initial)
+            defined = np.broadcast_to(np.isfinite(sum(rates) + sum(initial)), cells.count)
+            arrays["regime"][:], arrays["status"][:] = UNRESOLVED, NONFINITE
+            for structure, index in self._by_zeros(cells, np.flatnonzero(defined)):
+                odd = self._classify(structure, cells, index, arrays)
+                for special, again in self._by_coincidence(cells, odd).items():
+                    if special != structure:
+                        self._classify(special, cells, np.array(again), arrays)
+        r0 = self._r0(parameters, initial, arrays["status"])
+        crowded = {_TOO_MANY.format(self._branches): int((arrays["status"] == INCOMPLETE).sum())}
+        return Chunk({**arrays, **r0.arrays}, {**r0.notes, **crowded})
+
+    def _by_zeros(self, cells: Cells, index: np.ndarray) -> Iterator[tuple[Structure, np.ndarray]]:
+        """A parameter of 0 makes a simpler model, which may conserve more or have a lower degree."""
+        swept = [x for x in self._system.parameters if x not in self._fixed]
+        zeros = {x: np.broadcast_to(cells.values[x] == 0, cells.count) for x in swept}
+        while len(index):
+            alike = np.ones(len(index), bool)
+            for zero in zeros.values():
+                alike &= zero[index] == zero[index[0]]
+            off = ((x, 0.0) for x, zero in zeros.items() if zero[index[0]])
+            yield _structure(self._system, *self._fixed.items(), *off), index[alike]
+            index = index[~alike]
+
+    def _by_coincidence(self, cells: Cells, index: np.ndarray) -> dict[Structure, list[int]]:
+        """Swept values can also meet so as to conserve something, as when births equal deaths."""
+        groups = defaultdict(list)
+        for cell in index:
+            values = self._system.parameter_values(cells.take(np.array([cell])).values)
+            fixed = {x: v[0] for x, v in zip(self._system.parameters, values, strict=True)}
+            groups[structure_of(self._system, fixed)].append(cell)
+        return groups
+
+    def _classify(
+        self, structure: Structure, cells: Cells, index: np.ndarray, arrays: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        """Fill in these cells, and return those whose equilibria may not be isolated."""
+        classifier, some = classifier_of(structure), cells.take(index)
+        parameters = self._system.parameter_values(some.values)
+        initial = self._system.initial_values(some.values)
+        sample = classifier.finder.sample(parameters, initial, some.count, some.stop)
+        verdict = classifier(sample, self._branches + 1)
+        self._store_attractors(verdict, index, arrays)
+        arrays["regime"][index], arrays["status"][index] = verdict.regime, verdict.status
+        if not (equilibria := verdict.equilibria):
+            return index[:0]
+        exists, states = equilibria.exists, equilibria.states
+        columns = {f"{x}_eq": row for x, row in zip(self._system.states, states, strict=True)}
+        columns |= {"eig_real": equilibria.leading.real, "eig_imag": equilibria.leading.imag}
+        for name, column in (columns | {"stable": equilibria.stable}).items():
+            arrays[name][index] = padded(np.where(exists, column, np.nan), self._branches).T
+        if infected := list(self._system.infected):
+            arrays["n_endemic"][index] = (states[infected] > 0).any(0).sum(0)
+        crowded = exists.sum(0) > self._branches
+        arrays["certain"][index] = equilibria.complete & ~crowded
+        arrays["regime"][index[crowded]] = UNRESOLVED
+        arrays["status"][index[crowded & (verdict.status == OK)]] = INCOMPLETE
+        singular = (equilibria.leading == 0) & ~equilibria.stable
+        return index[~equilibria.complete & singular.any(0)]
+
+    def _store_attractors(
+        self, verdict: Verdict, index: np.ndarray, arrays: dict[str, np.ndarray]
+    ) -> None:
+        fates = verdict.attractors
+        columns = {"period": fates.period, "lyapunov": fates.lyapunov}
+        columns["period_multiple"] = np.where(fates.multiple > 0, fates.multiple, np.nan)
+        for i, x in enumerate(self._system.states):
+            columns |= {f"{x}_min": fates.low[i], f"{x}_max": fates.high[i]}
+            columns[f"{x}_strobe"] = fates.strobe[i].T
+        for name in columns.keys() & arrays.keys():
+            arrays[name][index] = np.nan
+            arrays[name][index[verdict.moving]] = columns[name]
+
+
+def enough_branches(
+    system: System, fixed: Mapping[str, float], swept: Mapping[str, np.ndarray]
+) -> int:
+    """Room for the equilibria of the grid's cells, also of those in which a parameter is 0."""
+    zeros = [(x, 0.0) for x in system.parameters if x in swept and (swept[x] == 0).any()]
+    patterns = (x for size in range(len(zeros) + 1) for x in itertools.combinations(zeros, size))
+    most, others = 2, _unswept(system, fixed, swept).items()
+    for pattern in itertools.islice(patterns, 16):
+        finder = classifier_of(_structure(system, *others, *pattern)).finder
+        guess = max(_DEFAULT_BRANCHES, min(2 ** len(finder.strains), 64))
+        if finder.most is not None or not pattern:
+            most = max(most, min(guess if finder.most is None else finder.most, 2 * guess))
+    return most
+
+
+def _unswept(
+    system: System, fixed: Mapping[str, float], swept: Collection[str]
+) -> dict[str, float]:
+    return {x: fixed.get(x, value) for x, value in system.parameters.items() if x not in swept}
+
+
+@lru_cache(maxsize=1024)
+def _structure(system: System, *fixed: tuple[str, float]) -> Structure:
+    return structure_of(system, dict(fixed))
+
+
+def _blank(dtype: str) -> float:
+    return np.nan if np.dtype(dtype).kind == "f" else 0
+
+
+def _counting(dim: str, size: int, what: str) -> Coordinate:
+    return Coordinate(dim, np.arange(size), {"long_name": f"number of the {what}"})

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from user_models import MODELS, model
+
+import sweep
+from sweep._equilibria.conservation import reduce_system
+from sweep._equilibria.structure import structure_of
+
+
+def laws(system, **fixed):
+    return sorted(reduce_system(system._system, fixed).laws.values())
+
+
+def test_a_law_that_always_holds():
+    assert laws(MODELS["closed_sirs"]) == [(1, 1, 1)]
+    assert laws(MODELS["seir"]) == []
+
+
+def test_laws_that_hold_at_some_values_only():
+    assert laws(MODELS["seir"], mu=0) == [(1, 1, 1, 1)]
+    assert laws(MODELS["head_counts"], b=0.1 + 0.2, d=0.3) == [(1, 1, 1, 0)]
+    assert laws(MODELS["head_counts"], b=0.3 + 1e-12, d=0.3) == []
+
+
+def test_weights_may_be_fractions_or_fixed_parameters():
+    equations = {"x": "-x*y + y/3", "y": "e*(y*x - y/3)"}
+    chemostat = model(equations, {"e": 0.3}, {})
+    np.testing.assert_allclose(laws(chemostat, e=0.3), [(1, 1 / 0.3)])
+    assert laws(chemostat) == []
+
+
+@pytest.mark.parametrize("leak", ["1e-30*x", "where(x > 1e9, x, 0)", "max(x - 1e9, 0)"])
+def test_no_leak_is_too_small_or_too_rare(leak):
+    assert laws(model({"x": f"y - x - {leak}", "y": "x - y"}, {}, {})) == []
+
+
+def test_counters_are_dropped_and_dependent_states_recovered():
+    reduction = reduce_system(MODELS["head_counts"]._system, {"b": 1, "d": 1})
+    assert reduction.system.states == ("I", "R")
+    parameters = reduction.parameters([0.3, 0.1, 1, 1], [90, 10, 0, 7])
+    np.testing.assert_array_equal(reduction.lift(parameters, [5, 20]), [75, 5, 20, np.nan])
+
+
+@pytest.mark.parametrize(
+    "name, only_rests",
+    [("sis_saturated", True), ("sis", True), ("sir_media", False), ("sirs_saturated", False)],
+)
+def test_integration_is_skipped_only_for_flows_that_end_on_a_line(name, only_rests):
+    assert structure_of(sweep.load_model(name)._system, {}).only_rests == only_rests
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"S": "1 - S", "I": "I^2 - I"},  # escapes along its line
+        {"S": "1 - S - S*I + where(I > 1, I, 0)", "I": "S*I - I - where(I > 1, I, 0)"},  # jumps
+        {"S": "1 - S - S*I", "I": "S*I - 2*I"},  # deaths from the disease move the total
+    ],
+)
+def test_integration_is_not_skipped_when_the_argument_fails(equations):
+    assert not structure_of(model(equations, {}, {}, ["I"])._system, {}).only_rests
