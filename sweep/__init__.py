@@ -8,8 +8,8 @@ from sweep._version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
-    from sweep._bifurcate import bifurcate
     from sweep._benchmark import benchmark
+    from sweep._bifurcate import bifurcate
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model

@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
+import numpy as np
+
 from sweep._errors import InputError, suggest
 
 
@@ -30,3 +32,13 @@ def names_from(option: str, given: Any, kind: str, known: Collection[str]) -> tu
         if not isinstance(name, str) or name not in known:
             raise InputError(f"{option}: there is no {kind} {name!r}. {suggest(name, known)}")
     return () if given is None else tuple(dict.fromkeys(names))
+
+
+def float_type(dtype: Any) -> str:
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = ""
+    if name not in ("float64", "float32"):
+        raise InputError(f"dtype is {dtype!r}. Give 'float64' or 'float32'.")
+    return name

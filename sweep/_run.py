@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from sweep._integration.job import RunJob
 from sweep._integration.options import check_options
-from sweep._integration.step_check import SAMPLE, step_error
+from sweep._integration.step_check import SAMPLE, step_error, warn_if_coarse
 from sweep._model.files import load_model
 from sweep._model.metadata import settable
 from sweep._scan import scan
 from sweep._scan.grid import Grid
+from sweep._scan.threads import run_interruptibly
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,7 +52,7 @@ def run(
     grid: for each name, a scalar (replaces the default), a 1-D array (becomes a dimension) or a
         DataArray (brings its own dimensions). `X_init` is the initial value of state X.
     t_end: the horizon; by default the model's. Time starts at 0.
-    method: euler, heun, rk4, tsit5, dop853, rosenbrock or a Tableau. `auto` is rk4 if dt is
+    method: euler, heun, rk4, tsit5, dop853, taylor, rosenbrock or a Tableau. `auto` is rk4 if dt is
         given, and otherwise the engine's choice for each cell.
     dt: a fixed step, cut short only to land on t_end, an output time or a switch.
     rtol, atol: without dt, an ok cell's states are within 100·(atol + rtol·|exact|). By default
@@ -85,10 +86,17 @@ def run(
     cells = Grid(grid, settable(model))
     job = RunJob(model, options, set(cells.labels))
 
-    def check_step() -> dict[str, float]:
-        return {"step_error": step_error(job.solver, job.batch(cells.cells(cells.sample(SAMPLE))))}
+    found: dict[str, float] = {}
 
-    return scan(
+    def check_step() -> dict[str, float]:
+        sample = cells.cells(cells.sample(SAMPLE))
+        run_interruptibly(
+            lambda: found.update(step_error=step_error(job.solver, sample)), sample.stop
+        )
+        warn_if_coarse(job.solver, found["step_error"])  # now, before the long wait
+        return found
+
+    ds = scan(
         job,
         cells,
         out=out,
@@ -101,3 +109,6 @@ def run(
         progress=progress,
         preflight=None if options.dt is None else check_step,
     )
+    if not found:  # a finished file may have come back
+        warn_if_coarse(job.solver, ds.attrs.get("step_error", 0.0))
+    return ds

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._integration.kernels import Batch
+from sweep._integration.batch import batch_of
 from sweep._integration.methods import NAMES
 from sweep._integration.options import Options
 from sweep._integration.solver import Solver
@@ -15,8 +15,6 @@ from sweep._job import STATUS, Cells, Chunk, Coordinate, Variable, check_names, 
 from sweep._model.metadata import model_attrs, time_attrs
 from sweep._model.model import Model
 from sweep._threshold.result import Reproduction
-
-_DEFAULT_ATOL = 1e-12  # of the initial total
 
 
 class RunJob:
@@ -27,10 +25,15 @@ class RunJob:
         self._signals = (*model.states, *options.outputs)
         taken = swept | set(self._signals if options.times is not None else ())
         self._r0 = Reproduction(self._system, taken, options.dtype)
-        self._methods = tuple(dict.fromkeys((*NAMES, self.solver.method.name)))
         self.coords = {}
         if options.times is not None:
             self.coords["time"] = Coordinate("time", options.times, time_attrs(model, "time"))
+        if observed := options.observed:
+            when = time_attrs(model, "time of the observation")
+            self.coords["observation_time"] = Coordinate("observation", observed.times, when)
+            for name, values in observed.columns.items():
+                attrs = {"long_name": f"observed {name}"}
+                self.coords[f"{name}_observed"] = Coordinate("observation", values, attrs)
         self.variables = list(self._variables(model))
         check_names(self.coords, self.variables)
         self.attrs: dict[str, Any] = {"sweep_kind": "run", **model_attrs(model), **options.attrs}
@@ -51,32 +54,24 @@ class RunJob:
                 is_time = STATISTICS[name].is_time
                 attrs = time_attrs(model, long_name) if is_time else {"long_name": long_name}
                 yield Variable(f"{signal}_{name}", dtype, attrs)
-            if self.coords:
+            if self._options.times is not None:
                 yield Variable(signal, dtype, {"long_name": signal}, ("time",))
+        if self._options.observed:
+            yield Variable("rmse", dtype, {"long_name": "root-mean-square error"})
         yield from self._r0.variables
         yield flag_variable("status", "whether the cell can be trusted", STATUS)
-        yield flag_variable("method", "method that integrated the cell", self._methods)
+        yield flag_variable("method", "method that integrated the cell", self.solver.method_names)
 
     def prepare(self) -> None:
         self.solver.kernel()
         self._r0.prepare()
 
-    def batch(self, cells: Cells) -> Batch:
-        initial = self._system.initial_values(cells.values)
-        if self._options.atol is None:
-            total = np.asarray(sum(map(abs, initial)))
-            atol = _DEFAULT_ATOL * np.where(total > 0, total, 1.0)
-        else:
-            atol = np.array([self._options.atol])
-        parameters = self._system.parameter_values(cells.values)
-        return Batch(cells.count, parameters, initial, atol, cells.stop)
-
     def compute(self, cells: Cells) -> Chunk:
-        solver, batch = self.solver, self.batch(cells)
-        solution, status, stiff, _ = solver.solve(batch)
-        arrays = {"status": status}
-        arrays["method"] = np.full(cells.count, self._methods.index(solver.method.name), "int8")
-        arrays["method"][stiff] = self._methods.index("rosenbrock")
+        solver, batch = self.solver, batch_of(self._system, cells, self._options.atol)
+        solution, status, method, _ = solver.solve(batch)
+        arrays = {"status": status, "method": method}
+        if self._options.observed:
+            arrays["rmse"] = solver.rmse(solution)
         for name in self._options.stats:
             rows = zip(self._signals, solver.statistic(solution, name), strict=True)
             arrays |= {f"{signal}_{name}": row for signal, row in rows}

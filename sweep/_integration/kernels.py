@@ -1,6 +1,5 @@
 """Builds the kernel for a model and a method, and calls it on a table of cells."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,13 +7,16 @@ import numpy as np
 
 from sweep._integration import plan as codes
 from sweep._integration.adaptive import adaptive_steps
+from sweep._integration.batch import Batch
 from sweep._integration.fixed import fixed_steps
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
+from sweep._integration.seeds import find_seeds
 from sweep._integration.switches import find_stops
+from sweep._integration.taylor import is_predictable, with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
-from sweep._kernel.source import write_source
+from sweep._kernel.source import EXPANSION, write_source
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import ONE, TIME, Evaluator, state
 from sweep._model.system import System
@@ -23,30 +25,12 @@ _FLOORS = {"float64": 1e-290, "float32": 1e-32}
 
 
 class Recording(NamedTuple):
-    """What a kernel records. Signals count the states, and then these outputs."""
+    """What a kernel records. `outputs` are definitions, and `observed` states or definitions."""
 
     stats: tuple[str, ...] = ("final",)
     outputs: tuple[str, ...] = ()
     series: bool = False
-    observed: tuple[int, ...] = ()
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Cells to integrate. An array is 1 long where the cells agree."""
-
-    count: int
-    parameters: list[np.ndarray]
-    initial: list[np.ndarray]
-    atol: np.ndarray
-    stop: np.ndarray
-
-    def take(self, index: np.ndarray) -> "Batch":
-        def some(column: np.ndarray) -> np.ndarray:
-            return column[index] if len(column) > 1 else column
-
-        parameters, initial = list(map(some, self.parameters)), list(map(some, self.initial))
-        return Batch(len(index), parameters, initial, some(self.atol), self.stop)
+    observed: tuple[str, ...] = ()
 
 
 class Solution(NamedTuple):
@@ -58,6 +42,10 @@ class Solution(NamedTuple):
     @property
     def outcome(self) -> np.ndarray:
         return self.results[codes.OUTCOME_ROW].astype("int8")
+
+    @property
+    def ending(self) -> np.ndarray:
+        return self.outcome & codes.ENDING
 
     def take(self, index: np.ndarray | slice) -> "Solution":
         return Solution(self.results[:, index], self.series[:, index])
@@ -72,11 +60,14 @@ class Kernel:
     ) -> None:
         self.method, self.dtype, self.floor = method, dtype, _FLOORS[dtype]
         n = len(system.states)
-        outputs = [system.definitions[name] for name in recording.outputs]
-        roots, stops = find_stops([*system.rhs, *outputs], pulses=adaptive)
+        signals = list(dict.fromkeys([*system.states, *recording.outputs, *recording.observed]))
+        outputs = [system.definitions[name] for name in signals[n:]]
+        taylor = method.scheme.family == "taylor"
+        rhs = with_conditions(system.rhs) if taylor else system.rhs
+        roots, stops = find_stops([*rhs, *outputs], pulses=adaptive)
         self.unsolved_switches = stops.unsolved
         rhs, outputs = roots[:n], roots[n:]
-        functions = {"rhs": rhs}
+        functions = {"rhs": rhs} | ({EXPANSION: rhs} if taylor else {})
         if method.implicit:
             by_state = [x for row in jacobian(rhs, system.variables) for x in row]
             functions["jacobian"] = by_state + differentiate(rhs, {TIME: ONE})
@@ -87,19 +78,21 @@ class Kernel:
         self._constants = Evaluator([*source.constants, *source.time_constants, *stops.expressions])
         self._narrowed = len(source.constants) if dtype == "float32" else 0
         self.operations = source.operations["rhs"]
-        self.width, groups = _tile_shape(n, method, adaptive, dtype)
+        self.width = lanes_per_vector(dtype)
         self.plan = Plan(
-            groups=groups,
+            groups=_groups(n, adaptive),
             states=n,
-            outputs=len(outputs),
+            outputs=len(recording.outputs),
+            scored=len(outputs) - len(recording.outputs),
             layout=layout_of(source),
             scheme=tuple(method.scheme),
             stops=(len(stops.once), len(stops.repeating)),
-            seeds=_seeds(system),
+            seeds=find_seeds(system),
+            wary=taylor and not is_predictable(rhs),
             signed=not system.infected,
             stats=recording.stats,
             series=recording.series,
-            observed=recording.observed,
+            observed=tuple(map(signals.index, recording.observed)),
         )
         arguments = [("float64", 1), ("float64", 2), ("float64", 1), ("float64", 2)]
         arguments += [(dtype, 2), (dtype, 3), ("int64", 1)]
@@ -141,30 +134,6 @@ class Kernel:
 get_kernel = lru_cache(maxsize=128)(Kernel)
 
 
-def _tile_shape(states: int, method: Method, adaptive: bool, dtype: str) -> tuple[int, int]:
-    """Lanes in a group, and groups: enough to hide latency, and few enough to stay in cache."""
-    import os
-
-    if os.environ.get("VEC"):
-        return int(os.environ["VEC"]) * lanes_per_vector(dtype), int(os.environ["GRP"])
-    if states > 6:
-        return lanes_per_vector(dtype), max(1, min(4, 40 // states))
-    return lanes_per_vector(dtype), 8 if adaptive else 12
-
-
-def _seeds(system: System) -> tuple[int, ...]:
-    """The infected, and any other states that stay at 0 if they start there together.
-
-    These grow in proportion to themselves, so what is left of them in a trough decides when they
-    come back. They are found by trying tiny values, which also sees through 1 - exp(-k*x).
-    """
-    rng = np.random.default_rng(0)
-    parameters = rng.uniform(0.2, 0.8, (len(system.parameters), 8))
-    values, t = rng.uniform(0.2, 0.8, (len(system.states), 8)), rng.uniform(0, 1, 8)
-    evaluate, seeds = Evaluator(system.rhs), np.ones(len(system.states), bool)
-    while True:
-        rates = evaluate(parameters, np.where(seeds[:, None], 1e-100, 1) * values, t)
-        kept = seeds & [not np.any(np.abs(rate) > 1e-20) for rate in rates]
-        if (kept == seeds).all():
-            return tuple(sorted({*np.flatnonzero(seeds).tolist(), *system.infected}))
-        seeds = kept
+def _groups(states: int, adaptive: bool) -> int:
+    """Vectors in a tile: enough to hide each one's latency, and few enough to stay in cache."""
+    return max(1, min(8 if adaptive else 12, 100 // states))

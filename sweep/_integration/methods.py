@@ -46,8 +46,10 @@ _EXPLICIT: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         },
     ),
 }
+# Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
+_TAYLOR_ORDER = 12
 # The position is the code in a result's `method` variable, so add new names at the end.
-NAMES = ("euler", "heun", "rk4", "tsit5", "dop853", "rosenbrock")
+NAMES = ("euler", "heun", "rk4", "tsit5", "dop853", "rosenbrock", "taylor")
 
 
 class Method(NamedTuple):
@@ -56,17 +58,17 @@ class Method(NamedTuple):
 
     @property
     def implicit(self) -> bool:
-        return not self.scheme.b
+        return self.scheme.family == "rosenbrock"
 
     @property
     def doubles_steps(self) -> bool:
         """Whether it estimates its error by taking each step again in two halves."""
-        return not self.implicit and not self.scheme.errors
+        return self.scheme.family == "explicit" and not self.scheme.errors
 
     @property
     def evaluations(self) -> int:
-        """Right-hand sides a step."""
-        return len(self.scheme.b) or 6
+        """Right-hand sides a step. Each order of a series counts as one."""
+        return 6 if self.implicit else len(self.scheme.b) or self.scheme.order + 1
 
 
 def find_method(method: object) -> Method:
@@ -81,7 +83,9 @@ def find_method(method: object) -> Method:
 
 @cache
 def _named(name: str) -> Method:
+    if name == "taylor":
+        return Method(name, Scheme(_TAYLOR_ORDER, error_order=_TAYLOR_ORDER, family="taylor"))
     if name == "rosenbrock":
-        return Method(name, Scheme(order=4, error_order=4))
+        return Method(name, Scheme(order=4, error_order=4, family="rosenbrock"))
     a, b, fields = _EXPLICIT[name]
     return Method(name, Tableau(a, b)._scheme._replace(**fields))

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep._checks import names_from, positive_number, real_number
+from sweep._checks import float_type, names_from, positive_number, real_number
 from sweep._errors import InputError
 from sweep._integration.methods import Method, find_method
+from sweep._integration.observations import Observations
 from sweep._integration.statistics import STATISTICS
 from sweep._model.model import Model
 
@@ -25,6 +26,7 @@ class Options:
     transient: float
     times: np.ndarray | None
     outputs: tuple[str, ...]
+    observed: Observations | None
     dtype: str
 
     @property
@@ -37,6 +39,7 @@ class Options:
             "stats": " ".join(self.stats),
             "outputs": " ".join(self.outputs),
             "times": None,
+            "observed": self.observed and " ".join(self.observed.columns),
         }
         return {name: value for name, value in attrs.items() if value is not None}
 
@@ -53,20 +56,12 @@ def check_options(
     transient: Any = 0,
     times: Any = None,
     outputs: Any = (),
+    observed: Observations | None = None,
     dtype: Any = "float64",
 ) -> Options:
     times = None if times is None else _times(times)
-    if t_end is None:
-        t_end = model.t_end or (times.max() if times is not None else None)
-    if t_end is None:
-        raise InputError("The model has no t_end. Give t_end, the time at which to stop.")
-    t_end = positive_number("t_end", t_end)
-    if times is not None and times.max() > t_end:
-        if times.max() > t_end * (1 + 1e-12):
-            raise InputError(
-                f"times go up to {times.max():g}, past t_end = {t_end:g}. Raise t_end."
-            )
-        t_end = float(times.max())  # the last of np.arange(...) can overshoot by rounding
+    needed = {"times": times, "the observations": observed and observed.times}
+    t_end = _horizon(model, t_end, {k: float(x.max()) for k, x in needed.items() if x is not None})
     if dt is not None and t_end / (dt := positive_number("dt", dt)) > _MAX_STEPS:
         raise InputError(f"dt = {dt:g} would take {t_end / dt:.1e} steps a cell. Raise dt.")
     if (rtol := positive_number("rtol", rtol)) >= 1:
@@ -86,8 +81,21 @@ def check_options(
         transient=transient,
         times=times,
         outputs=names_from("outputs", outputs, "definition", model.definitions),
-        dtype=_dtype(dtype),
+        observed=observed,
+        dtype=float_type(dtype),
     )
+
+
+def _horizon(model: Model, t_end: Any, last_times: dict[str, float]) -> float:
+    if t_end is None and (model.t_end or last_times):
+        t_end = max([model.t_end or 0, *last_times.values()])
+    if t_end is None:
+        raise InputError("The model has no t_end. Give t_end, the time at which to stop.")
+    t_end = positive_number("t_end", t_end)
+    for name, last in last_times.items():
+        if last > t_end * (1 + 1e-12):  # the last of np.arange(...) can overshoot by rounding
+            raise InputError(f"t_end is {t_end:g}, but {name} go up to {last:g}. Raise t_end.")
+    return max([t_end, *last_times.values()])
 
 
 def _times(times: Any) -> np.ndarray:
@@ -99,13 +107,3 @@ def _times(times: Any) -> np.ndarray:
     if not numbers or not np.isfinite(values).all() or values.min() < 0:
         raise InputError("times must be a list of one or more numbers, each from 0 to t_end.")
     return values.astype("float64")
-
-
-def _dtype(dtype: Any) -> str:
-    try:
-        name = np.dtype(dtype).name
-    except TypeError:
-        name = ""
-    if name not in ("float64", "float32"):
-        raise InputError(f"dtype is {dtype!r}. Give 'float64' or 'float32'.")
-    return name

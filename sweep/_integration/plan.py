@@ -17,10 +17,12 @@ class Plan(NamedTuple):
     groups: int
     states: int
     outputs: int  # definitions, which are recorded after the states; together, the signals
+    scored: int  # further definitions, which are only scored
     layout: tuple
     scheme: tuple
     stops: tuple[int, int]  # how many come once, and how many repeat
     seeds: tuple[int, ...]  # states that can come back from almost nothing
+    wary: bool  # whether the equations can change in a way that their series does not foretell
     signed: bool  # whether states may be negative
     stats: tuple[str, ...]
     series: bool
@@ -43,6 +45,7 @@ class Settings(NamedTuple):
     refuge: float  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
     dt: float  # the fixed step, or the longest adaptive one
     seed_rtol: float = 0.0  # a seed's error is at most this share of it, whatever atol allows
+    negligible: float = 0.0  # raises the floor to this share of atol
     calm: float = 0.0  # an explicit step that changes states by less than this share is stiff
 
 
@@ -53,7 +56,7 @@ class Arguments(NamedTuple):
     inputs: Array  # a column for each cell: initial states, constants, stops, atol
     times: Array  # sorted, and closed by infinity
     observations: Array  # times like those, and below them a row for each observed signal
-    results: Array  # a column for each cell: outcome, steps, squared error, statistics
+    results: Array  # a column for each cell: outcome, steps, rmse, statistics
     series: Array  # by signal, cell and time
     stop: Array
 

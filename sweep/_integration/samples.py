@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from sweep._kernel.flow import lanes_of, loop
-from sweep._kernel.lanes import Lanes, where
+from sweep._kernel.lanes import Lanes, sqrt, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import FLOAT64, INT64
 
@@ -57,14 +57,21 @@ class Misfit(Sampler):
     def __init__(self, observations: Array, signals: Sequence[int]) -> None:
         super().__init__(lambda index: observations[0, index])
         self._observations, self._signals = observations, signals
-        self.squares = Variable(Kind(FLOAT64))
+        self._squares, self._count = Variable(Kind(FLOAT64)), Variable(Kind(FLOAT64))
+
+    @property
+    def rmse(self) -> Lanes:
+        return sqrt(self._squares.value / self._count.value)
 
     def reset(self, mask: Any) -> None:
         super().reset(mask)
-        self.squares.update(mask, 0.0)
+        self._squares.update(mask, 0.0)
+        self._count.update(mask, 0.0)
 
     def _take(self, due: Lanes, read: Reading) -> None:
         for row, i in enumerate(self._signals, 1):
             observed = self._observations[row, self.index.value]
-            difference = where(due & (observed == observed), read(i).to(FLOAT64) - observed, 0.0)
-            self.squares.value += difference * difference
+            counted = due & (observed == observed)
+            difference = where(counted, read(i).to(FLOAT64) - observed, 0.0)
+            self._squares.value += difference * difference
+            self._count.value += where(counted, 1.0, 0.0)

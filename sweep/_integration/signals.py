@@ -1,32 +1,13 @@
 """What a run records: each state, and each definition that was asked for, inside one step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from sweep._integration.steppers import Stepper
+from sweep._integration.steppers import Curve, Stepper
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes
+from sweep._kernel.lanes import Lanes, real
 from sweep._kernel.memory import Block
 from sweep._kernel.trace import FLOAT64
-
-# From θ, the share of the step that has passed, to a value and its rate of change in θ.
-Curve = Callable[[Lanes], tuple[Lanes, Lanes]]
-
-
-def state_curve(stepper: Stepper, i: Any) -> Curve:
-    start, r = stepper.y[i], stepper.interpolant(i)
-
-    def curve(theta: Lanes) -> tuple[Lanes, Lanes]:
-        rest = 1.0 - theta
-        value, rate = r[-1], None
-        for k in reversed(range(len(r))):
-            factor, change = (rest, -value) if k % 2 else (theta, value)
-            rate = change if rate is None else change + factor * rate
-            value = (r[k - 1] if k else start) + factor * value
-        assert rate is not None
-        return value, rate
-
-    return curve
 
 
 class Signals:
@@ -36,7 +17,8 @@ class Signals:
     and then their slopes.
     """
 
-    def __init__(self, stepper: Stepper, outputs: int) -> None:
+    def __init__(self, stepper: Stepper, recorded: int, scored: int) -> None:
+        outputs, self.count = recorded + scored, stepper.y.rows + recorded
         self.stepper, self.states, self.outputs = stepper, stepper.y.rows, outputs
         self._point = Block(2 * self.states if outputs else 0, scratch=True)
         self._start, self._end, self._inside = (Block(2 * outputs, scratch=True) for _ in range(3))
@@ -45,8 +27,9 @@ class Signals:
         return isinstance(i, int) and i >= self.states
 
     def each(self) -> Iterator[Any]:
+        """The signals that are recorded, not just scored."""
         yield from rows(self.states)
-        yield from range(self.states, self.states + self.outputs)
+        yield from range(self.states, self.count)
 
     def _evaluate(self, t: Lanes, out: Block) -> None:
         step = self.stepper.step
@@ -73,21 +56,23 @@ class Signals:
     def end(self, i: Any) -> Lanes:
         return self._end[i - self.states] if self._is_output(i) else self.stepper.y_next[i]
 
-    def slopes(self, i: Any) -> tuple[Lanes, Lanes]:
-        if not self._is_output(i):
-            return self.stepper.slopes(i)
+    def slopes(self, i: Any) -> list[Lanes]:
+        """At the start of the step, at its middle if it has two pieces, and at its end."""
         row = i - self.states + self.outputs
-        return self._start[row], self._end[row]
+        ends = (self._start[row], self._end[row]) if self._is_output(i) else self.stepper.slopes(i)
+        if self.stepper.pieces == 1:
+            return list(ends)
+        return [ends[0], self.curve(i)(real(0.5))[1] / self.stepper.h, ends[1]]
 
     def curve(self, i: Any) -> Curve:
         """Valid once the stepper is densified."""
         if not self._is_output(i):
-            return state_curve(self.stepper, i)
+            return self.stepper.curve(i)
         step, row = self.stepper, i - self.states
 
         def curve(theta: Lanes) -> tuple[Lanes, Lanes]:
             for j in rows(self.states):
-                self._point[j], rate = state_curve(step, j)(theta)
+                self._point[j], rate = step.curve(j)(theta)
                 self._point[self.states + j] = rate / step.h
             self._evaluate(step.time(theta.to(FLOAT64)), self._inside)
             return self._inside[row], self._inside[self.outputs + row] * step.h

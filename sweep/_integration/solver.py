@@ -5,16 +5,20 @@ Error control looks at one step at a time, and says little of the error at the e
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep._integration import plan as codes
-from sweep._integration.kernels import Batch, Kernel, Recording, Solution, get_kernel
-from sweep._integration.methods import Method, find_method
+from sweep._integration.batch import Batch
+from sweep._integration.kernels import Kernel, Recording, Solution, get_kernel
+from sweep._integration.methods import NAMES, Method, find_method
 from sweep._integration.options import Options
 from sweep._integration.plan import Settings
 from sweep._integration.statistics import STATISTICS
+from sweep._integration.switches import find_stops
+from sweep._integration.taylor import suits
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.system import System
 
@@ -22,14 +26,13 @@ PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
 _AGREEMENT = 50  # two runs agree within this many times the same
 _CHECK_RATIO, _RETRY_RATIO = 30.0, 100.0  # between the tolerances of successive runs
 _SEED_RTOL = 1e-3
-_NO_TIMES = np.array([np.inf])
 
 
 class Verdict(NamedTuple):
     solution: Solution
     status: np.ndarray
-    stiff: np.ndarray  # the cells that were handed to the stiff method
-    steps: float  # of all cells and runs together
+    method: np.ndarray  # for each cell, a position in Solver.method_names
+    evaluations: float  # of the right-hand side, in all cells and runs together
 
 
 class Solver:
@@ -38,12 +41,13 @@ class Solver:
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
         stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
         self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
-        self.times = (
-            _NO_TIMES if options.times is None else np.append(np.unique(options.times), np.inf)
-        )
-        self.observations = _NO_TIMES[None]
-        self.recording = Recording(self.stats, options.outputs, options.times is not None)
-        self.method = options.method or find_method("tsit5" if options.rtol >= 1e-3 else "dop853")
+        series, observed = options.times is not None, options.observed
+        self.times = np.append([] if options.times is None else np.unique(options.times), np.inf)
+        self.observations = observed.table if observed else np.array([[np.inf]])
+        scored = tuple(observed.columns) if observed else ()
+        self.recording = Recording(self.stats, options.outputs, series, scored)
+        self.method = options.method or _first_choice(system)
+        self.method_names = tuple(dict.fromkeys((*NAMES, self.method.name)))
         self.signals = len(system.states) + len(options.outputs)
         checked = sum(not STATISTICS[name].is_time for name in self.stats) * self.signals
         self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
@@ -57,20 +61,30 @@ class Solver:
         first = codes.FIRST_STATISTIC_ROW + self.stats.index(name) * self.signals
         return solution.results[first : first + self.signals]
 
+    def rmse(self, solution: Solution) -> np.ndarray:
+        return solution.results[codes.MISFIT_ROW]
+
     def solve(self, batch: Batch) -> Verdict:
-        kernel = self.kernel()
         if self.options.dt is not None:
-            return self._take_steps(kernel, batch)
-        automatic = self.options.method is None
-        verdict = self._refine(kernel, batch, self._calm(kernel) if automatic else 0.0)
-        ending = verdict.solution.outcome & codes.ENDING
-        stiff = np.flatnonzero((ending == codes.STIFF) | (ending == codes.STALLED))
-        if automatic and len(stiff) and not batch.stop[0]:
-            again = self._refine(self.kernel(find_method("rosenbrock")), batch.take(stiff), 0.0)
-            verdict.solution.put(stiff, again.solution)
-            verdict.status[stiff], verdict.stiff[stiff] = again.status, True
-            return verdict._replace(steps=verdict.steps + again.steps)
+            return self._take_steps(self.kernel(), batch)
+        verdict = self._refine(self.kernel(), batch)
+        if self.options.method is None and verdict.status.any():
+            if self.method.name == "taylor":  # a series fails at a root of 0, for one
+                failed = (verdict.status == INACCURATE) | (verdict.status == NONFINITE)
+                stiff = verdict.solution.ending == codes.STIFF
+                verdict = self._hand_over(verdict, batch, failed & ~stiff, "dop853")
+            stuck = np.isin(verdict.solution.ending, (codes.STIFF, codes.STALLED))
+            verdict = self._hand_over(verdict, batch, stuck, "rosenbrock")
         return verdict
+
+    def _hand_over(self, verdict: Verdict, batch: Batch, mask: np.ndarray, name: str) -> Verdict:
+        cells = np.flatnonzero(mask)
+        if not len(cells) or batch.stop[0]:
+            return verdict
+        again = self._refine(self.kernel(find_method(name)), batch.take(cells))
+        verdict.solution.put(cells, again.solution)
+        verdict.status[cells], verdict.method[cells] = again.status, again.method
+        return verdict._replace(evaluations=verdict.evaluations + again.evaluations)
 
     def _run(self, kernel: Kernel, inputs: np.ndarray, batch: Batch, **settings: float) -> Solution:
         options = self.options
@@ -89,15 +103,16 @@ class Solver:
             some = batch.take(revived)
             lower = self._run(kernel, kernel.pack(some), some, refuge=0.0, **settings)
             trusted[revived] &= self._agree(solution.take(revived), lower, some.atol)
-        return _verdict(solution, trusted & kernel.in_range(inputs, batch.count), _steps(solution))
+        trusted &= kernel.in_range(inputs, batch.count)
+        return self._verdict(kernel, solution, trusted, _steps(solution))
 
-    def _refine(self, kernel: Kernel, batch: Batch, calm: float) -> Verdict:
-        ladder = self._ladder(kernel, calm)
+    def _refine(self, kernel: Kernel, batch: Batch) -> Verdict:
+        ladder = self._ladder(kernel)
         inputs = kernel.pack(batch)
         in_range = kernel.in_range(inputs, batch.count)
         best = self._run(kernel, inputs, batch, **next(ladder))
         steps, trusted = _steps(best), np.zeros(batch.count, bool)
-        pending = np.flatnonzero(best.outcome & codes.ENDING != codes.STIFF)
+        pending = np.flatnonzero(best.ending != codes.STIFF)
         for rung, settings in enumerate(ladder):
             if not len(pending) or batch.stop[0]:
                 break
@@ -107,7 +122,7 @@ class Solver:
             steps += _steps(new)
             agreed = self._agree(old, new, some.atol)
             trusted[pending] = agreed
-            old_ending, ending = old.outcome & codes.ENDING, new.outcome & codes.ENDING
+            old_ending, ending = old.ending, new.ending
             failed = ending != codes.FINISHED
             # Where a tolerance proves out of reach, the last finished run is the best there is.
             fallback = (ending == codes.STALLED) & (old_ending == codes.FINISHED) & (rung > 0)
@@ -119,10 +134,14 @@ class Solver:
                 best.put(pending, new)
             hopeless = failed & ((ending != codes.DIVERGED) | (old_ending != codes.FINISHED))
             pending = pending[~(agreed | hopeless)]
-        return _verdict(best, trusted & in_range, steps)
+        return self._verdict(kernel, best, trusted & in_range, steps)
 
-    def _ladder(self, kernel: Kernel, calm: float) -> Iterator[dict[str, float]]:
-        """The settings of successive runs, each tighter than the last in every way."""
+    def _ladder(self, kernel: Kernel) -> Iterator[dict[str, float]]:
+        """The settings of successive runs, each tighter than the last in every way.
+
+        They alternate between dropping seeds that fall too low and holding them at the floor. So
+        two runs bracket a seed that comes back, and cannot lose it alike.
+        """
         options, method = self.options, kernel.method
         order, eps = method.scheme.order, float(np.finfo(options.dtype).eps)
         # Comparing two halves with a whole step shows only rounding below a few eps.
@@ -131,14 +150,18 @@ class Solver:
         rtol = min(options.rtol, 1e-3, (30 * options.rtol) ** (1 + 1 / order))
         rtol = max(rtol, tightest) * _CHECK_RATIO
         longest = options.t_end / (100 if kernel.unsolved_switches else 3)
+        # Seeds are followed roughly at first, which is enough unless they come back, as under
+        # forcing they do.
+        rough = not self.system.timed
+        calm = self._calm(kernel) if options.method is None and not method.implicit else 0.0
         for rung in range(8):
             yield {
                 "rtol": rtol,
                 "tightening": rtol / options.rtol,
                 "dt": longest * 0.7**rung,
-                # A seed is followed roughly at first, which is enough unless it comes back.
-                "seed_rtol": max(rtol, _SEED_RTOL * 10 ** (1 - rung)) if rung < 2 else rtol,
-                "refuge": 0.0 if rung % 2 else kernel.floor,
+                "seed_rtol": max(rtol, _SEED_RTOL * 10 ** (1 - rung) * (rough and rung < 2)),
+                "negligible": 1e-3 * (rough and rung == 0),
+                "refuge": kernel.floor * (rung % 2),
                 "calm": calm,
             }
             rtol /= _RETRY_RATIO if rung else _CHECK_RATIO
@@ -148,7 +171,7 @@ class Solver:
     def _calm(self, kernel: Kernel) -> float:
         """The change a step below which the stiff method, whose steps cost more, would be quicker."""
         n, rhs = len(self.system.states), kernel.operations
-        explicit = self.method.evaluations * (rhs + 8 * n)
+        explicit = kernel.method.evaluations * (rhs + 8 * n)
         implicit = 9 * rhs + 50 * n + 6 * n**2 + n**3 / 3
         return 0.3 * self.options.rtol**0.25 * min(1.0, explicit / implicit)
 
@@ -168,24 +191,36 @@ class Solver:
         agreed = ((before | after) & codes.ENDING) | (after & ~before & codes.WENT_NEGATIVE) == 0
         with np.errstate(invalid="ignore", over="ignore"):
             agreed &= close(old.results[self.checked], new.results[self.checked], atol).all(0)
+            if self.options.observed:
+                size = np.sqrt(np.mean(self.options.observed.values**2))
+                agreed &= close(self.rmse(old), self.rmse(new), atol + rtol * size)
             if new.series.size:
                 agreed &= close(old.series, new.series, atol[:, None]).all((0, 2))
         return agreed
 
+    def _verdict(
+        self, kernel: Kernel, solution: Solution, trusted: np.ndarray, steps: float
+    ) -> Verdict:
+        outcome, ending, method = solution.outcome, solution.ending, kernel.method
+        status = np.full(len(outcome), OK, "int8")
+        if outcome.any() or not trusted.all():
+            status[~trusted] = INACCURATE
+            # With chosen steps, only a value that two runs agree on counts as negative.
+            checked = trusted | (self.options.dt is not None)
+            status[(outcome & codes.WENT_NEGATIVE != 0) & checked] = NEGATIVE
+            status[ending == codes.DIVERGED] = NONFINITE
+            solution.results[codes.MISFIT_ROW :, ending != codes.FINISHED] = np.nan
+            solution.series[:, ending != codes.FINISHED] = np.nan
+        codes_used = np.full(len(outcome), self.method_names.index(method.name), "int8")
+        parts = 3 if method.doubles_steps and self.options.dt is None else 1
+        return Verdict(solution, status, codes_used, steps * parts * method.evaluations)
+
+
+@lru_cache(maxsize=64)
+def _first_choice(system: System) -> Method:
+    smooth = suits(system.rhs) and not find_stops(system.rhs, pulses=False)[1].unsolved
+    return find_method("taylor" if smooth else "dop853")
+
 
 def _steps(solution: Solution) -> float:
     return float(solution.results[codes.STEPS_ROW].sum(dtype="float64"))
-
-
-def _verdict(solution: Solution, trusted: np.ndarray, steps: float) -> Verdict:
-    outcome = solution.outcome
-    status = np.full(len(outcome), OK, "int8")
-    if outcome.any() or not trusted.all():
-        ending = outcome & codes.ENDING
-        status[~trusted] = INACCURATE
-        status[(outcome & codes.WENT_NEGATIVE != 0) & trusted] = NEGATIVE
-        status[(outcome & codes.WENT_NEGATIVE != 0) & (outcome & codes.COARSE_STEP != 0)] = NEGATIVE
-        status[ending == codes.DIVERGED] = NONFINITE
-        solution.results[codes.MISFIT_ROW :, ending != codes.FINISHED] = np.nan
-        solution.series[:, ending != codes.FINISHED] = np.nan
-    return Verdict(solution, status, np.zeros(len(outcome), bool), steps)

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from operator import add, or_
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._integration.signals import Curve, Signals
+from sweep._integration.signals import Signals
 from sweep._kernel.flow import loop, when
 from sweep._kernel.lanes import Lanes, dot, maximum, real, where
 from sweep._kernel.memory import Block, Variable
 from sweep._kernel.trace import FLOAT32, FLOAT64
 
 _SEARCH_STEPS = 40
+_Point = tuple[Lanes, Lanes]  # θ, and the slope there
 
 
 class Window(NamedTuple):
@@ -30,7 +34,7 @@ class Reduction:
         self.signals, self.window = signals, window
 
     def _block(self, element: Any = None) -> Block:
-        return Block(self.signals.states + self.signals.outputs, element)
+        return Block(self.signals.count, element)
 
     def reset(self, i: Any, mask: Any) -> None:
         """A new cell begins."""
@@ -99,18 +103,23 @@ class Maximum(Reduction):
         self._time.update(i, higher, t)
 
     def wanted(self, i: Any) -> Lanes:
-        before, after = (self._upright(x).reinterpret() for x in self.signals.slopes(i))
-        return ~before & after
+        signs = [self._upright(x).reinterpret() for x in self.signals.slopes(i)]
+        return reduce(or_, (~before & after for before, after in pairwise(signs)))
 
     def look_inside(self, i: Any, mask: Any) -> None:
         signals, step = self.signals, self.signals.stepper
-        before, after = (self._upright(x) * step.h for x in signals.slopes(i))
+        slopes = [self._upright(x) * step.h for x in signals.slopes(i)]
+        low, high = (real(0), slopes[0]), (real(1), slopes[-1])
+        if step.pieces == 2:
+            late, middle = slopes[1].reinterpret() >= 0, (real(0.5), slopes[1])
+            low, high = _choose(late, middle, low), _choose(late, high, middle)
         ends = maximum(self._upright(signals.start(i)), self._upright(signals.end(i)))
         # At rest the slope's sign is noise, and no search could find anything higher.
-        promising = (self.wanted(i) < 0) & (ends + (before - after) > self._best[i]) & mask
+        reach = ends + reduce(add, map(abs, slopes))
+        promising = (self.wanted(i) < 0) & (reach > self._best[i]) & mask
         with when(promising):
             curve = signals.curve(i)
-            theta = _turning_point(curve, self._upright, before, after, promising)
+            theta = turning_point(lambda x: self._upright(curve(x)[1]), low, high, promising)
             self.visit(i, promising, step.time(theta.to(FLOAT64)), curve(theta)[0])
 
     def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
@@ -129,18 +138,22 @@ class Minimum(Maximum):
         return {"min": -self._best[i]}
 
 
-def _turning_point(
-    curve: Curve, upright: Callable[[Lanes], Lanes], before: Lanes, after: Lanes, mask: Lanes
+def _choose(mask: Lanes, a: _Point, b: _Point) -> _Point:
+    return where(mask, a[0], b[0]), where(mask, a[1], b[1])
+
+
+def turning_point(
+    slope_at: Callable[[Lanes], Lanes], low: _Point, high: _Point, mask: Lanes
 ) -> Lanes:
-    """Where the curve's slope falls through 0, by the Anderson–Björck method."""
-    precision = 1e-4 if before.element == FLOAT32 else 1e-8
-    other, other_slope = Variable(real(0)), Variable(before)
-    theta, slope = Variable(real(1)), Variable(after)
-    searching, tries = Variable(mask & (before > after)), Variable(0)
+    """Where a slope falls through 0 between two points, by the Anderson–Björck method."""
+    precision = 1e-4 if low[0].element == FLOAT32 else 1e-8
+    other, other_slope = map(Variable, low)
+    theta, slope = map(Variable, high)
+    searching, tries = Variable(mask & (low[1] > high[1])), Variable(0)
     with loop() as go_on:
         go_on(searching.value & (tries.value < _SEARCH_STEPS))
         move = slope.value * (other.value - theta.value) / (slope.value - other_slope.value)
-        found = upright(curve(theta.value + move)[1])
+        found = slope_at(theta.value + move)
         crossed = (found > 0.0) ^ (slope.value > 0.0)
         shrink = 1.0 - found / slope.value
         shrunk = other_slope.value * where(shrink > 0.0, shrink, 0.5)
@@ -157,6 +170,10 @@ class Statistic(NamedTuple):
     reduction: type[Reduction]
     long_name: str  # with {} for the signal's name
     is_time: bool = False
+
+    @property
+    def needs_slopes(self) -> bool:
+        return issubclass(self.reduction, Maximum)
 
 
 STATISTICS = {

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from sweep._errors import warn
-from sweep._integration.kernels import Batch
+from sweep._integration.batch import batch_of
 from sweep._integration.solver import PROMISE, Solver
-from sweep._job import OK
+from sweep._job import OK, Cells
 
 SAMPLE = 48
 
 
-def step_error(solver: Solver, batch: Batch) -> float:
+def step_error(solver: Solver, cells: Cells) -> float:
     """The largest error in these cells, as a share of the largest value known of its signal."""
     options = solver.options
     assert options.dt is not None
+    batch = batch_of(solver.system, cells, options.atol)
     # The second run is in float64, so that the rounding of float32 shows too.
     finer = Solver(solver.system, replace(options, dt=options.dt / 2, dtype="float64"))
     runs = solver.solve(batch), finer.solve(batch)
@@ -34,9 +35,12 @@ def step_error(solver: Solver, batch: Batch) -> float:
     for i, initial in enumerate(batch.initial):
         size[i] = np.maximum(size[i], np.broadcast_to(abs(initial), batch.count)[usable])
     size += np.broadcast_to(batch.atol / options.rtol, batch.count)[usable] + 1e-300
-    order = solver.method.scheme.order
-    error = float((abs(coarse - fine).max(2) / size).max() / (1 - 0.5**order))
-    if error > PROMISE * options.rtol:
+    return float((abs(coarse - fine).max(2) / size).max() / (1 - 0.5**solver.method.scheme.order))
+
+
+def warn_if_coarse(solver: Solver, error: float) -> None:
+    options, order = solver.options, solver.method.scheme.order
+    if options.dt and error > PROMISE * options.rtol:
         step = 0.7 * options.dt * (PROMISE * options.rtol / error) ** (1 / order)
         precision = ", try float64" if options.dtype == "float32" else ""
         warn(
@@ -44,4 +48,3 @@ def step_error(solver: Solver, batch: Batch) -> float:
             f" {error:.1e} of a state's size, over {PROMISE} × rtol. Try dt = {step:.1g}{precision},"
             " or leave dt out to have the steps chosen."
         )
-    return error

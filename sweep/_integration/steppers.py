@@ -12,6 +12,8 @@ from sweep._kernel.memory import Block, Variable
 from sweep._kernel.trace import current
 
 Scale = Callable[[Any], Lanes]  # the error that is allowed in a state
+# From θ, the share of the step that has passed, to a value and its rate of change in θ.
+Curve = Callable[[Lanes], tuple[Lanes, Lanes]]
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,19 @@ class Step:
     t: Variable
     duration: Variable
     mid: Variable  # the time at which conditions on time are read
+    lasting: bool = False  # whether the step's results must outlast the phase that yields them
+    end_slope: bool = True  # whether anything but the method itself needs f_next
 
 
 class Stepper:
     """Steps to the state y_next, whose slope is f_next."""
 
     degree = 3  # of the interpolant
+    pieces = 1  # in each of which a state turns at most once
 
     def __init__(self, scheme: Scheme, step: Step) -> None:
         self.scheme, self.step, self.y, self.f = scheme, step, step.y, step.f
-        self.y_next, self.f_next = (Block(step.y.rows, scratch=True) for _ in range(2))
+        self.y_next, self.f_next = (Block(step.y.rows, scratch=not step.lasting) for _ in range(2))
 
     @property
     def h(self) -> Lanes:
@@ -46,7 +51,7 @@ class Stepper:
         return self.step.t.value + self.step.duration.value * theta
 
     def attempt(self) -> Iterator[None]:
-        """Take the step, and yield for each group. All else here is valid only meanwhile."""
+        """Take the step, and yield for each group. All else is valid meanwhile, or if `lasting`."""
         raise NotImplementedError
 
     def _slope(self, node: float, y: Block, out: Block) -> None:
@@ -75,6 +80,22 @@ class Stepper:
         change = self.y_next[i] - self.y[i]
         bend = self.h * self.f[i] - change
         return [change, bend, change - self.h * self.f_next[i] - bend]
+
+    def curve(self, i: Any) -> Curve:
+        """A state inside the step."""
+        start, r = self.y[i], self.interpolant(i)
+
+        def curve(theta: Lanes) -> tuple[Lanes, Lanes]:
+            rest = 1.0 - theta
+            value, rate = r[-1], None
+            for k in reversed(range(len(r))):
+                factor, change = (rest, -value) if k % 2 else (theta, value)
+                rate = change if rate is None else change + factor * rate
+                value = (r[k - 1] if k else start) + factor * value
+            assert rate is not None
+            return value, rate
+
+        return curve
 
 
 class Explicit(Stepper):

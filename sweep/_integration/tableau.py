@@ -20,12 +20,13 @@ class Scheme(NamedTuple):
     """What a kernel needs of a method. The slope at the end of a step counts as one more stage."""
 
     order: int
-    a: _Rows = ()  # a row for each stage after the first; without `b`, the method is Rosenbrock's
+    a: _Rows = ()  # a row for each stage after the first
     b: tuple[float, ...] = ()
     errors: _Rows = ()  # weights of the error estimate; with none, steps are doubled
     error_order: int = 0  # the estimate shrinks as the step to this power
     dense_a: _Rows = ()  # stages that only dense output needs
     dense: _Rows = ()  # weights of the interpolant's terms beyond cubic Hermite
+    family: str = "explicit"  # or rosenbrock or taylor, which have no tableau
 
 
 class Tableau:

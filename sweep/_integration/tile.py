@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from sweep._integration import plan as codes
+from sweep._integration.methods import Method
 from sweep._integration.plan import Arguments, Plan, Settings
 from sweep._integration.rosenbrock import Rosenbrock
 from sweep._integration.samples import Misfit, Reading, Sampler, Series
 from sweep._integration.signals import Signals
-from sweep._integration.statistics import Window, reductions
+from sweep._integration.statistics import STATISTICS, Window, reductions
 from sweep._integration.steppers import Doubling, Explicit, Step, Stepper
 from sweep._integration.tableau import Scheme
+from sweep._integration.taylor import Taylor
 from sweep._kernel.equations import Equations
 from sweep._kernel.flow import Groups, copy, rows, when
 from sweep._kernel.lanes import (
@@ -31,6 +34,11 @@ from sweep._kernel.trace import FLOAT64, INT64, current
 
 # Values within this factor of the floor are noise, and are reported as 0.
 FLOOR_NOISE = 1e3
+_FAMILIES: dict[str, type[Stepper]] = {
+    "explicit": Explicit,
+    "rosenbrock": Rosenbrock,
+    "taylor": Taylor,
+}
 
 
 class Tile:
@@ -51,8 +59,8 @@ class Tile:
         self.t, self.duration, self.stop, self.mid = (Variable(self.clock) for _ in range(4))
 
         scheme = Scheme(*plan.scheme)
-        self.stepper = self.new_stepper(doubled=bool(adaptive and scheme.b and not scheme.errors))
-        self.signals = Signals(self.stepper, plan.outputs)
+        self.stepper = self.new_stepper(doubled=adaptive and Method("", scheme).doubles_steps)
+        self.signals = Signals(self.stepper, plan.outputs, plan.scored)
         window = Window(lanes(self.settings.transient), lanes(self.settings.t_end), self._noise)
         self._reductions = reductions(plan.stats, self.signals, window)
         self._lowest = Variable(Kind(current().real))
@@ -66,13 +74,20 @@ class Tile:
     def new_stepper(self, doubled: bool) -> Stepper:
         scheme = Scheme(*self.plan.scheme)
         step = Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid)
-        kind = Explicit if scheme.b else Rosenbrock
+        plan = self.plan
+        peaks = any(STATISTICS[name].needs_slopes for name in plan.stats)
+        step = replace(step, lasting=self.adaptive, end_slope=plan.wary or peaks)
+        kind = _FAMILIES[scheme.family]
         return Doubling(scheme, step, kind) if doubled else kind(scheme, step)
 
     @property
     def atol(self) -> Lanes:
         """The user's, for each cell."""
         return self._atol[0]
+
+    @property
+    def floor(self) -> Lanes:
+        return self.atol * self.settings.negligible + self.settings.floor
 
     def _noise(self, value: Lanes) -> Lanes:
         share = 10.0 * self.settings.rtol if self.adaptive else 0.0
@@ -176,8 +191,7 @@ class Tile:
 
     def held(self, value: Lanes, was_positive: Lanes) -> Lanes:
         """Where a seed is about to underflow, and so must be held at the floor."""
-        low = self.settings.floor
-        return was_positive & (value < low) & (value > -FLOOR_NOISE * low)
+        return was_positive & (value < self.floor) & (value > -FLOOR_NOISE * self.floor)
 
     def results(self, outcome: Lanes, steps: Lanes) -> Iterator[tuple[Any, Lanes]]:
         """The rows of results, for the lanes that are at their end."""
@@ -200,4 +214,4 @@ class Tile:
         outcome = where(finite(sound.value), real(outcome), codes.DIVERGED)
         yield codes.OUTCOME_ROW, outcome + where(negative, codes.WENT_NEGATIVE, 0)
         yield codes.STEPS_ROW, steps
-        yield codes.MISFIT_ROW, self._misfit.squares.value if plan.observed else real(0)
+        yield codes.MISFIT_ROW, self._misfit.rmse if plan.observed else real(0)

@@ -36,6 +36,10 @@ class Equations:
         self.time_constants = Block(self._layout.time_constants, FLOAT64)
         self._calls: dict[str, Callable[..., None]] = {}
 
+    def call(self, name: str, t: Any, mid: Any, y: Any) -> list[Any]:
+        """The values of a generated function, emitted in place."""
+        return getattr(self._model, name)(t, mid, y, self.constants, self.time_constants)
+
     def evaluate(self, name: str, y: Block, out: Block, t: Any = 0.0, mid: Any = None) -> None:
         """Put the values of a generated function in `out`, which is not `y`."""
         if name not in self._calls:

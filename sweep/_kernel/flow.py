@@ -122,6 +122,8 @@ def subroutine(body: Callable[..., None]) -> Callable[..., None]:
             function.linkage = "internal"
             stand_alone(function)
             trace.builder = ir.IRBuilder(function.append_basic_block())
+            trace.builder.branch(start := function.append_basic_block())
+            trace.builder.position_at_end(start)
             body(*map(_like, args, function.args))
             trace.builder.ret_void()
             trace.builder = caller

@@ -6,13 +6,23 @@ result depends on its own inputs alone, whatever the width and whatever its neig
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
+from numbers import Real
 from typing import Any
 
 from llvmlite import ir
 
 from sweep._kernel.trace import BIT, FLOAT32, FLOAT64, INT32, INT64, call, current
+
+
+def _defers(method: Callable[[Lanes, Any], Lanes]) -> Callable[[Lanes, Any], Lanes]:
+    """Leave an operation with a richer kind of number, such as a Series, to that number."""
+
+    def operation(self: Lanes, other: Any) -> Lanes:
+        return method(self, other) if isinstance(other, Lanes | Real) else NotImplemented
+
+    return operation
 
 
 class Lanes:
@@ -81,6 +91,7 @@ class Lanes:
             return self
         return Lanes(current().builder.extract_element(self.ir, lanes(index, INT64).ir))
 
+    @_defers
     def __add__(self, other: Any) -> Lanes:
         a, b = unify(self, other)
         for product, addend in ((b, a), (a, b)):
@@ -88,6 +99,7 @@ class Lanes:
                 return intrinsic("fmuladd", *product.factors, addend)
         return _binary("fadd", "add", a, b)
 
+    @_defers
     def __sub__(self, other: Any) -> Lanes:
         a, b = unify(self, other)
         return a + -b if a.factors or b.factors else _binary("fsub", "sub", a, b)
@@ -96,6 +108,7 @@ class Lanes:
         b, a = unify(self, other)
         return a - b
 
+    @_defers
     def __mul__(self, other: Any) -> Lanes:
         a, b = unify(self, other)
         return Lanes(_binary("fmul", "mul", a, b).ir, (a, b) if a.is_float else None)
@@ -103,6 +116,7 @@ class Lanes:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    @_defers
     def __truediv__(self, other: Any) -> Lanes:
         return _binary("fdiv", "sdiv", self, other)
 
@@ -138,21 +152,27 @@ class Lanes:
     def __invert__(self) -> Lanes:
         return self ^ (True if self.element == BIT else -1)
 
+    @_defers
     def __lt__(self, other: Any) -> Lanes:
         return _compare("<", self, other)
 
+    @_defers
     def __le__(self, other: Any) -> Lanes:
         return _compare("<=", self, other)
 
+    @_defers
     def __gt__(self, other: Any) -> Lanes:
         return _compare(">", self, other)
 
+    @_defers
     def __ge__(self, other: Any) -> Lanes:
         return _compare(">=", self, other)
 
+    @_defers
     def __eq__(self, other: Any) -> Lanes:  # type: ignore[override]
         return _compare("==", self, other)
 
+    @_defers
     def __ne__(self, other: Any) -> Lanes:  # type: ignore[override]
         return ~_compare("==", self, other)
 

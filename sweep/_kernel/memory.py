@@ -59,44 +59,61 @@ class Variable:
 class Block:
     """Rows of lanes, such as the states of a group of cells. It starts with no values.
 
-    A `scratch` block is shared by all groups, so its values last for one phase only.
+    A `scratch` block is shared by all groups, so its values last for one phase only. By default
+    a block is one if it is made inside a loop over the groups.
     """
 
     def __init__(
-        self, rows: int, element: ir.Type | None = None, scratch: bool = False, pointer: Any = None
+        self,
+        rows: int,
+        element: ir.Type | None = None,
+        scratch: bool | None = None,
+        pointer: Any = None,
     ) -> None:
         trace = current()
         self.rows, self.element = rows, element or trace.real
         # A mask is kept as wide as a number, which is how the processor holds it.
         self._stored = ir.IntType(8 * _bytes(trace.real)) if self.element == BIT else self.element
-        self._copies = 1 if scratch or pointer or trace.group else trace.groups
+        shared = bool(pointer or trace.group) if scratch is None else scratch
+        self._copies = 1 if shared else trace.groups
         row = ir.VectorType(self._stored, trace.width)
-        if pointer is None and rows * self._copies <= _STACK_ROWS:
-            size = max(rows * self._copies, 1)
-            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, size))
+        if pointer is None:
+            with trace.builder.goto_entry_block():
+                pointer = trace.builder.bitcast(self._allocate(row), row.as_pointer())
+        self._base = pointer
+
+    def _allocate(self, row: ir.VectorType) -> ir.Value:
+        trace, rows = current(), max(self.rows * self._copies, 1)
+        if rows <= _STACK_ROWS:
+            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, rows))
             pointer.align = ALIGNMENT
-        elif pointer is None:
-            pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
-            size = rows * self._copies * trace.width * _bytes(self._stored)
-            # The odd line keeps equal blocks from sharing cache sets.
-            trace.heap_bytes += (-(-size // ALIGNMENT) | 1) * ALIGNMENT
-        self._base = trace.builder.bitcast(pointer, self._stored.as_pointer())
+            return pointer
+        pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
+        # The odd line keeps equal blocks from sharing cache sets.
+        trace.heap_bytes += (
+            -(-rows * row.count * _bytes(row.element) // ALIGNMENT) | 1
+        ) * ALIGNMENT
+        return pointer
 
     @property
     def pointer(self) -> ir.Value:
         """To the rows of the group in hand."""
         if self._copies == 1:
             return self._base
-        offset = Lanes(current().group) * (self.rows * current().width)
+        offset = Lanes(current().group) * self.rows
         return current().builder.gep(self._base, [offset.ir], inbounds=True)
 
+    def part(self, first: int, rows: int) -> Block:
+        """Some of the rows, for the group in hand."""
+        return Block(rows, self.element, pointer=self._address(first))
+
     def _address(self, row: Any, lane: Any = None) -> ir.Value:
-        builder, width = current().builder, current().width
-        offset = lanes(row * width + (0 if lane is None else lane), INT64)
-        address = builder.gep(self.pointer, [offset.ir], inbounds=True)
-        if lane is not None:
+        builder = current().builder
+        address = builder.gep(self.pointer, [lanes(row, INT64).ir], inbounds=True)
+        if lane is None:
             return address
-        return builder.bitcast(address, ir.VectorType(self._stored, width).as_pointer())
+        elements = builder.bitcast(address, self._stored.as_pointer())
+        return builder.gep(elements, [lanes(lane, INT64).ir], inbounds=True)
 
     def __getitem__(self, index: Any) -> Lanes:
         """`block[row]`, or `block[row, lane]` for one lane."""

@@ -23,9 +23,16 @@ from sweep._model.system import System
 MIDSTEP = clock(1)
 
 _FUNCTIONS = {"min": "least", "max": "greatest", "pow": "power"}
+# The function of this name takes Taylor series, and calls their own exp, log and so on.
+EXPANSION = "expansion"
+_ON_SERIES = {
+    op: f"series.{_FUNCTIONS.get(op, op)}"
+    for op in ("exp", "expm1", "log", "log1p", "pow", "sqrt", "sin", "cos", "tanh", "where")
+}
 _IMPORTS = """\
 from math import inf, nan
 
+from sweep._kernel import series
 from sweep._kernel.elementary import (
     cos, exp, expm1, greatest, least, log, log1p, power, sin, tanh,
 )
@@ -140,6 +147,7 @@ def _slow_terms_last(roots: Sequence[Expr]) -> list[Expr]:
 def _function(
     name: str, roots: Sequence[Expr], order: list[Expr], slots: Mapping[str, Mapping[Expr, str]]
 ) -> str:
+    functions = _ON_SERIES if name == EXPANSION else _FUNCTIONS
     names = {TIME: "t", MIDSTEP: "mid"}
     names |= {node: f"y[{node.value}]" for node in order if node.op == "state"}
     in_state, in_time = (
@@ -158,9 +166,9 @@ def _function(
         pending[node] = 1 + sum(pending.get(arg, 0) for arg in node.args)
         if uses[node] > 1 or node in crossing or pending[node] >= _LINE_OPERATIONS:
             variable = f"v{len(lines)}"
-            text = write(node, in_state if node.states else in_time, _FUNCTIONS)
+            text = write(node, in_state if node.states else in_time, functions)
             lines.append(f"    {variable} = {text}")
             in_state[node] = in_time[node] = variable
             pending[node] = 0
-    results = [f"        {write(root, in_state, _FUNCTIONS)}," for root in roots]
+    results = [f"        {write(root, in_state, functions)}," for root in roots]
     return "\n".join([*lines, "    return [", *results, "    ]", ""])

@@ -58,13 +58,17 @@ def stand_alone(function: ir.Function) -> None:
 def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]) -> ir.Value:
     """Emit a whole kernel. The result is false at run time if memory ran out."""
     stand_alone(builder.function)
+    builder.branch(body_block := builder.append_basic_block("kernel"))
+    builder.position_at_end(body_block)
     pointer = BYTE.as_pointer()
     size = ir.Constant(INT64, 0)  # known once the body has been emitted
-    allocation = call("malloc", pointer, [size], builder)
-    address = builder.add(builder.ptrtoint(allocation, INT64), INT64(ALIGNMENT - 1))
-    padding = builder.sub(INT64(ALIGNMENT - 1), builder.and_(address, INT64(ALIGNMENT - 1)))
-    real = FLOAT32 if dtype == "float32" else FLOAT64
-    trace = Trace(builder, width, real, builder.gep(allocation, [padding]))
+    with builder.goto_entry_block():  # so that a block made anywhere is valid everywhere
+        allocation = call("malloc", pointer, [size], builder)
+        padding = builder.and_(
+            builder.neg(builder.ptrtoint(allocation, INT64)), INT64(ALIGNMENT - 1)
+        )
+        heap = builder.gep(allocation, [padding])
+    trace = Trace(builder, width, FLOAT32 if dtype == "float32" else FLOAT64, heap)
     allocated = cgutils.is_not_null(builder, allocation)
     token = _current.set(trace)
     try:

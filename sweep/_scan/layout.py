@@ -13,6 +13,11 @@ from sweep._scan.grid import Grid
 from sweep._store import stamp
 
 
+def grid_attrs(grid: Grid) -> dict[str, Any]:
+    """What every result records: the grid's fixed values, the format and the version."""
+    return {f"fixed_{name}": value for name, value in grid.fixed.items()} | stamp()
+
+
 class Layout:
     """All that is known of a result before any cell is computed."""
 
@@ -29,8 +34,7 @@ class Layout:
         self.coords = grid.coords | {
             name: ((coord.dim,), coord.values, coord.attrs) for name, coord in job.coords.items()
         }
-        fixed = {f"fixed_{name}": value for name, value in grid.fixed.items()}
-        self.attrs = _as_stored({**job.attrs, **fixed, **stamp()})
+        self.attrs = _as_stored({**job.attrs, **grid_attrs(grid)})
         # What one cell holds of each variable: its shape, and its bytes.
         self.cell_shapes = {v.name: tuple(own_dims[dim] for dim in v.dims) for v in job.variables}
         self.widths = {

@@ -12,7 +12,10 @@ QUIET_SECONDS = 0.5  # a shorter scan shows no bar unless asked, and so never im
 class Progress:
     """Counts up to `total` from any thread. If `shown` is None: on terminals and in notebooks."""
 
-    def __init__(self, shown: bool | None, label: str, total: int, done: int = 0) -> None:
+    def __init__(
+        self, shown: bool | None, label: str, total: int, done: int = 0, unit: str = "cells"
+    ) -> None:
+        self._unit = unit
         self._label, self._total, self._first, self._done = label, total, done, done
         self._began = time.time()
         self._waiting = shown is None and (_in_notebook() or _on_terminal())
@@ -40,8 +43,8 @@ class Progress:
             desc=self._label,
             total=self._total,
             initial=self._first,
-            unit=" cells",
-            unit_scale=True,
+            unit=f" {self._unit}",
+            unit_scale=self._total > 999,
             miniters=1,
             smoothing=0.05,
             dynamic_ncols=True,

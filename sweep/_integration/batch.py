@@ -1,0 +1,38 @@
+"""Cells as the integrators take them: parameters and initial states by position."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep._job import Cells
+from sweep._model.system import System
+
+_DEFAULT_ATOL = 1e-12  # of the initial total
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Cells to integrate. An array is 1 long where the cells agree."""
+
+    count: int
+    parameters: list[np.ndarray]
+    initial: list[np.ndarray]
+    atol: np.ndarray
+    stop: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Batch":
+        def some(column: np.ndarray) -> np.ndarray:
+            return column[index] if len(column) > 1 else column
+
+        parameters, initial = list(map(some, self.parameters)), list(map(some, self.initial))
+        return Batch(len(index), parameters, initial, some(self.atol), self.stop)
+
+
+def batch_of(system: System, cells: Cells, atol: float | None) -> Batch:
+    initial = system.initial_values(cells.values)
+    if atol is None:
+        total = np.asarray(sum(map(abs, initial)))
+        atols = _DEFAULT_ATOL * np.where(total > 0, total, 1.0)
+    else:
+        atols = np.array([atol])
+    return Batch(cells.count, system.parameter_values(cells.values), initial, atols, cells.stop)
