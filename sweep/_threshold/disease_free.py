@@ -31,10 +31,12 @@ _MAX_ITERATIONS = 600
 class DiseaseFree:
     """Finds the uninfected states in the bit set `wanted`. Others, such as counters, may drift."""
 
+    frozen: Mapping[Expr, Expr] = {TIME: ZERO}
+
     def __init__(self, system: System, origins: Mapping[int, int], wanted: int) -> None:
         self._system, self._origins = system, origins
         # What is known outright: no infected, and whatever the model's own table says.
-        self.known: dict[Expr, Expr] = {TIME: ZERO} | {state(i): ZERO for i in system.infected}
+        self.known = {**self.frozen, **{state(i): ZERO for i in system.infected}}
         for i, value in system.disease_free.items():
             self.known[state(i)] = substitute([value], self.known)[0]
         self.rates = substitute(system.rhs, self.known)
@@ -66,10 +68,15 @@ class DiseaseFree:
 
     @cached_property
     def _flow(self) -> "_Flow":
+        return _Flow(self.subsystem)
+
+    @property
+    def subsystem(self) -> System:
+        """The equations of the states in `free`."""
         renumbered = {state(i): state(k) for k, i in enumerate(self.free)}
         rates = substitute([self.rates[i] for i in self.free], renumbered)
         names = tuple(self._system.states[i] for i in self.free)
-        return _Flow(replace(self._system, states=names, rhs=tuple(rates)))
+        return replace(self._system, states=names, rhs=tuple(rates))
 
 
 def _closure(roots: Sequence[Expr], rates: Sequence[Expr]) -> int:

@@ -22,26 +22,30 @@ def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> N
     states, m, r, layout = plan
     equations = Equations(model, layout)
     y, transmissions, factors = Block(states), Block(r * m), Block(m * m)
-    time_spent, matrix = Block(m), Block(r * r)
     for first in span(0, inputs.shape[1], current().width):
         unpack(inputs, [y, equations.constants], first)
         equations.evaluate("transmissions", y, transmissions)
         equations.evaluate("transitions", y, factors)
-        least_pivot = factor_shifted(factors, m, real(0))
-        for j in rows(r):
+        results.store(0, first, value=offspring_radius(transmissions, factors, m, r))
+
+
+def offspring_radius(transmissions: Block, factors: Block, m: int, r: int) -> Lanes:
+    """The spectral radius of F V⁻¹, from r rows of F and from -V, which it overwrites."""
+    time_spent, matrix = Block(m), Block(r * r)
+    least_pivot = factor_shifted(factors, m, real(0))
+    for j in rows(r):
+        for k in rows(m):
+            time_spent[k] = where(k == j, 1.0, 0.0)
+        solve(factors, time_spent)
+        for i in rows(r):
+            offspring = Variable(real(0))
             for k in rows(m):
-                time_spent[k] = where(k == j, 1.0, 0.0)
-            solve(factors, time_spent)
-            for i in rows(r):
-                offspring = Variable(real(0))
-                for k in rows(m):
-                    offspring.value += transmissions[i * m + k] * time_spent[k]
-                matrix[i * r + j] = offspring.value
-        radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
-        # With a pivot of 0 some infected never leave. With a negative one V is no M-matrix.
-        endless = where(_sum_of_sizes(transmissions) > 0.0, math.inf, math.nan)
-        radius = where(least_pivot == 0.0, endless, where(least_pivot < 0.0, math.nan, radius))
-        results.store(0, first, value=radius)
+                offspring.value += transmissions[i * m + k] * time_spent[k]
+            matrix[i * r + j] = offspring.value
+    radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
+    # With a pivot of 0 some infected never leave. With a negative one V is no M-matrix.
+    endless = where(_sum_of_sizes(transmissions) > 0.0, math.inf, math.nan)
+    return where(least_pivot == 0.0, endless, where(least_pivot < 0.0, math.nan, radius))
 
 
 def _sum_of_sizes(block: Block) -> Lanes:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from sweep._attractors.forcing import repeats
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._kernel.source import write_source
 from sweep._model.calculus import jacobian
 from sweep._model.expression import (
     COMPARISONS,
-    TIME,
     ZERO,
     Evaluator,
     Expr,
@@ -24,12 +24,18 @@ from sweep._model.expression import (
 )
 from sweep._model.system import System
 from sweep._threshold.disease_free import DiseaseFree
+from sweep._threshold.floquet import Floquet
 from sweep._threshold.new_infections import find_new_infections
 from sweep._threshold.next_generation import next_generation
+from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
 _NO_REST_POINT = (
     "R0 is NaN: without infection the model comes to no single rest point. Give the disease-free"
     " state in [disease_free]."
+)
+_NOT_PERIODIC = (
+    "R0 is NaN: the equations do not repeat with the model's `period`. Correct it, or remove it to"
+    " get R0 at t = 0."
 )
 _INFINITE_SLOPE = (
     "R0 is infinite: the incidence has no finite slope at the disease-free state, as with a power"
@@ -51,7 +57,9 @@ class Threshold:
         infected = bit_set(system.infected)
         kinks = (x for x in postorder([system.rhs[i] for i in system.infected]) if _kinks(x))
         self.smooth = not any(x.states & infected for x in kinks)
-        at = {TIME: ZERO} | ({state(i): ZERO for i in system.infected} if self.smooth else {})
+        self.periodic = bool(system.timed and system.period)
+        search = PeriodicDiseaseFree if self.periodic else DiseaseFree
+        at = {**search.frozen, **{state(i): ZERO for i in system.infected if self.smooth}}
 
         def slopes(rates: dict[int, Expr]) -> dict[int, dict[int, Expr]]:
             rows = jacobian(list(rates.values()), [state(i) for i in system.infected])
@@ -71,7 +79,7 @@ class Threshold:
         self.transitions = [[others[i][j] for j in self.infected] for i in self.infected]  # -V
         entries = [x for row in self.transmissions + self.transitions for x in row]
         self._used = sorted({i for x in entries for i in members(x.states)})
-        self.disease_free = DiseaseFree(system, new.origins, bit_set(self._used))
+        self.disease_free = search(system, new.origins, bit_set(self._used))
 
     @property
     def warning(self) -> str:
@@ -83,8 +91,11 @@ class Threshold:
     @property
     def note(self) -> str:
         note = "R0 is the spectral radius of the next-generation matrix at the disease-free state"
-        note += ", at t = 0, since the equations use t and have no period." * self._system.timed
-        return f"{note.removesuffix('.')}. {self.warning}".strip()
+        if self.periodic:
+            note = "R0 is the spectral radius of the next-generation operator over a period (Floquet)"
+        elif self._system.timed:
+            note += ", at t = 0, since the equations use t and have no period"
+        return f"{note}. {self.warning}".strip()
 
     def prepare(self) -> None:
         if self.transmissions:
@@ -93,6 +104,8 @@ class Threshold:
 
     @cached_property
     def _radius(self) -> Callable[[list[np.ndarray], list[Any]], np.ndarray]:
+        if isinstance(self.disease_free, PeriodicDiseaseFree):
+            return Floquet(self._system, self.transmissions, self.transitions, self.disease_free)
         renumbered = {state(i): state(k) for k, i in enumerate(self._used)}
         functions = {
             name: substitute([x for row in matrix for x in row], renumbered)
@@ -133,6 +146,9 @@ class Threshold:
         if np.isnan(r0).any():
             restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
             causes[_NO_REST_POINT], causes[_UNDEFINED] = restless, np.isnan(r0) & ~restless
+            if self.periodic:
+                causes[_NOT_PERIODIC] = wrong = np.isnan(r0) & ~repeats(self._system, parameters)
+                causes |= {text: causes[text] & ~wrong for text in (_NO_REST_POINT, _UNDEFINED)}
         return r0, causes
 
     def _approach(self, parameters: list[np.ndarray], states: list[Any], tiny: float) -> np.ndarray:
@@ -149,6 +165,4 @@ def _kinks(node: Expr) -> bool:
 @lru_cache(maxsize=64)
 def threshold_of(system: System) -> Threshold | None:
     """None for a model without R0."""
-    if not system.infected or (system.timed and system.period):
-        return None
-    return Threshold(system)
+    return Threshold(system) if system.infected else None
