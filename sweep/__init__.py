@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sweep import plot
     from sweep._benchmark import benchmark
     from sweep._bifurcate import bifurcate
+    from sweep._boundaries import boundaries
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "benchmark",
     "bifurcate",
+    "boundaries",
     "load_model",
     "open_dataset",
     "plot",
@@ -37,6 +39,7 @@ _HOMES = {
     "benchmark": "_benchmark",
     "run": "_run",
     "bifurcate": "_bifurcate",
+    "boundaries": "_boundaries",
     "load_model": "_model.files",
     "open_dataset": "_store",
 }

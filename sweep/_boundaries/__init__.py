@@ -1,0 +1,34 @@
+"""`sweep.boundaries`: scan → branches along its lines → special points → curves → Dataset."""
+
+import numpy as np
+import xarray as xr
+
+from sweep._boundaries.atlas import Atlas
+from sweep._boundaries.plane import Plane
+from sweep._boundaries.rates import Rates
+from sweep._boundaries.result import Layout, warnings_of
+from sweep._boundaries.scan import read_scan
+from sweep._boundaries.sources import sources_of
+from sweep._errors import warn
+
+
+def boundaries(bf: xr.Dataset) -> xr.Dataset:
+    """Solve for the bifurcations in a scan over one or two axes.
+
+    bf: a result of `bifurcate`, or a slice of one. It may be lazy, or larger than memory.
+
+    The result has, over `point`: `kind`, `direction`, `curve`, each swept name, each state, `R0`
+    and `period`. The points of one `curve` are of one kind, and in order along it. Over two axes
+    there is one wherever a curve crosses a line of the grid. What could not be solved is left out,
+    and a warning says where it is.
+    """
+    with np.errstate(all="ignore"):
+        plane = Plane(read_scan(bf))
+        layout, atlas = Layout(plane), Atlas(plane)
+        rates = Rates(plane) if plane.reduction.kept and not plane.system.timed else None
+        for source in sources_of(plane, rates):
+            atlas.explore(source)
+        result = layout.dataset(atlas, rates)
+    for message in warnings_of(atlas):
+        warn(message)
+    return result

@@ -1,0 +1,197 @@
+"""All boundaries of a scan. The grid says where to look, and continuation does the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sweep._boundaries import linear
+from sweep._boundaries.conditions import Crossing, Hopf, Singular
+from sweep._boundaries.cycles import Shooting
+from sweep._boundaries.detection import (
+    BOGDANOV_TAKENS,
+    CUSP,
+    FOLD,
+    HOPF,
+    Doubts,
+    Special,
+    lines_through,
+    search_branches,
+    search_onwards,
+)
+from sweep._boundaries.newton import Locus
+from sweep._boundaries.plane import Plane
+from sweep._boundaries.scan import spread
+from sweep._boundaries.sheets import WITHIN
+from sweep._boundaries.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
+from sweep._boundaries.tracing import trace
+
+_SAME = 1e-6  # the distance within which two solutions are one
+_FIRST_LOOK = 40  # intervals of each kind that are searched before any curve is known
+_NUMBERS = 2**20  # in the matrices of one batch of cells
+_GENERATIONS = 2  # of a cascade that are followed from a doubling, unseen by the grid
+
+
+class Atlas:
+    """`curves` holds each boundary once. Over one axis, or of codimension two, it is one point."""
+
+    def __init__(self, plane: Plane) -> None:
+        self.plane, self.doubts = plane, Doubts()
+        self.curves: list[Special] = []
+
+    def explore(self, source: Source) -> None:
+        axes = range(len(self.plane.names))
+        todo = [self._intervals(source, axis) for axis in axes]
+        self._add(x for axis in axes for x in self._along_lines(source, axis))
+        # One curve accounts for many intervals, so they are searched a few at a time.
+        most = _FIRST_LOOK if len(axes) > 1 or source.equations.periodic else _NUMBERS
+        while any(len(cells) for cells, _ in todo):
+            for axis, (cells, expected) in enumerate(todo):
+                left = ~self._crossed(source, axis, cells)
+                now = np.zeros(len(cells), bool)
+                for group in (np.flatnonzero(left & expected), np.flatnonzero(left & ~expected)):
+                    now[group[spread(len(group), most)]] = True
+                self._add(self._within_intervals(source, axis, cells[now], expected[now]))
+                todo[axis] = cells[later := left & expected & ~now], expected[later]
+            most *= 4
+
+    def _intervals(self, source: Source, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lower cell of each interval worth searching, and whether a point is expected."""
+        sides = (source.cells[(slice(None),) * axis + (x,)] for x in (slice(-1), slice(1, None)))
+        odds = source.compare(*sides)
+        return np.argwhere(odds >= POSSIBLE), odds[odds >= POSSIBLE] == EXPECTED
+
+    def _crossed(self, source: Source, axis: int, cells: np.ndarray) -> np.ndarray:
+        """Whether a known curve passes through each of these intervals."""
+        lines, crossed = self.plane.lines, np.zeros(self.plane.scan.shape, bool)
+        for curve in self.curves if len(lines) > 1 else ():
+            if curve.locus.sheet.equations is source.equations:
+                index = [
+                    np.interp(x, u, np.arange(len(u)))
+                    for x, u in zip(curve.places.T, lines, strict=True)
+                ]
+                on_line = abs(index[1 - axis] - index[1 - axis].round()) < 1e-7
+                index[1 - axis] += 0.5
+                crossed[tuple(x[on_line].astype(int) for x in index)] = True
+        return crossed[tuple(cells.T)]
+
+    def _along_lines(self, source: Source, axis: int) -> Iterator[Special]:
+        """Whole lines also show what no cell does: points that cancel, or on unstable branches."""
+        shape, periodic = self.plane.scan.shape, source.equations.periodic
+        picks = [spread(size, source.lines) for size in shape]
+        stops = min(source.lines, 17) if len(shape) > 1 or periodic else 4 * source.lines
+        picks[axis] = spread(shape[axis], 2 * stops if periodic else stops)
+        cells = np.stack([x.ravel() for x in np.meshgrid(*picks)], -1)
+        if len(cells):
+            line = np.pad(self.plane.lines[axis][picks[axis]], 1, "reflect", reflect_type="odd")
+            k = np.searchsorted(picks[axis], cells[:, axis])
+            reach = np.stack([line[k], line[k + 2]], -1)
+            yield from self._search(source, axis, cells, reach, np.full(len(cells), not periodic))
+
+    def _within_intervals(
+        self, source: Source, axis: int, lower: np.ndarray, expected: np.ndarray
+    ) -> Iterator[Special]:
+        upper = lower + np.eye(lower.shape[1], dtype=int)[axis]
+        reach = self.plane.lines[axis][np.stack([lower[:, axis], upper[:, axis]], -1)]
+        cells = np.vstack([lower, upper])
+        return self._search(source, axis, cells, np.vstack([reach] * 2), np.tile(expected, 2))
+
+    def _search(
+        self, source: Source, axis: int, cells: np.ndarray, reach: np.ndarray, reliable: np.ndarray
+    ) -> Iterator[Special]:
+        # Past the next cell, in case that one lies exactly on a boundary.
+        reach = reach + 0.03 * np.diff(reach) * [-1, 1]
+        regular = np.flatnonzero(self.plane.regular(cells))
+        size = max(16, _NUMBERS // (source.equations.n + 2) ** 2 // 4)
+        for first in range(0, len(regular), size):
+            batch = regular[first : first + size]
+            which, starts = source.starts(cells[batch])
+            for sheet, group in lines_through(source.equations, axis, starts):
+                index = batch[which[group]]
+                yield from search_branches(
+                    sheet, starts[group], reach[index], reliable[index], self.doubts
+                )
+
+    def _add(self, seeds: Iterable[Special], generation: int = 0) -> None:
+        # A crossing comes last: it is often a point that is known better from another sheet.
+        for batch in sorted(seeds, key=lambda x: isinstance(x.locus.condition, Crossing)):
+            for curve in self.curves:
+                batch = batch.take(~_lies_on(batch, curve))
+            while len(batch.places):
+                seed, known = batch.take([0]), len(self.curves)
+                self._record(seed)
+                batch = batch.take(slice(1, None))
+                for curve in self.curves[known:]:
+                    batch = batch.take(~_lies_on(batch, curve))
+                if seed.locus.sheet.equations.periodic and generation < _GENERATIONS:
+                    self._add(self._cascade(seed), generation + 1)
+
+    def _record(self, seed: Special) -> None:
+        if len(self.plane.names) == 1 or seed.kind in (BOGDANOV_TAKENS, CUSP):
+            self.curves.append(seed)
+            if seed.kind == BOGDANOV_TAKENS:
+                self._add(self._from_double_zero(seed))
+            return
+        curve, others = trace(seed, self.doubts)
+        self.curves.append(curve)
+        self._add(others)
+
+    def _from_double_zero(self, point: Special) -> Iterator[Special]:
+        """A fold curve and a Hopf curve meet there, though the grid may show only one."""
+        sheet, at = point.locus.sheet, point.points.at
+        if point.locus.condition and point.locus.condition.block == WITHIN:
+            fold, hopf = Locus(sheet, Singular()), Locus(sheet, Hopf())
+            beside = at + np.array([[1e-4], [-1e-4]]) * hopf.correct(at).tangent
+            points = hopf.correct(beside)
+            inside = (points.at[:, -2:] > self.plane.low) & (points.at[:, -2:] < self.plane.high)
+            yield Special(HOPF, hopf, points.take(inside.all(1) & (points.memo > 0)))
+            # Where branches cross there, the zeros of the determinant form no fold curve.
+            if not Locus(sheet, Crossing()).correct(at, iterations=1).found[0]:
+                yield Special(FOLD, fold, point.points)
+
+    def _cascade(self, doubling: Special) -> list[Special]:
+        """Switch to the doubled cycle, and look for its own doubling."""
+        sheet, at = doubling.locus.sheet, doubling.points.at
+        assert isinstance(sheet.equations, Shooting)
+        if sheet.equations.multiple * 2 > MAX_MULTIPLE // 2:
+            return []
+        old = Locus(sheet).correct(at).tangent
+        equations, at = sheet.equations.doubled(at)
+        sheet = replace(sheet, equations=equations)
+        plane = sheet.embed(linear.least_move(*sheet(at), len(sheet.present) - 1)[1])[0]
+        new = linear.unit(np.array([[-1, 1]]) * (old @ plane.T)[:, ::-1] @ plane)
+        start = Locus(sheet).correct(at + 2e-3 * new, new, iterations=12)
+        return search_onwards(sheet, start.take(start.found), self.doubts)
+
+
+def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
+    """Whether each seed is a point of this curve."""
+    equations, count = curve.locus.sheet.equations, len(seeds.places)
+    # A pitchfork on a line of the grid is how a cusp looks from that line.
+    alike = seeds.kind == curve.kind or (
+        isinstance(seeds.locus.condition, Crossing) and curve.kind == CUSP
+    )
+    if not (alike and count and len(curve.places) and seeds.locus.sheet.equations is equations):
+        return np.zeros(count, bool)
+    # A cycle may have been met in another phase, so only its place is compared.
+    first = equations.n * equations.periodic
+    points, at = seeds.points.at[:, first:], curve.points.at[:, first:]
+    nearest = np.array([linear.norm(at - point).argmin() for point in points])
+    offset = points - at[nearest]
+    same = linear.norm(offset) < _SAME
+    if len(at) > 1:
+        spacing = np.pad(linear.norm(np.diff(at, axis=0)), 1)
+        near = np.flatnonzero(~same & (linear.norm(offset) < (spacing[:-1] + spacing[1:])[nearest]))
+        k = nearest[near]
+        chord = (
+            curve.points.at[np.minimum(k + 1, len(at) - 1)] - curve.points.at[np.maximum(k - 1, 0)]
+        )
+        normal = np.zeros_like(chord)
+        normal[:, first:] = linear.unit(chord[:, first:])
+        share = linear.dot(offset[near], normal[:, first:]) / linear.dot(chord, normal)
+        guess = curve.points.at[k] + share[:, None] * chord
+        exact = curve.locus.correct(guess, normal, curve.points.memo[k])
+        same[near] = linear.norm(exact.at[:, first:] - points[near]) < _SAME
+    return same

@@ -1,0 +1,161 @@
+"""Special points along lines of the grid.
+
+Branches are followed from the cells, and each change in the number of growing modes is bracketed.
+Counting eigenvalues, unlike a test function, gives no false alarm at a neutral saddle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sweep._boundaries import linear
+from sweep._boundaries.conditions import Condition, Crossing, Hopf, Singular
+from sweep._boundaries.continuation import LOST, SLACK, bisect, changes, differ, follow
+from sweep._boundaries.newton import Locus, Points, joined
+from sweep._boundaries.sheets import ACROSS, WITHIN, Equations, Sheet
+
+KINDS = ("transcritical", "fold", "hopf", "period_doubling", "bogdanov_takens", "cusp")
+TRANSCRITICAL, FOLD, HOPF, PERIOD_DOUBLING, BOGDANOV_TAKENS, CUSP = KINDS
+
+_BRACKET = 1e-6
+
+
+@dataclass(frozen=True)
+class Special:
+    """Points of one kind on one locus."""
+
+    kind: str
+    locus: Locus
+    points: Points
+
+    @property
+    def places(self) -> np.ndarray:
+        return self.points.at[:, self.locus.sheet.equations.n :]
+
+    def take(self, index: np.ndarray | slice | list[int]) -> Special:
+        return replace(self, points=self.points.take(index))
+
+
+@dataclass
+class Doubts:
+    """Places where something may have been missed."""
+
+    unsolved: list[np.ndarray] = field(default_factory=list)  # stability changes there
+    lost: list[np.ndarray] = field(default_factory=list)  # a branch could not be followed on
+    broken: list[np.ndarray] = field(default_factory=list)  # nor a boundary
+
+
+def too_unstable(growth: np.ndarray) -> np.ndarray:
+    """Of a cycle, whose growths are its multipliers plus 1. Shooting is for those that attract."""
+    return ((growth > 2.2) | (growth < -30)).any(1)
+
+
+def lines_through(
+    equations: Equations, axis: int, starts: np.ndarray
+) -> Iterator[tuple[Sheet, np.ndarray]]:
+    """The sheets along this axis on which the starts lie, and which starts lie on each."""
+    patterns, group = np.unique(starts[:, : equations.n] == 0, axis=0, return_inverse=True)
+    faces = [tuple(np.flatnonzero(equations.absent(zero)).tolist()) for zero in patterns]
+    for face in dict.fromkeys(faces):
+        alike = [k for k, other in enumerate(faces) if other == face]
+        yield Sheet(equations, face, (axis,)), np.flatnonzero(np.isin(group, alike))
+
+
+def search_branches(
+    sheet: Sheet,
+    starts: np.ndarray,
+    reach: np.ndarray,
+    reliable: np.ndarray,
+    doubts: Doubts,
+) -> list[Special]:
+    """Follow the branch through each start both ways, within its `reach`: a low and a high place.
+
+    Losing one is a doubt if its start is `reliable`.
+    """
+    branch, n = Locus(sheet), sheet.equations.n
+    points = branch.correct(starts, iterations=12)
+    doubts.lost.append(starts[reliable & ~points.found, n:])
+    points = points.take(found := points.found)
+    both = joined(points, points._replace(tangent=-points.tangent))
+    lost, brackets = _brackets(sheet, both, np.vstack([reach[found]] * 2))
+    doubts.lost.append(lost.at[np.tile(reliable[found], 2) & lost.found, n:])
+    return _solve(sheet, *brackets, doubts)
+
+
+def search_onwards(sheet: Sheet, starts: Points, doubts: Doubts) -> list[Special]:
+    """Follow branches along their tangents, as far as they go."""
+    reach = np.tile([-np.inf, np.inf], (len(starts.at), 1))
+    return _solve(sheet, *_brackets(sheet, starts, reach)[1], doubts)
+
+
+def _brackets(
+    sheet: Sheet, starts: Points, reach: np.ndarray
+) -> tuple[Points, tuple[Points, Points]]:
+    """Where each path was lost, or NaN, and narrow brackets of the changes on all of them."""
+    branch, equations, [axis] = Locus(sheet), sheet.equations, sheet.axes
+    if not len(starts.at):
+        return starts, (starts, starts)
+    plane = equations.plane
+
+    def watch(points: Points) -> np.ndarray:
+        return sheet.growth(points.at)
+
+    # A little beyond the edges, so that a point exactly on one shows as a change.
+    low, high = (np.tile(x, (len(reach), 1)) for x in (plane.low - 1e-9, plane.high + 1e-9))
+    low[:, axis] = np.maximum(low[:, axis], reach[:, 0])
+    high[:, axis] = np.minimum(high[:, axis], reach[:, 1])
+    step = np.minimum((high - low)[:, axis] / 6, 0.01)
+    until = too_unstable if equations.periodic else None
+    paths = follow(branch, starts, (low, high), step, watch, until)
+    lost = paths.last._replace(at=np.where((paths.ending == LOST)[:, None], paths.last.at, np.nan))
+    width = 1e-3 if equations.periodic else _BRACKET
+    return lost, bisect(branch, *changes(paths), watch, width)
+
+
+def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
+    """The point in each bracket."""
+    if not len(a.at):
+        return []
+    equations = sheet.equations
+    crossed, values = differ(sheet.growth(a.at), sheet.growth(b.at)), np.hstack(sheet.spectra(a.at))
+    blocks = (np.arange(values.shape[1]) >= len(sheet.present)).astype(int)
+    middle, leeway = (a.at + b.at) / 2, 2 * linear.norm(b.at - a.at) + _BRACKET
+    found = []
+
+    def attempt(
+        kind: str, condition: Condition, wanted: np.ndarray, memo: np.ndarray
+    ) -> np.ndarray:
+        """Returns the brackets that are still wanted."""
+        locus = Locus(sheet, condition)
+        points = locus.correct(np.where(wanted[:, None], middle, np.nan), None, memo, 10)
+        solved = linear.norm(points.at - middle) < leeway
+        if kind == HOPF:
+            solved &= points.memo > 0
+        places = points.at[:, equations.n :]
+        inside = (places > equations.plane.low - SLACK) & (places < equations.plane.high + SLACK)
+        if len(kept := np.flatnonzero(solved & inside.all(1))):
+            found.append(Special(kind, locus, points.take(kept)))
+        return wanted & ~solved
+
+    for block in (WITHIN, ACROSS):
+        here = crossed & (blocks == block)
+        # Rounding can split a repeated real eigenvalue into a pair.
+        spinning = here & (abs(values.imag) > 1e-9 * abs(values).max(1, keepdims=True))
+        real, memo = (here & ~spinning).sum(1), (spinning * abs(values) ** 2).max(1)
+        left = np.zeros(len(real), bool)
+        if equations.periodic:
+            left = attempt(PERIOD_DOUBLING, Singular(), (real % 2 == 1) & (block == WITHIN), memo)
+        elif block == ACROSS:
+            left |= attempt(TRANSCRITICAL, Singular(block), real == 1, memo)
+            left |= attempt(TRANSCRITICAL, Singular(block, repeated=True), real > 1, memo)
+        else:
+            left = attempt(
+                FOLD, Singular(), attempt(TRANSCRITICAL, Crossing(), real > 0, memo), memo
+            )
+        if not equations.periodic:
+            left |= attempt(HOPF, Hopf(block), spinning.any(1), memo)
+        doubts.unsolved.append(middle[left, equations.n :])
+    return found

@@ -1,0 +1,99 @@
+"""Which way a bifurcation goes, from the coefficients of its normal form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep._attractors.flow import flow_of
+from sweep._boundaries import linear
+from sweep._boundaries.conditions import Crossing
+from sweep._boundaries.cycles import forcing_period
+from sweep._boundaries.detection import HOPF, TRANSCRITICAL, Special
+from sweep._boundaries.plane import Plane
+from sweep._boundaries.rates import Rates
+
+_AMPLITUDE = 1e-8  # at which a cubic term is weighed against a quadratic one
+
+
+def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.ndarray:
+    """Empty for other kinds, and where every coefficient that is computed is 0."""
+    sheet = curve.locus.sheet
+    plane, at = sheet.equations.plane, curve.points.at
+    names = (
+        ("", "supercritical", "subcritical") if curve.kind == HOPF else ("", "forward", "backward")
+    )
+    if curve.kind not in (HOPF, TRANSCRITICAL):
+        coefficient = np.zeros(len(at))
+    elif rates is None:
+        coefficient = _forced_invasion(plane, states, curve.places)
+    elif curve.kind == HOPF:
+        coefficient = _first_lyapunov(rates, at, np.sqrt(curve.points.memo))
+    elif sheet.equations is rates:
+        crossing = isinstance(curve.locus.condition, Crossing)
+        coefficient = _branch_point(rates, at, range(rates.n) if crossing else sheet.absent)
+    else:
+        at = rates.stretch.inward(np.hstack([states, plane.stretch.outward(curve.places)]))
+        coefficient = _branch_point(rates, at, plane.reduction.system.infected)
+    return np.array(names)[(coefficient < 0) + 2 * (coefficient > 0)]
+
+
+def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """A positive multiple of it (Kuznetsov, 2004, equation 5.39)."""
+    matrix = rates.matrix(at)
+    q, p = linear.eigenvectors(matrix, 1j * frequency)
+    twice = 2j * frequency[:, None, None] * np.eye(rates.n)
+    mean = linear.solve(-matrix, rates.higher(at, q, q.conj()))
+    harmonic = linear.solve(twice - matrix, rates.higher(at, q, q))
+    terms = [
+        rates.higher(at, q, q, q.conj()),
+        2 * rates.higher(at, q, mean),
+        rates.higher(at, q.conj(), harmonic),
+    ]
+    total = sum(linear.dot(p, term) for term in terms)
+    gross = sum(linear.dot(abs(p), abs(term)) for term in terms)
+    return np.where(abs(np.real(total)) > 1e-12 * gross, np.real(total), 0.0)
+
+
+def _invasion(matrix: np.ndarray, absent: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The right and left null vectors. The right one points to more of the `absent` states."""
+    absent = list(absent)
+    present = [i for i in range(matrix.shape[1]) if i not in absent]
+    right, left = np.zeros((2, *matrix.shape[:2]))
+    v, w = linear.eigenvectors(matrix[:, absent][:, :, absent], np.zeros(len(matrix)))
+    leading = (abs(v) > 1e-6).argmax(1)[:, None]
+    sign = np.sign(np.take_along_axis(v, leading, 1))
+    right[:, absent], left[:, absent] = sign * v, sign * w
+    # In a closed epidemic nothing restores the susceptible, which is the limit of a slow return.
+    slow = 1e-12 * abs(matrix).max((1, 2), keepdims=True) * np.eye(len(present))
+    within, response = matrix[:, present][:, :, present], linear.times(matrix[:, present], right)
+    right[:, present] = linear.solve(slow - within, response)
+    size = linear.norm(right)[:, None]
+    return right / size, left * size
+
+
+def _branch_point(rates: Rates, at: np.ndarray, absent: Sequence[int]) -> np.ndarray:
+    """The coefficient a of Castillo-Chavez and Song (2004), or the cubic one at a pitchfork."""
+    matrix = rates.matrix(at)
+    v, w = _invasion(matrix, absent)
+    bend = rates.higher(at, v, v)
+    quadratic = linear.dot(w, bend)
+    size = abs(matrix).max((1, 2), keepdims=True)
+    deflated = matrix + np.where(size > 0, size, 1) * v[:, :, None] * w[:, None]
+    response = linear.solve(-deflated, bend - quadratic[:, None] * v)
+    cubic = linear.dot(w, rates.higher(at, v, v, v) + 3 * rates.higher(at, v, response))
+    if rates.plane.structure.has_family:
+        return quadratic
+    return quadratic + _AMPLITUDE * np.nan_to_num(cubic, posinf=0, neginf=0)
+
+
+def _forced_invasion(plane: Plane, states: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The same coefficient for the map over one period, by differencing its monodromy matrix."""
+    system, parameters = plane.reduction.system, plane.parameters(places)
+    flow, period = flow_of(system), forcing_period(plane, parameters, len(places))
+    _, before = flow(parameters, states.T, period)
+    v, w = _invasion(before - np.eye(states.shape[1]), system.infected)
+    size = linear.norm(states)[:, None]
+    _, after = flow(parameters, (states + 1e-5 * np.where(size > 0, size, 1) * v).T, period)
+    return linear.dot(w, linear.times(after - before, v))

@@ -1,0 +1,115 @@
+"""Newton's method for the points of a sheet that meet a condition, many at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep._boundaries import linear
+from sweep._boundaries.conditions import Condition
+from sweep._boundaries.sheets import Sheet
+
+
+class Points(NamedTuple):
+    """Rows. One that was not found is NaN."""
+
+    at: np.ndarray
+    tangent: np.ndarray  # 0 where the point is isolated
+    memo: np.ndarray
+
+    @property
+    def found(self) -> np.ndarray:
+        return np.isfinite(self.at[:, 0])
+
+    def take(self, index: Any) -> Points:
+        return Points(*(x[index] for x in self))
+
+    def put(self, index: Any, other: Points) -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[index] = theirs
+
+
+def joined(*parts: Points) -> Points:
+    return Points(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Locus:
+    """A curve, or isolated points."""
+
+    sheet: Sheet
+    condition: Condition | None = None
+
+    def correct(
+        self,
+        start: np.ndarray,
+        normal: np.ndarray | None = None,
+        memo: np.ndarray | None = None,
+        iterations: int = 7,
+    ) -> Points:
+        """Move each start onto the locus, at right angles to its normal or else the shortest way.
+
+        Tangents point to the side of the normals.
+        """
+        memo = np.zeros(len(start)) if memo is None else memo
+        at, result = start.copy(), Points(start * np.nan, start * np.nan, memo.copy())
+        active = np.flatnonzero(np.isfinite(start).all(1))
+        for _ in range(iterations):
+            if not len(active):
+                break
+            across = None if normal is None else normal[active][:, self.sheet.moving]
+            move, tangent, result.memo[active], sound = self._step(
+                at[active], across, result.memo[active]
+            )
+            at[active] += self.sheet.embed(move)
+            length = linear.norm(move)
+            done = (length < self.sheet.equations.tolerance) & sound
+            result.at[active[done]] = at[active[done]]
+            result.tangent[active[done]] = self.sheet.embed(tangent[done])
+            active = active[~done & (length < 0.5)]
+        return result
+
+    def _step(
+        self, at: np.ndarray, normal: np.ndarray | None, memo: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
+        """The move, the tangent, the memo, and whether the move can meet every equation."""
+        sheet, condition = self.sheet, self.condition
+        defect = condition.defect if condition else 0
+        residuals, slopes = sheet(at)
+        if not defect:
+            residuals, slopes = _equilibrated(residuals, slopes)
+        if condition is None and normal is not None:
+            bordered = np.concatenate([slopes, normal[:, None]], 1)
+            sides = np.zeros((2, *normal.shape))
+            sides[0, :, :-1], sides[1, :, -1] = -residuals, 1
+            move, tangent = linear.solve(bordered, sides)
+            return move, linear.unit(tangent), memo, True
+        move, basis, unmet = linear.least_move(residuals, slopes, slopes.shape[1] - defect)
+        sound = True
+        if condition:
+            # Tests are differenced only along the sheet, which takes few probes however many states.
+            h = sheet.equations.difference
+            offsets = move[:, None] + np.concatenate([0 * basis[:, :1], h * basis], 1)
+            values, memo = condition(sheet, at[:, None] + sheet.embed(offsets), basis, memo)
+            tests, gradients = values[:, 0], (values[:, 1:] - values[:, :1]).mT / h
+            if not defect:
+                tests, gradients = _equilibrated(tests, gradients)
+            along, free, left = linear.least_move(tests, gradients, condition.rank)
+            move, basis = move + linear.times(basis.mT, along), free @ basis
+            size = abs(gradients).max((1, 2))
+            sound = (unmet <= 1e-11 * size) & (left <= 1e-8 * size)
+        if not basis.shape[1]:
+            return move, 0 * move, memo, sound
+        tangent = basis[:, 0]
+        if normal is not None:
+            cosine = linear.dot(normal, tangent)[:, None]
+            move -= tangent * linear.dot(normal, move)[:, None] / cosine
+            tangent = tangent * np.sign(cosine)
+        return move, tangent, memo, sound
+
+
+def _equilibrated(residuals: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lengths = linear.norm(slopes)
+    return residuals / lengths, slopes / lengths[..., None]

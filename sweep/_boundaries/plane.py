@@ -1,0 +1,112 @@
+"""The model over the one or two axes of a scan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sweep._boundaries.scan import Scan
+from sweep._boundaries.units import along_axes
+from sweep._equilibria.structure import Structure, structure_of
+from sweep._model.expression import Expr, number, parameter, state, substitute
+from sweep._threshold.reproduction import threshold_of
+
+_INSET = 1e-6
+
+
+class Plane:
+    """A place is a row of coordinates, one for each axis, each between 0 and 1."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan, self.system = scan, scan.model._system
+        self.names = list(scan.axes)
+        self.stretch = along_axes(list(scan.axes.values()))
+        self.lines = [
+            self.stretch.inward(x[:, None])[:, k] for k, x in enumerate(scan.axes.values())
+        ]
+        self.structure = self._structure({})
+        self.reduction = self.structure.reduction
+        # Where a rate of 0 conserves more, equilibria are not isolated: stay just off that edge.
+        self.singular = np.array(
+            [[self._differs(x, values[end]) for end in (0, -1)] for x, values in scan.axes.items()]
+        )
+        ends = np.array([line[[0, -1]] for line in self.lines])
+        self.low, self.high = (ends + self.singular * [_INSET, -_INSET] * ends[:, 1:]).T
+
+    def _structure(self, more: dict[str, float]) -> Structure:
+        values = {**self.system.parameters, **self.scan.fixed}
+        return structure_of(
+            self.system, {x: values[x] for x in values if x not in self.names} | more
+        )
+
+    def _differs(self, name: str, value: float) -> bool:
+        there = self._structure({name: value})
+        return (
+            there.reduction is not self.reduction or there.has_family != self.structure.has_family
+        )
+
+    def places(self, cells: np.ndarray) -> np.ndarray:
+        """Of cells given as rows of indices."""
+        return np.stack([line[i] for line, i in zip(self.lines, cells.T, strict=True)], -1)
+
+    def regular(self, cells: np.ndarray) -> np.ndarray:
+        """Whether cells lie off the singular edges."""
+        places = self.places(cells)
+        return ((places >= self.low) & (places <= self.high)).all(-1)
+
+    def values(self, places: np.ndarray) -> np.ndarray:
+        """Of the axes. A place on a line of the grid gets exactly the grid's value."""
+        values = self.stretch.outward(places)
+        for k, (line, exact) in enumerate(zip(self.lines, self.scan.axes.values(), strict=True)):
+            nearest = np.searchsorted((line[1:] + line[:-1]) / 2, places[:, k])
+            on_line = abs(line[nearest] - places[:, k]) < 1e-14
+            values[:, k] = np.where(on_line, exact[nearest], values[:, k])
+        return values
+
+    def inputs(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The model's parameters and initial state, where the axes have these values."""
+        given = {name: np.array([value]) for name, value in self.scan.fixed.items()}
+        given |= {name: values[:, k].copy() for k, name in enumerate(self.names)}
+        return self.system.parameter_values(given), self.system.initial_values(given)
+
+    def parameters(self, places: np.ndarray) -> list[Any]:
+        """Those of the reduced system."""
+        return self.reduction.parameters(*self.inputs(self.stretch.outward(places)))
+
+    def reproduction(self, values: np.ndarray) -> np.ndarray:
+        """R0, where the axes have these values."""
+        threshold = threshold_of(self.system)
+        if threshold is None or not len(values):
+            return np.full(len(values), np.nan)
+        return np.broadcast_to(threshold(*self.inputs(values))[0], len(values)).copy()
+
+    def lift(self, reduced: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """All the model's states, as rows."""
+        return columns(self.reduction.lift(self.parameters(places), reduced.T), len(places))
+
+    def specialise(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Expressions of the reduced system, without parameters. The axes follow its states."""
+        return substitute(roots, self._parameters)
+
+    @cached_property
+    def _parameters(self) -> dict[Expr, Expr]:
+        system, n = self.system, len(self.reduction.kept)
+        given = {name: number(x) for name, x in {**system.parameters, **self.scan.fixed}.items()}
+        given |= {name: state(n + k) for k, name in enumerate(self.names)}
+        own = {parameter(i): given[name] for i, name in enumerate(system.parameters)}
+        start = dict(own)
+        for i, value in system.initial.items():
+            start[state(i)] = given.get(f"{system.states[i]}_init") or substitute([value], start)[0]
+        totals = substitute(self.reduction.totals, start)
+        return own | {parameter(len(own) + k): total for k, total in enumerate(totals)}
+
+
+def columns(values: Sequence[Any], count: int) -> np.ndarray:
+    """Scalars and arrays side by side."""
+    table = np.empty((len(values), count), np.result_type(float, *values))
+    for row, value in zip(table, values, strict=True):
+        row[:] = value
+    return table.T

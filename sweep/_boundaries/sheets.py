@@ -1,0 +1,90 @@
+"""A sheet: the solutions of some equations over one or two axes, with some states absent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from sweep._boundaries import linear
+from sweep._boundaries.plane import Plane
+
+WITHIN, ACROSS = range(2)  # blocks of the linearisation: the states that are present, and the rest
+
+
+class Equations(Protocol):
+    """n equations. A point is a row of n unknowns and then the axes, all of order 1."""
+
+    plane: Plane
+    n: int
+    periodic: bool  # whether a solution is a cycle, which has one point for each of its phases
+    tolerance: float  # the length of Newton's last step
+    difference: float  # the step for differencing
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The residuals, their slopes, and `matrix`."""
+
+    def matrix(self, points: np.ndarray) -> np.ndarray:
+        """The matrix that has an eigenvalue of real part 0 at a bifurcation."""
+
+    def margins(self, points: np.ndarray) -> np.ndarray:
+        """Numbers that are negative where a point is out of bounds."""
+
+    def describe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The reduced states, and the period of the orbit."""
+
+    def absent(self, zero: np.ndarray) -> np.ndarray:
+        """Those of the unknowns in this mask that stay 0 together, whatever the others do."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The unknowns in `absent` stay exactly 0, as the infected do on the disease-free branch.
+
+    The linearisation is then block triangular, and a branch point is a plain zero of one block.
+    """
+
+    equations: Equations
+    absent: tuple[int, ...]
+    axes: tuple[int, ...]  # those that may change
+
+    @cached_property
+    def present(self) -> list[int]:
+        return [i for i in range(self.equations.n) if i not in self.absent]
+
+    @cached_property
+    def moving(self) -> list[int]:
+        return self.present + [self.equations.n + k for k in self.axes]
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals of what is present, and their slopes along what moves."""
+        if not self.present:
+            return np.empty((len(points), 0)), np.empty((len(points), 0, len(self.moving)))
+        residuals, slopes, _ = self.equations(points)
+        return residuals[:, self.present], slopes[:, self.present][:, :, self.moving]
+
+    def blocks(self, points: np.ndarray) -> list[np.ndarray]:
+        matrix = self.equations.matrix(points)
+        across = [i for i in range(matrix.shape[1]) if i not in self.present]
+        return [matrix[:, among][:, :, among] for among in (self.present, across)]
+
+    def spectra(self, points: np.ndarray) -> list[np.ndarray]:
+        """Each block's eigenvalues, by descending real part."""
+        return [-np.sort(-linear.eigenvalues(block)) for block in self.blocks(points)]
+
+    def growth(self, points: np.ndarray) -> np.ndarray:
+        """The real parts of both spectra, lowered so that rounding makes none positive."""
+        parts = []
+        for values in self.spectra(points):
+            largest = abs(values).max(1, keepdims=True, initial=0)
+            parts.append(values.real - 1e-11 * abs(values.imag) - 1e-14 * largest)
+        return np.hstack(parts)
+
+    def embed(self, moves: np.ndarray) -> np.ndarray:
+        """Moves along the coordinates that move, as moves along all."""
+        width = self.equations.n + len(self.equations.plane.names)
+        full = np.zeros((*moves.shape[:-1], width))
+        full[..., self.moving] = moves
+        return full

@@ -1,0 +1,153 @@
+"""A boundary over two axes, from one of its points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep._boundaries import linear
+from sweep._boundaries.conditions import Crossing, Cusp, DoubleZero, quadratic_term
+from sweep._boundaries.continuation import CLOSED, LOST, between, differ, follow
+from sweep._boundaries.detection import (
+    BOGDANOV_TAKENS,
+    CUSP,
+    FOLD,
+    HOPF,
+    PERIOD_DOUBLING,
+    Doubts,
+    Special,
+    too_unstable,
+)
+from sweep._boundaries.newton import Locus, Points, joined
+from sweep._boundaries.sheets import WITHIN
+
+
+def trace(seed: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
+    """The curve in order, with a point on each line of the grid, and its codimension-two points."""
+    locus = replace(seed.locus, sheet=replace(seed.locus.sheet, axes=(0, 1)))
+    start = locus.correct(seed.points.at, None, seed.points.memo)
+    if not linear.norm(start.at - seed.points.at) < 1e-6:
+        # A branch point need not survive a change in the other parameter.
+        if not isinstance(locus.condition, Crossing):
+            doubts.broken.append(seed.places)
+        return replace(seed, locus=locus), []
+    # Solved on a line of the grid, which it should not leave by a rounding error.
+    curve = Special(seed.kind, locus, start._replace(at=seed.points.at))
+    curve = _onto_lines(_both_ways(curve, doubts))
+    if curve.kind == HOPF:
+        return _end_hopf(curve, doubts)
+    return _mark_fold(curve, doubts) if curve.kind == FOLD else (curve, [])
+
+
+def _watched(curve: Special, points: Points) -> np.ndarray:
+    """What changes sign at a Bogdanov–Takens point, or ends a curve."""
+    if curve.kind == HOPF:
+        return points.memo[:, None].copy()
+    if curve.kind == PERIOD_DOUBLING:
+        return np.where(too_unstable(curve.locus.sheet.growth(points.at)), -1.0, 1.0)[:, None]
+    if curve.kind != FOLD or len(curve.locus.sheet.present) < 2:
+        return np.ones((len(points.at), 1))
+    values = curve.locus.sheet.spectra(points.at)[WITHIN]
+    others = np.take_along_axis(values, abs(values).argsort(1)[:, 1:], 1)
+    return (np.sign(np.prod(others / abs(others), 1).real) * abs(others[:, 0]))[:, None]
+
+
+def _both_ways(seed: Special, doubts: Doubts) -> Special:
+    equations, start = seed.locus.sheet.equations, seed.points
+    paths = follow(
+        seed.locus,
+        joined(start, start._replace(tangent=-start.tangent)),
+        (equations.plane.low, equations.plane.high),
+        0.005,
+        lambda points: _watched(seed, points),
+        None if seed.kind == FOLD else lambda watched: watched[:, 0] <= 0,
+    )
+    onwards, back = (paths.points.take(paths.path == k) for k in range(2))
+    if paths.ending[0] == CLOSED:
+        return replace(seed, points=onwards)
+    doubts.broken.append(paths.last.at[paths.ending == LOST, equations.n :])
+    back = back._replace(tangent=-back.tangent).take(slice(None, 0, -1))
+    return replace(seed, points=joined(back, onwards))
+
+
+def _onto_lines(curve: Special) -> Special:
+    """Add the points at which the curve crosses the lines of the grid."""
+    equations, points = curve.locus.sheet.equations, curve.points
+    parts, positions = [], []
+    for k, lines in enumerate(equations.plane.lines):
+        a, b = curve.places[:-1, k, None], curve.places[1:, k, None]
+        step, line = np.nonzero(((a - lines) * (b - lines) < 0) & (abs(b - a) > 1e-11))
+        share = (lines[line] - a[step, 0]) / (b - a)[step, 0]
+        first, chord = points.take(step), points.at[step + 1] - points.at[step]
+        guess, normal = first.at + share[:, None] * chord, np.zeros_like(chord)
+        normal[:, equations.n + k] = np.sign(chord[:, equations.n + k])
+        memo = first.memo + share * (points.memo[step + 1] - first.memo)
+        exact = curve.locus.correct(guess, normal, memo, 12)
+        share = linear.dot(exact.at - first.at, chord) / linear.dot(chord, chord)
+        near = (linear.norm(exact.at - guess) < linear.norm(chord)) & (abs(share - 0.5) < 0.5001)
+        parts.append(exact.take(near))
+        positions.append((step + share)[near])
+    return _insert(curve, joined(*parts), np.concatenate(positions))
+
+
+def _insert(curve: Special, new: Points, positions: np.ndarray) -> Special:
+    """Positions count in steps along the curve. An old point gives way to a new one in its place."""
+    count = len(curve.points.at)
+    order = np.argsort(np.concatenate([np.arange(count), positions]), kind="stable")
+    points = joined(curve.points, new).take(order)
+    apart = linear.norm(np.diff(points.at, axis=0, prepend=np.inf)) > 1e-10
+    firsts = np.flatnonzero(apart)
+    kept = np.maximum.reduceat(order, firsts)
+    return replace(curve, points=joined(curve.points, new).take(kept))
+
+
+def _codimension_two(
+    kind: str, curve: Special, steps: np.ndarray, heights: np.ndarray, doubts: Doubts
+) -> tuple[Special, np.ndarray]:
+    """The points in these steps, where `heights` would be 0, and their positions on the curve."""
+    assert curve.locus.condition
+    condition = Cusp() if kind == CUSP else DoubleZero(curve.locus.condition.block)
+    locus, at = Locus(curve.locus.sheet, condition), curve.points.at
+    chord = at[steps + 1] - at[steps]
+    share = np.nan_to_num(abs(heights[steps]) / (abs(heights[steps]) + abs(heights[steps + 1])))
+    guess = at[steps] + share[:, None] * chord
+    points = locus.correct(guess, iterations=20)
+    near = linear.norm(points.at - guess) < linear.norm(chord) + 1e-6
+    doubts.broken.append(guess[~near, locus.sheet.equations.n :])
+    share = linear.dot(points.at - at[steps], chord) / linear.dot(chord, chord)
+    return Special(kind, locus, points.take(near)), (steps + share)[near]
+
+
+def _end_hopf(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
+    """Cut off the neutral saddles, which continue a Hopf curve beyond a Bogdanov–Takens point."""
+    points = curve.points
+    steps = np.flatnonzero(differ(points.memo[:-1], points.memo[1:]))
+    ends, positions = _codimension_two(BOGDANOV_TAKENS, curve, steps, points.memo, doubts)
+    # The curve comes close enough to touch the point in a picture.
+    inner = positions.astype(int).clip(0, len(points.at) - 2)
+    inner += points.memo[inner] <= 0
+    last = between(curve.locus, ends.points, points.take(inner), 1e-3)
+    positions = positions + 1e-3 * (inner - positions)
+    curve = _insert(curve, last.take(last.found), positions[last.found])
+    off = linear.norm(curve.points.at[:, None] - ends.points.at).min(1, initial=1) > 1e-9
+    return curve.take(off & (curve.points.memo > 0)), [ends]
+
+
+def _mark_fold(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
+    sheet, points = curve.locus.sheet, curve.points
+    second = _watched(curve, points)[:, 0]
+    steps = np.flatnonzero(differ(second[:-1], second[1:]))
+    found = [_codimension_two(BOGDANOV_TAKENS, curve, steps, second, doubts)]
+    # At a cusp the quadratic term changes sign and the curve doubles back in the plane. Either
+    # alone happens elsewhere too. Wider spans are compared in case a point lies on the cusp.
+    bend, left = quadratic_term(sheet, points.at)
+    bend[1:] *= np.cumprod(np.sign(linear.dot(left[:-1], left[1:])))
+    steps = np.flatnonzero(differ(bend[:-1], bend[1:]))
+    pace = points.tangent[:, sheet.equations.n :]
+    before, after = (pace[np.clip(steps + k, 0, len(pace) - 1)] for k in (-1, 2))
+    turns = (linear.dot(before, after) < 0) | (linear.dot(pace[steps], pace[steps + 1]) < 0)
+    found.append(_codimension_two(CUSP, curve, steps[turns], bend, doubts))
+    specials, positions = zip(*found, strict=True)
+    curve = _insert(curve, joined(*(x.points for x in specials)), np.concatenate(positions))
+    return curve, list(specials)
