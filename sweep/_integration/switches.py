@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sweep._kernel.lanes import Lanes, floor, where
+from sweep._kernel.memory import Block
 from sweep._kernel.source import MIDSTEP
 from sweep._model.expression import (
     COMPARISONS,
@@ -59,6 +61,19 @@ def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
         elif pulses and node.args and node.op not in (*_LINEAR, "where", "and", "or"):
             _add_pulse_centres(node, stops)
     return substitute(roots, solved), stops
+
+
+def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> Lanes:
+    """In a kernel, the first time after t in Stops.expressions, unless `stop` comes sooner."""
+    once, repeating = counts
+    times = [stops[k] for k in range(once)]
+    for k in range(once, once + 2 * repeating, 2):
+        first, interval = stops[k], stops[k + 1]
+        passed = floor((t - first) / interval)
+        times += [first + (passed + ahead) * interval for ahead in (1.0, 2.0)]
+    for time in times:
+        stop = where((time > t) & (time < stop), time, stop)
+    return stop
 
 
 def _add_pulse_centres(node: Expr, stops: Stops) -> None:

@@ -13,6 +13,7 @@ from sweep._integration.samples import Misfit, Reading, Sampler, Series
 from sweep._integration.signals import Signals
 from sweep._integration.statistics import STATISTICS, Window, reductions
 from sweep._integration.steppers import Doubling, Explicit, Step, Stepper
+from sweep._integration.switches import next_stop
 from sweep._integration.tableau import Scheme
 from sweep._integration.taylor import Taylor
 from sweep._kernel.equations import Equations
@@ -22,7 +23,6 @@ from sweep._kernel.lanes import (
     any_lane,
     clip,
     finite,
-    floor,
     lanes,
     maximum,
     minimum,
@@ -61,7 +61,10 @@ class Tile:
         scheme = Scheme(*plan.scheme)
         self.stepper = self.new_stepper(doubled=adaptive and Method("", scheme).doubles_steps)
         self.signals = Signals(self.stepper, plan.outputs, plan.scored)
-        window = Window(lanes(self.settings.transient), lanes(self.settings.t_end), self._noise)
+        # A fixed explicit step is short and its slopes join up, so it needs less watching.
+        self._long_steps = adaptive or scheme.family != "explicit"
+        start, end = lanes(self.settings.transient), lanes(self.settings.t_end)
+        window = Window(start, end, self._noise, self._long_steps)
         self._reductions = reductions(plan.stats, self.signals, window)
         self._lowest = Variable(Kind(current().real))
         self._misfit = Misfit(arrays.observations, plan.observed)
@@ -107,9 +110,9 @@ class Tile:
     def set_out(self, mask: Any) -> None:
         """From the start or a stop, head for the next stop, under the conditions that then hold."""
         t, settings = self.t.value, self.settings
-        stop = lanes(settings.t_end)
-        for time in self._coming_stops(t):
-            stop = where((time > t) & (time < stop), time, stop)
+        waiting = (t < settings.transient) & (settings.transient < settings.t_end)
+        stop = where(waiting, settings.transient, settings.t_end)
+        stop = next_stop(self._stops, self.plan.stops, t, stop)
         self.mid.update(mask, 0.5 * (t + stop))
         slope = Block(self.plan.states)
         self.equations.evaluate("rhs", self.y, slope, t, self.mid.value)
@@ -122,15 +125,6 @@ class Tile:
                 due = sampler.next_time.value
                 stop = minimum(stop, due if self.own_clocks else due.lane(0))
         self.stop.update(mask, stop)
-
-    def _coming_stops(self, t: Lanes) -> Iterator[Lanes]:
-        yield lanes(self.settings.transient)
-        once, repeating = self.plan.stops
-        yield from (self._stops[k] for k in range(once))
-        for k in range(once, once + 2 * repeating, 2):
-            first, interval = self._stops[k], self._stops[k + 1]
-            passed = floor((t - first) / interval)
-            yield from (first + (passed + ahead) * interval for ahead in (1.0, 2.0))
 
     def _visit(self, t: Lanes, mask: Any, read: Reading) -> None:
         counted = (t >= self.settings.transient) & mask
@@ -165,8 +159,7 @@ class Tile:
                     reduction.look_inside(i, counted)
             for sampler in samplers:
                 sampler.take_until(t_next, mask, self._interpolated)
-        # A fixed explicit step is short and its slopes join up, so its peaks show between stops.
-        if self.adaptive or self.plan.outputs or not isinstance(stepper, Explicit):
+        if self._long_steps or self.plan.outputs:
             self._visit(t_next, mask, signals.end)
         copy(self.y, stepper.y_next, mask)
         self._watch_sign()

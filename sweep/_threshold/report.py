@@ -8,7 +8,6 @@ from sweep._model.expression import bit_set
 from sweep._model.model import Model
 from sweep._model.printing import format_number, in_users_words
 from sweep._model.symbolic import tree_size
-from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.formulas import Formulas
 from sweep._threshold.reproduction import Threshold, threshold_of
 
@@ -62,10 +61,11 @@ def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str
     for i, name in enumerate(model.states):
         value = values[i]
         if i not in (*threshold.disease_free.free, *system.infected, *system.disease_free):
-            alone = DiseaseFree(system, threshold.new_infections.origins, bit_set([i]))
+            alone = type(threshold.disease_free)(system, threshold.new_infections.origins, bit_set([i]))
             value = float(np.ravel(alone(parameters, initial)[i])[0])
         shown[name] = _with_formula(formulas.text(rest.get(i), value), value, "no rest point")
-    yield _table("Disease-free state (numbers are at the defaults)", shown)
+    when = ", at t = 0" * threshold.periodic
+    yield _table(f"Disease-free state (numbers are at the defaults{when})", shown)
 
     r0, causes = threshold(parameters, initial)
     formula = formulas.text(formulas.reproduction_number(rest), r0[0])

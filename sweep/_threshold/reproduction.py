@@ -92,7 +92,7 @@ class Threshold:
     def note(self) -> str:
         note = "R0 is the spectral radius of the next-generation matrix at the disease-free state"
         if self.periodic:
-            note = "R0 is the spectral radius of the next-generation operator over a period (Floquet)"
+            note = "R0 is the spectral radius of the periodic next-generation operator (Floquet)"
         elif self._system.timed:
             note += ", at t = 0, since the equations use t and have no period"
         return f"{note}. {self.warning}".strip()
