@@ -11,6 +11,7 @@ from sweep._integration.options import check_options
 from sweep._integration.step_check import SAMPLE, step_error, warn_if_coarse
 from sweep._model.files import load_model
 from sweep._model.metadata import settable
+from sweep._observed import Conventions, read_observations
 from sweep._scan import scan
 from sweep._scan.grid import Grid
 from sweep._scan.threads import run_interruptibly
@@ -36,6 +37,12 @@ def run(
     transient: float = 0,
     times: ArrayLike | None = None,
     outputs: str | Sequence[str] = (),
+    observed: Any = None,
+    columns: Mapping[Any, str | None] | None = None,
+    time_zero: Any = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     dtype: DTypeLike = "float64",
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -61,6 +68,13 @@ def run(
     transient: statistics ignore the time before this.
     times: also keep the states at these times.
     outputs: definitions to record as the states are.
+    observed: a table to score each cell against, in the variable `rmse`: a file's path, a
+        DataFrame, a Dataset or a mapping of arrays. It has a column of times or dates, and columns
+        named for states or definitions.
+    columns: for other headings, the name that each observes, "t" for the time, or None.
+    time_zero: the table's date or time at which t = 0. By default its first date, or 0.
+    day_first, decimal, encoding: how to read 01/02/2020, 1,234 and a code page, where the table
+        itself does not show it.
     dtype: float64 or float32.
     out: write this NetCDF file chunk by chunk, resume it if it was interrupted, and return it
         opened lazily. `overwrite` replaces one from other inputs; `compression` shrinks it.
@@ -70,6 +84,7 @@ def run(
     progress: show a progress bar; by default on a terminal or in a notebook.
     """
     model = load_model(model)
+    conventions = Conventions(columns, time_zero, day_first, decimal, encoding)
     options = check_options(
         model,
         t_end=t_end,
@@ -81,6 +96,7 @@ def run(
         transient=transient,
         times=times,
         outputs=outputs,
+        observed=read_observations(observed, conventions, model, t_end),
         dtype=dtype,
     )
     cells = Grid(grid, settable(model))

@@ -11,6 +11,7 @@ import xarray as xr
 
 import sweep.plot
 from sweep._cli.axes import parse_pairs
+from sweep._cli.fit_pictures import fit_panels
 from sweep._cli.terminal import say
 from sweep._errors import InputError
 from sweep._store.paths import as_path, check_writable, publish, write_failures
@@ -55,12 +56,16 @@ class Request:
                 "Choose another name, or pass --overwrite."
             )
 
-    def axes_left(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> list[str]:
-        """The grid's axes that `at` leaves to draw. More than two are refused."""
+    def sliced(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> xr.Dataset:
+        """The coordinates of the coming result, once `at` has sliced them."""
         axes = {name: values for name, values in grid.items() if np.ndim(values)}
         fixed = {f"fixed_{name}": value for name, value in grid.items() if name not in axes}
-        sliced = select(xr.Dataset(coords=axes | own_axes, attrs=fixed), self.at)
-        left = [name for name in axes if name in sliced.dims]
+        return select(xr.Dataset(coords=axes | own_axes, attrs=fixed), self.at)
+
+    def axes_left(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> list[str]:
+        """The grid's axes that `at` leaves to draw. More than two are refused."""
+        sliced = self.sliced(grid, **own_axes)
+        left = [name for name in grid if np.ndim(grid[name]) and name in sliced.dims]
         require_at_most(sliced, left, 2)
         return left
 
@@ -71,9 +76,13 @@ class Request:
         from sweep.plot._figure import PaperFigure
 
         sliced = select(ds, self.at)
-        kind = kind or default_picture(sliced, names)
+        panels = fit_panels(sliced, kind, names) or [
+            (kind or default_picture(sliced, names), sliced, names)
+        ]
         figure = PaperFigure()
-        _call(kind, sliced, names, flags, figure.add_subplot())
+        figure.set_figwidth(figure.get_figwidth() * len(panels))
+        for i, panel in enumerate(panels):  # the flags are for the first
+            _call(*panel, {} if i else flags, figure.add_subplot(1, len(panels), i + 1))
         draft = self.target.with_name(f"{self.target.name}.{secrets.token_hex(4)}.tmp")
         try:
             with write_failures(self.target):

@@ -37,7 +37,8 @@ def plot(
     """Draw a result file.
 
     A variable over one or two axes is drawn with the line R0 = 1, states kept with --times as time
-    series, and a benchmark as a work-precision diagram.
+    series, and a benchmark as a work-precision diagram. A scan with --observed is drawn as its
+    misfit map, beside the best curve over the data.
 
     \b
     Examples:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import sweep
-from sweep._cli import options
+from sweep._cli import observed, options
 from sweep._cli.scanning import advise_on_interrupt, report, requested_picture
 from sweep._errors import InputError
 
@@ -20,6 +20,7 @@ Examples:
   sweep run sir beta=0.5 --plot outbreak.png
   sweep run sis_saturated beta=1.5:3:1000 sigma=0:1:1000 -o scan.nc --plot map.png
   sweep run sir beta=0.4,0.6,1 I_init=1e-4 --t-end 120 --times 0:120:241 -o curves.nc
+  sweep run sir beta=0.2:2:200 gamma=0.1:1:200 --observed data.csv --column sick=I --plot fit.png
 """
 
 
@@ -38,6 +39,7 @@ Examples:
 @click.option("--transient", type=float, help="Statistics ignore the time before this.")
 @click.option("--times", metavar="AXIS", help="Also keep the states at these times.")
 @options.names("--outputs", "Definitions of the model to record like states.")
+@observed.flags
 @options.dtype
 @options.scan
 def run(
@@ -68,6 +70,9 @@ def _prepare_picture(
     import numpy as np
 
     own_axes = {"time": keywords["times"]} if "times" in keywords else {}
+    if "observed" in keywords:  # its pictures have room for any number of axes
+        picture.sliced(grid, **own_axes)
+        return
     if picture.axes_left(grid, **own_axes):
         return
     if own_axes:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep._cli.observed import fit_report
 from sweep._cli.terminal import count, table
 from sweep.plot._axes import Axis
+from sweep.plot._best import is_scored
 from sweep.plot._blocks import Extent, blocks, flag_counts, flagged_cells, trusted
 from sweep.plot._results import cell_dims, fixed_values, flag_meanings, needs_ok
 
@@ -18,6 +20,8 @@ _NOT_OPTIONS = ("sweep_", "fixed_", "model", "states", "infected", "time_unit", 
 def summary(ds: xr.Dataset, *, options: bool) -> str:
     """The axes, the fixed values, perhaps the options, and each variable's value or range."""
     cells = math.prod(ds.sizes[dim] for dim in cell_dims(ds))
+    fit = fit_report(ds) if is_scored(ds) else ""
+    ds = ds.drop_dims("observation") if fit else ds
     axes = [(str(name), _axis(ds, str(name))) for name in ds.coords]
     axes += [(str(dim), count(size, "value")) for dim, size in ds.sizes.items() if dim not in ds]
     results = {str(name): _variable(ds, str(name)) for name in ds.data_vars}
@@ -29,6 +33,7 @@ def summary(ds: xr.Dataset, *, options: bool) -> str:
         _section("Axes", axes),
         settings(ds.attrs, options=options),
         _section(title, list(results.items())),
+        fit,
     ]
     return "\n".join(filter(None, parts))
 

@@ -1,7 +1,8 @@
 """Observed values, to score each cell against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ class Observations:
 
     times: np.ndarray
     columns: Mapping[str, np.ndarray]
+    attrs: Mapping[str, Any] = field(default_factory=dict)  # how the times were counted
 
     @property
     def table(self) -> np.ndarray:

@@ -4,13 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweep.plot._best_fit import best_fit
+    from sweep.plot._misfit_map import misfit_map
     from sweep.plot._phase_portrait import phase_portrait
     from sweep.plot._threshold_map import threshold_map
     from sweep.plot._time_series import time_series
     from sweep.plot._variable import variable
     from sweep.plot._work_precision import work_precision
 
-__all__ = ["phase_portrait", "threshold_map", "time_series", "variable", "work_precision"]
+__all__ = [
+    "best_fit",
+    "misfit_map",
+    "phase_portrait",
+    "threshold_map",
+    "time_series",
+    "variable",
+    "work_precision",
+]
 
 
 def __getattr__(name: str) -> Any:

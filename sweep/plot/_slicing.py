@@ -31,7 +31,9 @@ def select(ds: xr.Dataset, at: At) -> xr.Dataset:
         coord = _coordinate(ds, name)
         index = _nearest(coord, name, value)
         ds = ds.isel(dict.fromkeys(coord.dims, index))
-    return ds.squeeze()
+    # A lone observation is still data, not a slice.
+    data = ds["observation_time"].dims if "observation_time" in ds.coords else ()
+    return ds.squeeze([dim for dim, size in ds.sizes.items() if size == 1 and dim not in data])
 
 
 def taken(ds: xr.Dataset) -> dict[str, Any]:

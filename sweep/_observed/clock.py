@@ -1,0 +1,124 @@
+"""Turns a table's times, be they numbers or dates, into the model's."""
+
+import numbers as kinds
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep._errors import InputError
+from sweep._model.model import Model
+from sweep._observed.dates import read_dates
+from sweep._observed.numbers import Numbers, readings
+from sweep._observed.table import Column, Conventions, is_gap, tidy
+from sweep._observed.units import DAYS, is_date_heading, unit_in, unit_named
+
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
+_SERIALS = (10_000, 80_000)  # the spreadsheet's day numbers of 1927 and 2119
+_DAY = np.timedelta64(1, "D")
+
+
+def model_times(
+    column: Column,
+    used: np.ndarray,
+    numbers: Numbers,
+    conventions: Conventions,
+    model: Model,
+    t_end: Any,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The time of each row, and the attributes that say how it was counted.
+
+    `used` marks the rows that have a value to score.
+    """
+    for row in np.flatnonzero(used & np.array(list(map(is_gap, column.cells)))):
+        raise InputError(f"{column.places[row].capitalize()} has a value but no time. Give it one.")
+    zero = conventions.time_zero
+    values = _as_numbers(column, numbers)
+    if values is None:
+        dates, day_first = read_dates(column, conventions.day_first)
+    else:
+        dates, day_first = _numbered_dates(column, values), conventions.day_first
+    if dates is not None:
+        start = np.nanmin(dates) if zero is None else _date(zero, day_first)
+        times, unit = (dates - start) / _DAY, "days"
+        attrs: dict[str, Any] = {"time_zero": np.datetime_as_string(start, "auto").item()}
+    else:
+        assert values is not None
+        unit = column.unit or unit_in(column.heading) or ""
+        times = values - (0 if zero is None else _number(zero))
+        attrs = {"time_zero": _number(zero)} if zero is not None and _number(zero) else {}
+    times = times * _factor(unit, model, exact=dates is not None or bool(column.unit))
+    for row in np.flatnonzero(used & (times < 0)):
+        raise InputError(
+            f"{column.cite(row)} is before the model starts. Give an earlier time_zero "
+            "(--time-zero), or remove the row."
+        )
+    if dates is None and zero is None:
+        assert values is not None
+        _refuse_calendar(column, values, times, model.t_end if t_end is None else t_end)
+    return times + 0.0, attrs | ({"time_unit": unit} if unit and not model.time_unit else {})
+
+
+def _as_numbers(column: Column, numbers: Numbers) -> np.ndarray | None:
+    """None for a column of written dates. Most cells decide, so that the odd one gets blamed."""
+    numeric = [bool(readings(cell)) for cell in column.cells if not is_gap(cell)]
+    return numbers.read(column) if 2 * sum(numeric) >= len(numeric) else None
+
+
+def _numbered_dates(column: Column, values: np.ndarray) -> np.ndarray | None:
+    """The dates that numbers such as 20200331 or a spreadsheet's 43921 stand for, if they do."""
+    known = values[~np.isnan(values)]
+    if ((known > 1500_00_00) & (known < 2200_00_00) & (known % 1 == 0)).all():
+        texts = ["" if np.isnan(value) else f"{value:.0f}" for value in values]
+        if all(1 <= int(text[4:6]) <= 12 for text in texts if text):
+            return read_dates(replace(column, cells=texts), None)[0]
+    if not is_date_heading(column.heading):
+        return None
+    if ((known > _SERIALS[0]) & (known < _SERIALS[1])).all():
+        return _SPREADSHEET_EPOCH + np.round(values * 86400).astype("timedelta64[s]")
+    # 31.03 and 03.2020 are no decimals.
+    for row in np.flatnonzero((values % 1 > 0) & (values < 32)):
+        raise InputError(
+            f"{column.cite(row)} is not a whole date. Write 2020-03-31, or call the column 't'."
+        )
+    return None
+
+
+def _date(zero: Any, day_first: bool | None) -> np.datetime64:
+    column = Column("time_zero", [tidy(str(zero))], [""])
+    try:
+        (date,), _ = read_dates(column, day_first)
+    except InputError:
+        date = np.datetime64("NaT", "us")
+    if np.isnat(date):
+        raise InputError(f"The times are dates, so give time_zero as 2020-03-31, not {zero!r}.")
+    return date
+
+
+def _number(zero: Any) -> float:
+    number = readings(zero).get(".") if isinstance(zero, str) else zero
+    if isinstance(number, bool) or not isinstance(number, kinds.Real) or not np.isfinite(number):
+        raise InputError(f"The times are numbers, so give time_zero as one, not {zero!r}.")
+    return float(number)
+
+
+def _factor(unit: str, model: Model, exact: bool) -> float:
+    """Model time in one `unit`. It is `exact` if it comes from a calendar, not from a heading."""
+    own = unit_named(model.time_unit)
+    if exact and model.time_unit and not own:
+        raise InputError(
+            f"Dates cannot be counted in the model's time_unit, {model.time_unit[:40]!r}. "
+            f"Write the times as numbers, or use one of {', '.join(DAYS)}."
+        )
+    return DAYS[unit] / DAYS[own] if unit and own else 1.0
+
+
+def _refuse_calendar(column: Column, values: np.ndarray, times: np.ndarray, t_end: Any) -> None:
+    """Years such as 1950 would be scored against the model's distant future."""
+    first, last = np.nanmin(values), np.nanmax(values)
+    covered = isinstance(t_end, kinds.Real) and np.nanmax(times) <= t_end
+    if first >= 1000 and last < 1.5 * first and not covered:
+        raise InputError(
+            f"The times begin at {column.cite(int(np.nanargmin(values)))}, but the model begins at "
+            f"0. Give time_zero={first:.10g} (--time-zero) to start it there, or time_zero=0."
+        )

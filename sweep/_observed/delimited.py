@@ -1,0 +1,166 @@
+"""Finds the table in a text file: its separator, its header and its rows."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sweep._errors import InputError
+from sweep._observed.decoding import read_text
+from sweep._observed.headings import Headings
+from sweep._observed.table import Column, Conventions, Table, quoted, tidy, unnamed
+
+_SEPARATORS = ("\t", ";", ",", "|", "，")
+_SPACES = " "
+_PREAMBLE = 500  # lines in which the header is looked for
+_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:' eE]*")  # a number, or a date in digits
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|合计|总计|итого):?", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+
+    @property
+    def has_value(self) -> bool:
+        return any(map(_VALUE.fullmatch, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and not re.match("#[A-Z/0]+[!?A]$|##+$", self.cells[0])
+
+
+class Header(NamedTuple):
+    merit: tuple[bool, bool, int]
+    separator: str
+    row: Row
+
+
+def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: Headings) -> Table:
+    text, guessed = read_text(path, conventions.encoding, headings.knows)
+    text = re.sub("\r\n?", "\n", text)
+    _, separator, header = _find_header(text, headings)
+    rows = [row for row in _rows(text, separator, header.line) if not row.is_comment]
+    while rows and _is_footer(rows[-1]):
+        rows.pop()
+    if not rows:
+        raise InputError(f"There are no rows below the header on line {header.line}.")
+    for row in rows:
+        _check_row(row, header, separator)
+    places = [f"line {row.line}" for row in rows]
+    columns = [
+        Column(
+            heading or unnamed(i), [row.cells[i] if row.cells[i:] else "" for row in rows], places
+        )
+        for i, heading in enumerate(header.cells)
+    ]
+    columns = [
+        c for c, heading in zip(columns, header.cells, strict=True) if heading or any(c.cells)
+    ]
+    doubt = ""
+    if guessed and not "".join(header.cells).isascii():
+        doubt = f" The file was read as {guessed}; if that garbles it, give encoding (--encoding)."
+    return Table(columns, "." if separator == "," else None, doubt)
+
+
+def _rows(text: str, separator: str, after: int = 0) -> Iterator[Row]:
+    """The rows below this line that hold anything."""
+    lines = text.split("\n")[after:]
+    if separator == _SPACES:
+        lines = [line.replace("\t", " ") for line in lines]
+    closing = re.compile(rf'" +(?={re.escape(separator)}|$)')
+    source = io.StringIO("\n".join(_without_padding(line, closing) for line in lines))
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+    swallowed = re.compile(rf"\n[-\d.,/: ]*\d{re.escape(separator)}")
+    line = after + 1
+    try:
+        for record in reader:
+            if any(map(swallowed.search, record)):
+                raise csv.Error
+            if row := _row(line, record):
+                yield row
+            line = after + reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"A quotation mark on line {line} has no partner. Remove it.") from None
+
+
+def _without_padding(line: str, closing: re.Pattern[str]) -> str:
+    if line.startswith("# "):  # prose, whose quotation marks mean nothing
+        line = line.replace('"', "")
+    return closing.sub('"', line.strip(" "))
+
+
+def _row(line: int, record: list[str]) -> Row | None:
+    cells = [tidy(cell) for cell in record]
+    while cells and not cells[-1]:
+        cells.pop()
+    # Markdown's fences and rules.
+    return None if re.fullmatch(r"|```\w*|:?---[-:]*", "".join(cells)) else Row(line, cells)
+
+
+def _find_header(text: str, headings: Headings) -> Header:
+    """The first row of known headings, or else of words with values below, by any separator."""
+    top = text.split("\n", _PREAMBLE)[:_PREAMBLE]
+    # Spaces come last, because they also stand inside headings.
+    for separators in (_SEPARATORS, [_SPACES]):
+        found = [header for each in separators for header in _headers(top, each, headings)]
+        if found:
+            return max(found, key=lambda header: (header.merit, -header.row.line))
+    if not text.strip():
+        raise InputError("The file is empty.")
+    raise InputError(
+        "Found no table with a header. Give it a row of headings, such as 't,I', above rows of "
+        "values separated by commas, semicolons or tabs."
+    )
+
+
+def _headers(lines: list[str], separator: str, headings: Headings) -> Iterator[Header]:
+    # Line by line, so that a stray quotation mark in a title hides nothing.
+    rows = []
+    for number, line in enumerate(lines, 1):
+        line = line.replace("\t", " ") if separator == _SPACES else line
+        line = re.sub(r"^\ufeff?# *(?=[^\W\d])", "", line[:100_000])  # as numpy.savetxt writes
+        record = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if row := _row(number, record):
+            rows.append(row)
+    for i, row in enumerate(rows):
+        if len(row.cells) < 2:
+            continue
+        known = sum(map(headings.knows, row.cells))
+        below = next((r for r in rows[i + 1 :] if not lines[r.line - 1].startswith("#")), None)
+        heads = below is not None and below.has_value and not row.has_value
+        if known >= 2 or heads:
+            # Of comments above the values, only the last can be their header.
+            yield Header(
+                (known >= 2, heads and below is rows[i + 1], min(known, 2)), separator, row
+            )
+
+
+def _is_footer(row: Row) -> bool:
+    """Whether a last row is a total, or a remark such as the source."""
+    label = next(filter(None, row.cells))
+    if len(row.cells) == 1:
+        return re.match(r"[(*\[ ]*[^\W\d]{2}\D*(:|$| [^\W\d])", label) is not None
+    return _TOTAL.fullmatch(label) is not None
+
+
+def _check_row(row: Row, header: Row, separator: str) -> None:
+    count, expected = len(row.cells), len(header.cells)
+    if count > expected:
+        hint = " Put numbers that hold commas in quotes." if separator == "," else ""
+        raise InputError(
+            f"Line {row.line} has {count} values, but the header on line {header.line} has "
+            f"{expected} headings. Give each column one.{hint}"
+        )
+    if count < expected and separator == _SPACES:
+        raise InputError(
+            f"Line {row.line} has {count} of {expected} values, and spaces do not show which is "
+            "missing. Write NA in a gap, and no spaces in a heading."
+        )
+    if not any(character.isdigit() for cell in row.cells for character in cell):
+        raise InputError(
+            f"Line {row.line} begins with {quoted(next(filter(None, row.cells)))} and holds no "
+            "time. If it is a row of units or a second header, remove it."
+        )

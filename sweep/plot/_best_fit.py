@@ -1,0 +1,91 @@
+"""The best cell's curve over the observed data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sweep._checks import names_from
+from sweep._errors import InputError
+from sweep.plot._best import require_best, require_scored
+from sweep.plot._figure import COLOURS, Picture, linear_ticks
+from sweep.plot._labels import label, number, plain
+from sweep.plot._layouts import scale_values
+from sweep.plot._results import cell_dims, kept_over_time, listed
+from sweep.plot._slicing import At, select
+from sweep.plot._trajectories import trajectories
+
+_MARKERS = "os^Dv"
+
+
+def best_fit(
+    ds: xr.Dataset,
+    variables: str | Sequence[str] | None = None,
+    *,
+    at: At = None,
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the observed data, and over them the curve of the unflagged cell with the least RMSE.
+
+    Args:
+        ds: The result of a run with `observed` and `times`, and with any observed definitions
+            among its `outputs`. Usually it is the best cell of a scan, run again.
+        variables: Some of the observed names. By default all.
+        at: Values at which to slice axes before the best cell is looked for.
+        log: Put the values on a logarithmic scale.
+        ax: Where to draw. By default a new figure.
+    """
+    ds = select(ds, at)
+    require_scored(ds)
+    observed = listed(ds, "observed")
+    names = names_from("best_fit", variables, "observed column", observed) or observed
+    if missing := [name for name in names if name not in kept_over_time(ds)]:
+        definitions = [name for name in missing if name not in listed(ds, "states")]
+        outputs = f" and outputs={definitions}" if definitions else ""
+        raise InputError(f"This result has no curve of {missing[0]}. Run it with times{outputs}.")
+    cell = require_best(ds).cell if cell_dims(ds) else ds
+    picture = Picture.on(cell, ax)
+    (curve,) = trajectories(picture, names)
+    ax, when = picture.ax, ds["observation_time"].values
+    for i, name in enumerate(names):
+        colour, text = COLOURS[i % (len(COLOURS) - 1)], label(ds, name)
+        values = ds[f"{name}_observed"].values
+        dots = {
+            "marker": _MARKERS[i % len(_MARKERS)],
+            "markersize": 4.5 if len(when) <= 80 else 2.5,
+            "markerfacecolor": "white",
+            "markeredgecolor": colour if names[1:] else "0.15",
+            "markeredgewidth": 1 if len(when) <= 80 else 0.6,
+        }
+        data = ax.plot(when, values, linestyle="none", label="observed", gid="observed", **dots)
+        line = ax.plot(
+            curve.values["time"],
+            curve.values[name],
+            color=colour,
+            linewidth=1.6,
+            alpha=curve.alpha,
+            label="model",
+            gid="model",
+            zorder=1.9 if len(when) <= 80 else 2.1,  # above the dots only where they would hide it
+        )
+        picture.keys += (
+            [Line2D([], [], color=colour, label=text, **dots)] if names[1:] else data + line
+        )
+        if log and (hidden := int(np.sum(values <= 0))):
+            picture.remarks.append(f"Observed values of {text} that are not positive: {hidden}")
+    scale_values(ax, log)
+    linear_ticks(ax.xaxis)
+    ax.margins(x=0.02)
+    ax.set_xlabel(_time_label(ds))
+    ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
+    key = "Points are observed, lines the model; " if names[1:] else ""
+    picture.remarks.append(f"{key}RMSE = {number(float(cell['rmse']))}")
+    return picture.finish()
+
+
+def _time_label(ds: xr.Dataset) -> str:
+    zero = ds.attrs.get("time_zero")
+    return label(ds, "time") + ("" if zero is None else f" since {plain(number(zero))}")
