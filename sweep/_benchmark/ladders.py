@@ -9,13 +9,15 @@ import numpy as np
 
 from sweep._benchmark.trials import Bench, Trial
 from sweep._integration.methods import find_method
+from sweep._integration.options import FINEST_RTOL
 
 STEPPINGS = ("adaptive", "fixed")
 
 
 def _settings(bench: Bench, method: Any, stepping: str) -> Iterator[dict[str, float]]:
     if stepping == "adaptive":
-        yield from ({"rtol": float(f"1e-{digits}")} for digits in range(3, 13))
+        tolerances = (float(f"1e-{digits}") for digits in range(3, 13))
+        yield from ({"rtol": x} for x in tolerances if x >= FINEST_RTOL[bench.attrs["dtype"]])
     elif method != "auto":
         # Round steps, about two to each halving for a method whose error falls fast.
         high_order = find_method(method).scheme.order > 4

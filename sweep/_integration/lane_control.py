@@ -86,7 +86,7 @@ class LaneControl:
                 self._error.value = stepper.error(self._allowed_in_step)
             for _ in groups:
                 error = self._error.value
-                self._resize(self._controller.factor(error, error <= 1.0), error <= 1.0)
+                self._resize(self._controller.factor(error, error <= 1.0))
         for _ in groups:
             self._conclude(self._error.value)
 
@@ -102,7 +102,7 @@ class LaneControl:
             longest = where(self._error.value <= 1.0, 3.0, 0.0) if tile.plan.wary else 3.0
             change = minimum(rough_log2(truncation.value) * (-1 / stepper.degree), longest)
             usable, per_trial = truncation.value < 1e30, 1.0 / tile.duration.value
-            self._resize(rough_exp2(change).to(FLOAT64), usable)
+            self._resize(rough_exp2(change).to(FLOAT64))
             self.plan_step()
             self._error.value = where(usable, 0.0, truncation.value)
             reach.value = tile.duration.value * per_trial
@@ -112,13 +112,13 @@ class LaneControl:
             pass
         for _ in tile.groups if tile.plan.wary else ():
             self._error.value = error = self._error.value + stepper.error(self._allowed_in_step)
-            self._resize(where(error <= 1.0, 1.0, 0.4), error <= 1.0)
+            self._h.update(~(error <= 1.0), 0.4 * tile.duration.value)
 
-    def _resize(self, factor: Lanes, accepted: Lanes) -> None:
+    def _resize(self, factor: Lanes) -> None:
         tile = self._tile
         resized = tile.duration.value * factor
         # A step that was cut short to land says nothing against a longer one.
-        cut_short = accepted & (self._t_next.value == tile.stop.value)
+        cut_short = (factor > 1.0) & (self._t_next.value == tile.stop.value)
         resized = where(cut_short, maximum(resized, self._h.value), resized)
         self._h.value = minimum(resized, tile.settings.dt)
 

@@ -13,6 +13,7 @@ from sweep._integration.statistics import STATISTICS
 from sweep._model.model import Model
 
 _MAX_STEPS = 1e11
+FINEST_RTOL = {"float64": 1e-16, "float32": 1e-9}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Options:
             "outputs": " ".join(self.outputs),
             "times": None,
             "observed": self.observed and " ".join(self.observed.columns),
+            **(self.observed.attrs if self.observed else {}),
         }
         return {name: value for name, value in attrs.items() if value is not None}
 
@@ -66,6 +68,10 @@ def check_options(
         raise InputError(f"dt = {dt:g} would take {t_end / dt:.1e} steps a cell. Raise dt.")
     if (rtol := positive_number("rtol", rtol)) >= 1:
         raise InputError(f"rtol = {rtol:g} allows any answer. Give a share below 1, such as 1e-6.")
+    if dt is None and rtol < (finest := FINEST_RTOL[float_type(dtype)]):
+        raise InputError(
+            f"{float_type(dtype)} cannot hold rtol = {rtol:g}. Give {finest:g} or more."
+        )
     if atol is not None and (atol := real_number("atol", atol)) < 0:
         raise InputError(f"atol is {atol:g}. Give 0 or more.")
     if not 0 <= (transient := real_number("transient", transient)) < t_end:

@@ -45,7 +45,7 @@ class Rosenbrock(Stepper):
         super().__init__(scheme, step)
         n = step.y.rows
         self._matrix, self._increments = Block(n * (n + 1)), [Block(n) for _ in _STAGES]
-        self._rate, self._least_pivot = (Variable(Kind(current().real)) for _ in range(2))
+        self._rate, self._pivot_margin = (Variable(Kind(current().real)) for _ in range(2))
 
     def _sum(self, weights: Sequence[float], i: Any) -> Lanes:
         return dot(weights, (k[i] for k in self._increments[: len(weights)]))
@@ -56,7 +56,7 @@ class Rosenbrock(Stepper):
             step.equations.evaluate("jacobian", self.y, self._matrix, step.t.value, step.mid.value)
             self._rate.value = 1.0 / self.h
             shift = self._rate.value * (1 / _GAMMA)
-            self._least_pivot.value = factor_shifted(self._matrix, n, shift)
+            self._pivot_margin.value = factor_shifted(self._matrix, n, shift) - 0.5 * shift
         for (node, drift, a, c), k in zip(_STAGES, self._increments, strict=True):
             for _ in step.groups:
                 if a:
@@ -76,8 +76,8 @@ class Rosenbrock(Stepper):
     def error(self, scale: Scale) -> Lanes:
         error = self._norm(self._increments[-1].__getitem__, scale)
         # A long step damps a growing mode as it does a decaying one, and shows no error for it.
-        # The sign of that is a pivot that is not positive.
-        return where(self._least_pivot.value > 0.0, error, 1e6)
+        # The sign of that is a pivot well below the shift.
+        return where(self._pivot_margin.value > 0.0, error, 1e6)
 
     def slopes(self, i: Any) -> tuple[Lanes, Lanes]:
         # In a stiff state f is mostly magnified error, so ask the interpolant.

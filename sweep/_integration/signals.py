@@ -5,7 +5,7 @@ from typing import Any
 
 from sweep._integration.steppers import Curve, Stepper
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, real
+from sweep._kernel.lanes import Lanes
 from sweep._kernel.memory import Block
 from sweep._kernel.trace import FLOAT64
 
@@ -56,13 +56,10 @@ class Signals:
     def end(self, i: Any) -> Lanes:
         return self._end[i - self.states] if self._is_output(i) else self.stepper.y_next[i]
 
-    def slopes(self, i: Any) -> list[Lanes]:
-        """At the start of the step, at its middle if it has two pieces, and at its end."""
+    def slopes(self, i: Any) -> tuple[Lanes, Lanes]:
+        """At the two ends of the step."""
         row = i - self.states + self.outputs
-        ends = (self._start[row], self._end[row]) if self._is_output(i) else self.stepper.slopes(i)
-        if self.stepper.pieces == 1:
-            return list(ends)
-        return [ends[0], self.curve(i)(real(0.5))[1] / self.stepper.h, ends[1]]
+        return (self._start[row], self._end[row]) if self._is_output(i) else self.stepper.slopes(i)
 
     def curve(self, i: Any) -> Curve:
         """Valid once the stepper is densified."""

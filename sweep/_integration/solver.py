@@ -18,14 +18,16 @@ from sweep._integration.options import Options
 from sweep._integration.plan import Settings
 from sweep._integration.statistics import STATISTICS
 from sweep._integration.switches import find_stops
-from sweep._integration.taylor import suits
+from sweep._integration.taylor import is_predictable, suits
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.system import System
 
 PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
-_AGREEMENT = 50  # two runs agree within this many times the same
-_CHECK_RATIO, _RETRY_RATIO = 30.0, 100.0  # between the tolerances of successive runs
+_AGREEMENT = 20  # two runs agree within this many times the same
+_RATIO = 100.0  # between the tolerances of successive runs
+_LOOSEST = 1e-5  # beyond this, steps are too long for their error estimates
 _SEED_RTOL = 1e-3
+_EPS = float(np.finfo("float64").eps)
 
 
 class Verdict(NamedTuple):
@@ -53,7 +55,9 @@ class Solver:
         self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
 
     def kernel(self, method: Method | None = None) -> Kernel:
-        adaptive, dtype = self.options.dt is None, self.options.dtype
+        # Two runs in float32 round their parameters alike, so comparing them would prove little.
+        adaptive = self.options.dt is None
+        dtype = "float64" if adaptive else self.options.dtype
         return get_kernel(self.system, method or self.method, adaptive, dtype, self.recording)
 
     def statistic(self, solution: Solution, name: str) -> np.ndarray:
@@ -75,7 +79,7 @@ class Solver:
                 verdict = self._hand_over(verdict, batch, failed & ~stiff, "dop853")
             stuck = np.isin(verdict.solution.ending, (codes.STIFF, codes.STALLED))
             verdict = self._hand_over(verdict, batch, stuck, "rosenbrock")
-        return verdict
+        return verdict if self.options.dtype == "float64" else _narrowed(verdict)
 
     def _hand_over(self, verdict: Verdict, batch: Batch, mask: np.ndarray, name: str) -> Verdict:
         cells = np.flatnonzero(mask)
@@ -109,7 +113,6 @@ class Solver:
     def _refine(self, kernel: Kernel, batch: Batch) -> Verdict:
         ladder = self._ladder(kernel)
         inputs = kernel.pack(batch)
-        in_range = kernel.in_range(inputs, batch.count)
         best = self._run(kernel, inputs, batch, **next(ladder))
         steps, trusted = _steps(best), np.zeros(batch.count, bool)
         pending = np.flatnonzero(best.ending != codes.STIFF)
@@ -134,7 +137,7 @@ class Solver:
                 best.put(pending, new)
             hopeless = failed & ((ending != codes.DIVERGED) | (old_ending != codes.FINISHED))
             pending = pending[~(agreed | hopeless)]
-        return self._verdict(kernel, best, trusted & in_range, steps)
+        return self._verdict(kernel, best, trusted, steps)
 
     def _ladder(self, kernel: Kernel) -> Iterator[dict[str, float]]:
         """The settings of successive runs, each tighter than the last in every way.
@@ -143,12 +146,15 @@ class Solver:
         two runs bracket a seed that comes back, and cannot lose it alike.
         """
         options, method = self.options, kernel.method
-        order, eps = method.scheme.order, float(np.finfo(options.dtype).eps)
         # Comparing two halves with a whole step shows only rounding below a few eps.
-        tightest = eps * (4 if method.doubles_steps else 1e-2)
+        tightest = _EPS * (4 if method.doubles_steps else 1e-2)
         # A method of low order takes so many steps that their errors add up.
-        rtol = min(options.rtol, 1e-3, (30 * options.rtol) ** (1 + 1 / order))
-        rtol = max(rtol, tightest) * _CHECK_RATIO
+        rtol = min(
+            options.rtol / 10, (30 * options.rtol) ** (1 + 1 / method.scheme.order), _LOOSEST
+        )
+        if method.scheme.family != "taylor" and not is_predictable(self.system.rhs):
+            rtol /= _RATIO  # a tableau's estimate makes too little of a sudden change
+        rtol = max(rtol, tightest) * _RATIO
         longest = options.t_end / (100 if kernel.unsolved_switches else 3)
         # Seeds are followed roughly at first, which is enough unless they come back, as under
         # forcing they do.
@@ -164,7 +170,7 @@ class Solver:
                 "refuge": kernel.floor * (rung % 2),
                 "calm": calm,
             }
-            rtol /= _RETRY_RATIO if rung else _CHECK_RATIO
+            rtol /= _RATIO
             if rtol < 0.99 * tightest:
                 return
 
@@ -177,9 +183,8 @@ class Solver:
 
     def _agree(self, old: Solution, new: Solution, atol: np.ndarray) -> np.ndarray:
         """The cells in which two runs both finished, with the same values and signs."""
-        # Values are rounded to the working precision, even where two runs round alike.
-        rtol = _AGREEMENT * self.options.rtol - float(np.finfo(self.options.dtype).eps)
-        atol = _AGREEMENT * atol
+        # Runs that are far off can come within a loose tolerance of each other by chance.
+        rtol, atol = _AGREEMENT * min(self.options.rtol, 20 * _LOOSEST), _AGREEMENT * atol
 
         def close(a: np.ndarray, b: np.ndarray, atol: np.ndarray) -> np.ndarray:
             gap = a - b
@@ -220,6 +225,14 @@ class Solver:
 def _first_choice(system: System) -> Method:
     smooth = suits(system.rhs) and not find_stops(system.rhs, pulses=False)[1].unsolved
     return find_method("taylor" if smooth else "dop853")
+
+
+def _narrowed(verdict: Verdict) -> Verdict:
+    """In float32. A value beyond its range flags the cell."""
+    with np.errstate(over="ignore"):
+        results, series = (x.astype("float32") for x in verdict.solution)
+    verdict.status[np.isinf(results).any(0) | np.isinf(series).any((0, 2))] = NONFINITE
+    return verdict._replace(solution=Solution(results, series))
 
 
 def _steps(solution: Solution) -> float:

@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from itertools import pairwise
-from operator import add, or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +12,7 @@ from sweep._kernel.lanes import Lanes, dot, maximum, real, where
 from sweep._kernel.memory import Block, Variable
 from sweep._kernel.trace import FLOAT32, FLOAT64
 
-_SEARCH_STEPS = 40
+_SEARCH_STEPS, _PIECES = 40, 6
 _Point = tuple[Lanes, Lanes]  # θ, and the slope there
 
 
@@ -25,6 +22,7 @@ class Window(NamedTuple):
     start: Lanes
     end: Lanes
     noise: Callable[[Lanes], Lanes]  # how far a value may be off through the method's error
+    long_steps: bool  # whether a signal may turn more than once in a step
 
 
 class Reduction:
@@ -103,23 +101,36 @@ class Maximum(Reduction):
         self._time.update(i, higher, t)
 
     def wanted(self, i: Any) -> Lanes:
-        signs = [self._upright(x).reinterpret() for x in self.signals.slopes(i)]
-        return reduce(or_, (~before & after for before, after in pairwise(signs)))
+        signals = self.signals
+        before, after = map(self._upright, signals.slopes(i))
+        turns = ~before.reinterpret() & after.reinterpret()
+        if not self.window.long_steps:
+            return turns
+        # A peak and a trough may both hide in one step. It then moves far less than its slopes
+        # suggest (Fritsch and Carlson, 1980).
+        pull = (before + after) * signals.stepper.h
+        change, ripple = (
+            self._upright(signals.end(i) - signals.start(i)),
+            0.1 * self.window.noise(signals.end(i)),
+        )
+        return turns | ((3.0 * change - pull) * pull + ripple * ripple).reinterpret()
 
     def look_inside(self, i: Any, mask: Any) -> None:
         signals, step = self.signals, self.signals.stepper
-        slopes = [self._upright(x) * step.h for x in signals.slopes(i)]
-        low, high = (real(0), slopes[0]), (real(1), slopes[-1])
-        if step.pieces == 2:
-            late, middle = slopes[1].reinterpret() >= 0, (real(0.5), slopes[1])
-            low, high = _choose(late, middle, low), _choose(late, high, middle)
+        before, after = (self._upright(x) * step.h for x in signals.slopes(i))
         ends = maximum(self._upright(signals.start(i)), self._upright(signals.end(i)))
         # At rest the slope's sign is noise, and no search could find anything higher.
-        reach = ends + reduce(add, map(abs, slopes))
-        promising = (self.wanted(i) < 0) & (reach > self._best[i]) & mask
+        promising = (self.wanted(i) < 0) & (ends + abs(before) + abs(after) > self._best[i]) & mask
         with when(promising):
             curve = signals.curve(i)
-            theta = turning_point(lambda x: self._upright(curve(x)[1]), low, high, promising)
+
+            def slope_at(theta: Lanes) -> Lanes:
+                return self._upright(curve(theta)[1])
+
+            bracket = (real(0), before), (real(1), after)
+            if self.window.long_steps:
+                bracket = _falling_piece(slope_at, before, after)
+            theta = turning_point(slope_at, *bracket, promising)
             self.visit(i, promising, step.time(theta.to(FLOAT64)), curve(theta)[0])
 
     def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
@@ -138,8 +149,17 @@ class Minimum(Maximum):
         return {"min": -self._best[i]}
 
 
-def _choose(mask: Lanes, a: _Point, b: _Point) -> _Point:
-    return where(mask, a[0], b[0]), where(mask, a[1], b[1])
+def _falling_piece(
+    slope_at: Callable[[Lanes], Lanes], first: Lanes, last: Lanes
+) -> tuple[_Point, _Point]:
+    """The piece of a step in which the slope first falls through 0; else the empty one at its end."""
+    slopes = [first, *(slope_at(real(k / _PIECES)) for k in range(1, _PIECES)), last]
+    bracket = [real(1), real(0), real(1), real(0)]
+    for k in reversed(range(_PIECES)):
+        falls = (slopes[k] > 0.0) & (slopes[k + 1] <= 0.0)
+        piece = k / _PIECES, slopes[k], (k + 1) / _PIECES, slopes[k + 1]
+        bracket = [where(falls, new, old) for new, old in zip(piece, bracket, strict=True)]
+    return (bracket[0], bracket[1]), (bracket[2], bracket[3])
 
 
 def turning_point(

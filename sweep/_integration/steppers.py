@@ -35,7 +35,6 @@ class Stepper:
     """Steps to the state y_next, whose slope is f_next."""
 
     degree = 3  # of the interpolant
-    pieces = 1  # in each of which a state turns at most once
 
     def __init__(self, scheme: Scheme, step: Step) -> None:
         self.scheme, self.step, self.y, self.f = scheme, step, step.y, step.f

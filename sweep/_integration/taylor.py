@@ -20,6 +20,7 @@ from sweep._kernel.trace import current
 from sweep._model.expression import COMPARISONS, TIME, Expr, apply, postorder
 
 _MOST_OPERATIONS = 400
+_MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
 
 
 def with_conditions(roots: Sequence[Expr]) -> list[Expr]:
@@ -67,8 +68,6 @@ class Taylor(Stepper):
 
     The series is in the share of a trial step, which keeps its coefficients within range.
     """
-
-    pieces = 2  # a step can be long enough to hold a peak and a trough
 
     def __init__(self, scheme: Scheme, step: Step) -> None:
         super().__init__(scheme, replace(step, lasting=True))
@@ -128,7 +127,7 @@ class Taylor(Stepper):
         for i in rows(self.y.rows):
             last = abs(self._term(i, self.degree)) + 0.1 * abs(self._term(i, self.degree - 1))
             worst.value += last / scale(i)
-        return worst.value
+        return _MARGIN * worst.value
 
     def error(self, scale: Scale) -> Lanes:
         """How far the series' slope at the step's end is from the model's.
