@@ -16,11 +16,12 @@ from sweep._attractors.matrices import best, eigenvalues, identity, solve
 from sweep._attractors.orbits import Integrator, Orbits, Stretch
 from sweep._attractors.rest import NEAR
 
-RTOL = 1e-11
+RTOL = 1e-10
+_FINE_RTOL = 1e-12  # where a multiplier near the unit circle magnifies errors
 LONGEST = 64  # returns in a cycle
 CLOSE = 0.02  # a gap between returns, relative to their amplitude, that is worth a try
 FAILED, FOUND, COLLAPSED = range(3)
-_ITERATIONS = 50
+_ITERATIONS, _STEP_BUDGET = 50, 5e5
 _CONVERGED = 1e-6
 _LEAP, _STRIDE = 0.1, 0.3  # the longest step to a fixed point that returns circle, or creep to
 
@@ -44,6 +45,7 @@ class Solution(NamedTuple):
     multiple: np.ndarray
     multiplier: np.ndarray
     drift: np.ndarray
+    steps: np.ndarray
 
 
 class Cycles:
@@ -89,26 +91,33 @@ class Cycles:
         z, multiple, period = fading.removed(seen.z, gone), seen.multiple.copy(), seen.period.copy()
         multiplier, drift = np.full(count, np.nan, complex), np.full(z.shape, np.nan)
         verdict, index = np.full(count, FAILED), np.arange(count)
+        fine, steps = np.full(count, self._integrator.jumps), np.zeros(count)
         for _ in range(_ITERATIONS):
             if not len(index) or orbits.stop[0]:
                 break
             some, out, k = orbits.take(index), gone[:, index], multiple[index]
             some.z = z[:, index]
-            stretch, matrix = self._return_map(some, k, 4 * period[index], out)
+            stretch, matrix = self._return_map(some, k, 4 * period[index], out, fine[index])
             orbits.stiff[index], period[index] = some.stiff, stretch.report.time
             drift[:, index] = (stretch.z - some.z) / stretch.report.time
+            steps[index] += stretch.report.steps
             values = eigenvalues(matrix)
             multiplier[index] = leading = best(values, abs(values))
             step, exact = self._step(some, stretch, matrix, leading, out)
+            again = ~fine[index] & (abs(abs(leading) - 1) < 0.01)
+            fine[index] |= again
+            step[:, again], exact[again] = 0.0, True
 
             amplitude = self._amplitude(some, stretch, out)
-            converged = exact & (abs(step).max(0) <= np.minimum(_CONVERGED, 1e-3 * amplitude))
+            converged = (
+                exact & ~again & (abs(step).max(0) <= np.minimum(_CONVERGED, 1e-3 * amplitude))
+            )
             multiple[index] = np.where(converged, self._least_multiple(some, stretch, k, out), k)
             found = converged & (multiple[index] == k)
             collapsed = (amplitude < 0.3 * NEAR) & np.isfinite(step).all(0)
             verdict[index[found]], verdict[index[collapsed]] = FOUND, COLLAPSED
             some.z = z[:, index] = some.z + step * some.units
-            going = ~found & ~collapsed & np.isfinite(step).all(0)
+            going = ~found & ~collapsed & np.isfinite(step).all(0) & (steps[index] < _STEP_BUDGET)
             # A long step leaves the slow manifold, and would spoil the next multiplier.
             if len(far := np.flatnonzero(going & ~exact)):
                 back = self._integrator.follow(
@@ -117,15 +126,22 @@ class Cycles:
                 z[:, index[far]] = back.z
             index = index[going]
         verdict[~fading.confirmed(drift, seen.drift, gone)] = FAILED
-        return Solution(verdict, z, multiple, multiplier, drift)
+        return Solution(verdict, z, multiple, multiplier, drift, steps)
 
     def _return_map(
-        self, orbits: Orbits, multiple: np.ndarray, longest: np.ndarray, gone: np.ndarray
+        self,
+        orbits: Orbits,
+        multiple: np.ndarray,
+        longest: np.ndarray,
+        gone: np.ndarray,
+        fine: np.ndarray,
     ) -> tuple[Stretch, np.ndarray]:
         """The stretch to the last return, and its derivative. That is NaN if it never came."""
         integrator, coordinates = self._integrator, self._integrator.coordinates
-        stretch, matrix = integrator.linearise(orbits, RTOL, 1e-8, multiple, longest)
-        matrix = np.moveaxis(matrix, 0, -1)
+        # Newton's method needs its residual exactly, but its matrix only roughly.
+        stretch = integrator.follow(orbits, np.where(fine, _FINE_RTOL, RTOL), multiple, longest)
+        rtol = np.where(fine, _FINE_RTOL if integrator.jumps else 1e-9, 1e-5)
+        matrix = integrator.linearise(orbits, rtol, multiple, longest)[1]
         if not self._forced and not integrator.jumps:
             # Slide each displaced end along the flow, to where the section's coordinate peaks.
             flow = coordinates.rates(orbits.parameters, stretch.z) / orbits.units
@@ -160,7 +176,7 @@ class Cycles:
         step = np.where(usable, residual + skip / np.maximum(excess, 1), np.nan)
         # Without infection, a closed population stays wherever the epidemic left it.
         left = self._fading.ends_infection(gone) & (abs(abs(leading) - 1) <= self._margin)
-        left &= abs(residual).max(0) <= 10 * RTOL
+        left &= abs(residual).max(0) <= RTOL
         return np.where(left, residual, step), left | (stable & (excess <= 1))
 
     def _least_multiple(

@@ -22,7 +22,7 @@ class Flow:
     def __init__(self, system: System) -> None:
         # A start with a 0 has no logarithm, so it is followed as it stands.
         self._integrators = [Integrator(Coordinates(system, log)) for log in (True, False)]
-        self._sizes = Sizes(system)
+        self._sizes = [Sizes(x.coordinates) for x in self._integrators]
 
     def prepare(self) -> None:
         self._integrators[0].kernel(False, not self._integrators[0].jumps)
@@ -34,13 +34,15 @@ class Flow:
         duration = np.broadcast_to(np.asarray(duration, "float64"), start.shape[1])
         stop = np.zeros(1, "int64") if stop is None else stop
         inside = np.isfinite(self._integrators[0].coordinates.enter(parameters, start)[1]).all(0)
-        for chosen, integrator in zip((inside, ~inside), self._integrators, strict=True):
+        for chosen, integrator, sizes in zip(
+            (inside, ~inside), self._integrators, self._sizes, strict=True
+        ):
             index = np.flatnonzero(chosen & (duration > 0) & (duration < FOREVER))
             if len(index):
                 coordinates, x = integrator.coordinates, start[:, index]
                 values, z = coordinates.enter([some(p, index) for p in parameters], x)
-                units = self._sizes.units(coordinates.logged, abs(x))
-                floors = self._sizes.floors(coordinates.logged, units)
+                units = sizes.units(abs(x))
+                floors = sizes.strict(sizes.floors(units, x))
                 no_section, stiff = np.full(len(index), -1), np.zeros(len(index), bool)
                 orbits = Orbits(values, stop, z, units, floors, duration[index], no_section, stiff)
                 yield index, integrator, orbits
@@ -66,17 +68,17 @@ class Flow:
         with np.errstate(all="ignore"):
             for index, integrator, orbits in self._split(parameters, start, duration, stop):
                 coordinates = integrator.coordinates
-                stretch, matrix = integrator.linearise(
-                    orbits, _RTOL, _RTOL, _PATIENCE, orbits.period
-                )
+                stretch, matrix = integrator.linearise(orbits, _RTOL, _PATIENCE, orbits.period)
                 x = coordinates.leave(orbits.parameters, stretch.z)
                 before, after = (
-                    np.where(coordinates.logged[:, None], y, orbits.units).T
+                    np.where(coordinates.logged[:, None], y, orbits.units)
                     for y in (start[:, index], x)
                 )
                 arrived = stretch.report.outcome == ARRIVED
                 end[:, index[arrived]] = x[:, arrived]
-                monodromy[index[arrived]] = (matrix * after[:, :, None] / before[:, None])[arrived]
+                monodromy[index[arrived]] = np.moveaxis(matrix * after[:, None] / before, -1, 0)[
+                    arrived
+                ]
         return end, monodromy
 
 

@@ -11,11 +11,12 @@ from sweep._integration.rosenbrock import Rosenbrock
 from sweep._integration.signals import Signals
 from sweep._integration.statistics import turning_point
 from sweep._integration.steppers import Explicit, Step
+from sweep._integration.switches import next_stop
 from sweep._integration.tableau import Scheme
 from sweep._kernel.elementary import log
 from sweep._kernel.equations import Equations, unpack
 from sweep._kernel.flow import Groups, copy, lanes_of, loop, rows, span, when
-from sweep._kernel.lanes import Lanes, any_lane, floor, lanes, maximum, minimum, real, where
+from sweep._kernel.lanes import Lanes, any_lane, lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Array, Block, Kind, Variable, lookup
 from sweep._kernel.trace import BIT, FLOAT64, INT64
 
@@ -37,8 +38,6 @@ class Plan(NamedTuple):
 
 class Settings(NamedTuple):
     count: Any
-    rtol: Any
-    tangent_rtol: Any
     exact_range: Any  # whether to look for extremes inside the steps
     longest: Any  # step, as a share of the period
 
@@ -46,6 +45,7 @@ class Settings(NamedTuple):
 class Orders(NamedTuple):
     """What each lane is to do. It ends at the first of its duration, returns and steps."""
 
+    rtol: Any
     duration: Any
     returns: Any
     steps: Any
@@ -186,10 +186,10 @@ class _Tile:
         size = maximum(abs(self.y[i]), abs(self.stepper.y_next[i]))
         j = self._coordinate(i)
         share = lookup([1e-4 if logged else 1.0 for logged in self.plan.logged], j)
-        in_point = (size * share + self._floors[j]) * self.settings.rtol
-        if not self.plan.tangent:
-            return in_point
-        return where(i < self.n, in_point, (size + self._units[j]) * self.settings.tangent_rtol)
+        scale = size * share + self._floors[j]
+        if self.plan.tangent:
+            scale = where(i < self.n, scale, 10.0 * (size + self._units[j]))
+        return scale * self.orders.rtol
 
     def review(self) -> None:
         """Accept or reject each lane's step, and size the next."""
@@ -294,14 +294,3 @@ class _Tile:
                 self.y[self.n + i] *= factor
                 self.f[self.n + i] *= factor
             self._growth.value -= log(factor)
-
-
-def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> Lanes:
-    once, repeating = counts
-    times = [stops[k] for k in range(once)]
-    for k in range(once, once + 2 * repeating, 2):
-        passed = floor((t - stops[k]) / stops[k + 1])
-        times += [stops[k] + (passed + ahead) * stops[k + 1] for ahead in (1.0, 2.0)]
-    for time in times:
-        stop = where((time > t) & (time < stop), time, stop)
-    return stop

@@ -56,7 +56,7 @@ class Ledger:
         return held
 
     def orbit(
-        self, index: np.ndarray, kind: Any, orbits: Orbits, returns: np.ndarray, rtol: float
+        self, index: np.ndarray, kind: Any, orbits: Orbits, returns: np.ndarray, rtol: Any
     ) -> np.ndarray:
         """An attractor that this many returns trace out. The result is the time that they take."""
         fates, coordinates, n = self.fates, self._integrator.coordinates, len(orbits.z)

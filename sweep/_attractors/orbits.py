@@ -28,7 +28,8 @@ from sweep._model.expression import (
 )
 
 FOREVER = 1e100
-_EXPLICIT_STEPS, _STIFF_STEPS = 3e3, 6e4  # for one return, before the method is given up
+# Steps for one return before the explicit or the stiff method is given up, with and without forcing.
+_FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
 _NUDGE = 1e-5  # of a finite difference
 
 
@@ -119,12 +120,11 @@ class Integrator:
     def follow(
         self,
         orbits: Orbits,
-        rtol: float,
+        rtol: Any,
         returns: Any,
         duration: Any = FOREVER,
         steps: Any = None,
         tangent: np.ndarray | None = None,
-        tangent_rtol: float = 1e-6,
         exact_range: bool = False,
     ) -> Stretch:
         """Follow each orbit until its number of returns, its duration or its steps run out.
@@ -138,16 +138,17 @@ class Integrator:
         results = np.full((len(Report._fields) + len(point) + 2 * ranges, count), np.nan)
         noted = np.empty((count, int(np.max(returns, initial=1)), n + 1))
         longest = 0.01 if self._stops.unsolved else 0.25
-        for stiff, allowance in ((False, _EXPLICIT_STEPS), (True, _STIFF_STEPS)):
+        allowances = _FORCED_STEPS if self.coordinates.system.timed else _FREE_STEPS
+        for stiff, allowance in zip((False, True), allowances, strict=True):
             index = np.flatnonzero(orbits.stiff == stiff)
             if not len(index) or orbits.stop[0]:
                 continue
             kernel, constants = self.kernel(stiff, tangent is not None)
             limit = allowance * np.maximum(returns, 2) if steps is None else steps
-            orders = Orders(duration, returns, limit, orbits.period, orbits.section)
+            orders = Orders(rtol, duration, returns, limit, orbits.period, orbits.section)
             columns = [*point, *orbits.units, *orbits.floors, *orders]
             inputs = stack([*columns, *constants(orbits.parameters)], count)
-            settings = np.array(Settings(len(index), rtol, tangent_rtol, exact_range, longest))
+            settings = np.array(Settings(len(index), exact_range, longest))
             if len(index) == count:
                 kernel(settings, inputs, results, noted, orbits.stop)
             else:
@@ -168,9 +169,9 @@ class Integrator:
         return Stretch(report, z, vector, low, high, noted)
 
     def linearise(
-        self, orbits: Orbits, rtol: float, tangent_rtol: float, returns: Any, duration: Any
+        self, orbits: Orbits, rtol: Any, returns: Any, duration: Any
     ) -> tuple[Stretch, np.ndarray]:
-        """The stretch, and its end's derivative by its start: by orbit, end and start, in units."""
+        """The stretch, and its end's derivative by its start: by end, start and orbit, in units."""
         n, count = orbits.z.shape
         directions = np.eye(n)
         if self.jumps:
@@ -179,17 +180,17 @@ class Integrator:
         index = np.repeat(np.arange(count), copies)
         many = orbits.take(index)
         moves = np.tile(directions, count) * many.units
-        ends = tuple(np.broadcast_to(x, count)[index] for x in (returns, duration))
+        ends = tuple(np.broadcast_to(x, count)[index] for x in (rtol, returns, duration))
         if self.jumps:
-            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), rtol, *ends)
+            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), *ends)
             z = (stretch.z / many.units).reshape(n, count, copies)
             matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * _NUDGE)
         else:
-            stretch = self.follow(many, rtol, *ends, tangent=moves, tangent_rtol=tangent_rtol)
+            stretch = self.follow(many, *ends, tangent=moves)
             size = np.exp(stretch.report.growth)
             matrix = (stretch.tangent / many.units * size).reshape(n, count, n)
         orbits.stiff |= many.stiff.reshape(count, copies).any(1)
         report = Report(*(x[::copies] for x in stretch.report))
         report = report._replace(outcome=stretch.report.outcome.reshape(count, copies).max(1))
         arrays = (x[:n, ::copies] for x in stretch[1:-1])
-        return Stretch(report, *arrays, stretch.returns[::copies]), matrix.swapaxes(0, 1)  # type: ignore[call-arg]
+        return Stretch(report, *arrays, stretch.returns[::copies]), matrix.swapaxes(1, 2)  # type: ignore[call-arg]

@@ -85,7 +85,7 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     rates, residual = slopes(orbits, z, gone)
     second = solve(shifted, residual)
     z, distance = z + second * orbits.units, abs(first).max(0, initial=0)
-    near = (distance <= NEAR) & (abs(second).max(0, initial=0) <= 0.02 * distance + 1e-13)
+    near = (distance <= NEAR) & (abs(second).max(0, initial=0) <= 0.02 * distance + 1e-8)
     near &= fading.confirmed(rates, coordinates.rates(orbits.parameters, orbits.z), gone)
 
     exponent, settled = np.full(len(index), np.nan), near & fading.ends_infection(gone)

@@ -27,7 +27,7 @@ from sweep._attractors.results import Fates, RestPoints
 from sweep._attractors.sizes import Sizes
 from sweep._equilibria.conservation import Reduction
 
-_RTOL = 1e-7  # on the way to an attractor
+_RTOL = 1e-6  # on the way to an attractor
 _FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing
 _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
@@ -70,7 +70,7 @@ class Attractors:
         self.coordinates = Coordinates(self.system)
         outputs = [reduction.states[i] for i in recoverable(reduction)]
         self.integrator = Integrator(self.coordinates, outputs)
-        self.sizes, self.fading = Sizes(self.system), Fading(self.coordinates)
+        self.sizes, self.fading = Sizes(self.coordinates), Fading(self.coordinates)
         self.cycles = cycles.Cycles(self.integrator, self.fading)
 
     def prepare(self) -> None:
@@ -139,10 +139,10 @@ class _Search:
         x = np.where(self._logged[:, None] & (self._starts == 0), _TRACE * population, self._starts)
         parameters, z = self._coordinates.enter(self._parameters, x)
         sizes = np.maximum(sizes, abs(x))
-        units = model.sizes.units(self._logged, sizes)
+        units = model.sizes.units(sizes)
         period = np.broadcast_to(period_of(model.system, self._parameters), count)
         section = np.full(count, -1 if self._forced else self._sections[0])
-        floors, stiff = model.sizes.floors(self._logged, units), np.zeros(count, bool)
+        floors, stiff = model.sizes.floors(units, x), np.zeros(count, bool)
         orbits = Orbits(parameters, stop, z, units, floors, period, section, stiff)
         tracks = _Tracks(orbits, np.arange(count), sizes, sizes, *np.zeros((4, count)))
         sound = np.isfinite(z).all(0)
@@ -182,6 +182,7 @@ class _Search:
     def _enter_chaos(self, tracks: _Tracks, evidence: Evidence, gone: np.ndarray) -> None:
         kind = np.where(self._fading.ends_infection(gone), kinds.DISEASE_FREE, kinds.CHAOS)
         tracks.orbits.z = self._fading.removed(tracks.orbits.z, gone)
+        tracks.orbits.floors = self._model.sizes.strict(tracks.orbits.floors)
         self.ledger.orbit(tracks.index, kind, tracks.orbits, np.full(len(tracks), 4 * BLOCK), _RTOL)
         self.ledger.fates.lyapunov[tracks.index] = evidence.growth / evidence.time
 
@@ -191,9 +192,7 @@ class _Search:
         """Move the tracks on, and enter what can be decided. The mask is of those that are left."""
         orbits, before = tracks.orbits, tracks.orbits.z
         limit = None if self._forced else steps
-        stretch = self._model.integrator.follow(
-            orbits, _RTOL, returns, FOREVER, limit, tangent, 1e-4
-        )
+        stretch = self._model.integrator.follow(orbits, _RTOL, returns, FOREVER, limit, tangent)
         orbits.z = stretch.z
         self._take_sizes(tracks, stretch)
         x = self._coordinates.leave(orbits.parameters, orbits.z)
@@ -222,8 +221,8 @@ class _Search:
         # A state on its way to 0 is measured against what it once was, if others keep their size.
         now, peak = (self._population(tracks.index, x) for x in (tracks.sizes, tracks.peaks))
         memory = tracks.peaks * (1e-3 * now / peak)
-        orbits.units = self._model.sizes.units(self._logged, np.maximum(tracks.sizes, memory))
-        orbits.floors = self._model.sizes.floors(self._logged, orbits.units)
+        orbits.units = self._model.sizes.units(np.maximum(tracks.sizes, memory))
+        orbits.floors = self._model.sizes.floors(orbits.units, stretch.low[:n])
         tracks.steps = tracks.steps + report.steps
         tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
 
@@ -325,13 +324,18 @@ class _Search:
     ) -> np.ndarray:
         orbits, fates = tracks.orbits.take(index), self.ledger.fates
         solution = self._model.cycles.solve(orbits, seen, gone)
+        tracks.steps[index] += solution.steps
         orbits.z, done = solution.z, solution.verdict == cycles.FOUND
         if len(found := np.flatnonzero(done)):
             starts, multiple = tracks.index[index[found]], solution.multiple[found]
             kind = np.where(
                 self._fading.ends_infection(gone[:, found]), kinds.DISEASE_FREE, kinds.CYCLE
             )
-            period = self.ledger.orbit(starts, kind, orbits.take(found), multiple, cycles.RTOL)
+            orbits.floors = self._model.sizes.strict(orbits.floors)
+            rtol = (
+                np.where(orbits.stiff[found], 100, 1) * cycles.RTOL
+            )  # the stiff method is of low order
+            period = self.ledger.orbit(starts, kind, orbits.take(found), multiple, rtol)
             fates.multiplier[starts] = solution.multiplier[found]
             fall = np.where(gone, solution.drift, -np.inf).max(0)[found]
             exponent = np.maximum(np.log(abs(solution.multiplier[found])) / period, fall)
@@ -344,10 +348,11 @@ class _Search:
         return done
 
     def _choose_sections(self, orbits: Orbits, stretch: Stretch, before: np.ndarray) -> None:
-        """Take the first coordinate that goes to and fro about as much as any."""
+        """Take the first coordinate that goes to and fro about as much as any, and not as noise."""
         swing = stretch.high[: self._n] - stretch.low[: self._n]
         turning = np.minimum((swing - abs(stretch.z - before)) / orbits.units, 1.0)[self._sections]
-        orbits.section = np.take(self._sections, (turning >= 1e-3 * turning.max(0)).argmax(0))
+        enough = np.maximum(1e-3 * turning.max(0), 100 * _RTOL)
+        orbits.section = np.take(self._sections, (turning >= enough).argmax(0))
 
     def _notice_stiffness(self, orbits: Orbits, stretch: Stretch, due: np.ndarray) -> None:
         """An orbit is stiff if stability holds its steps down, and it does not return briskly."""

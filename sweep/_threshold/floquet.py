@@ -140,7 +140,7 @@ class Floquet:
             orbits.parameters.append(np.repeat(s, m))
             tangent = np.tile(np.eye(moving + m)[:, moving:], len(index))
             stretch = self._integrator.follow(
-                orbits, _RTOL, _PATIENCE, orbits.period, None, tangent, _RTOL
+                orbits, _RTOL, _PATIENCE, orbits.period, None, tangent
             )
             cells.stiff[index] |= orbits.stiff.reshape(-1, m).any(1)
             sizes = np.where(stretch.report.outcome == ARRIVED, stretch.report.growth, np.nan)
