@@ -81,8 +81,9 @@ class Request:
         ]
         figure = PaperFigure()
         figure.set_figwidth(figure.get_figwidth() * len(panels))
+        places = figure.add_gridspec(1, len(panels), wspace=0.06)
         for i, panel in enumerate(panels):  # the flags are for the first
-            _call(*panel, {} if i else flags, figure.add_subplot(1, len(panels), i + 1))
+            _call(*panel, {} if i else flags, figure.add_subplot(places[i]))
         draft = self.target.with_name(f"{self.target.name}.{secrets.token_hex(4)}.tmp")
         try:
             with write_failures(self.target):
