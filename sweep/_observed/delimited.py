@@ -1,20 +1,20 @@
 """Finds the table in a text file: its separator, its header and its rows."""
 
 import csv
-import io
 import os
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 from sweep._errors import InputError
 from sweep._observed.decoding import read_text
 from sweep._observed.headings import Headings
-from sweep._observed.table import Column, Conventions, Table, quoted, tidy, unnamed
+from sweep._observed.table import Column, Conventions, Table, is_gap, quoted, tidy, unnamed
 
 _SEPARATORS = ("\t", ";", ",", "|", "，")
 _SPACES = " "
 _PREAMBLE = 500  # lines in which the header is looked for
+_HEADING_LINES = 4  # a spreadsheet's cell may hold line breaks
 _VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:' eE]*")  # a number, or a date in digits
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|合计|总计|итого):?", re.IGNORECASE)
 
@@ -67,12 +67,7 @@ def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: 
 
 def _rows(text: str, separator: str, after: int = 0) -> Iterator[Row]:
     """The rows below this line that hold anything."""
-    lines = text.split("\n")[after:]
-    if separator == _SPACES:
-        lines = [line.replace("\t", " ") for line in lines]
-    closing = re.compile(rf'" +(?={re.escape(separator)}|$)')
-    source = io.StringIO("\n".join(_without_padding(line, closing) for line in lines))
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+    reader = _reader((f"{line}\n" for line in text.split("\n")[after:]), separator, strict=True)
     swallowed = re.compile(rf"\n[-\d.,/: ]*\d{re.escape(separator)}")
     line = after + 1
     try:
@@ -86,18 +81,27 @@ def _rows(text: str, separator: str, after: int = 0) -> Iterator[Row]:
         raise InputError(f"A quotation mark on line {line} has no partner. Remove it.") from None
 
 
-def _without_padding(line: str, closing: re.Pattern[str]) -> str:
-    if line.startswith("# "):  # prose, whose quotation marks mean nothing
-        line = line.replace('"', "")
-    return closing.sub('"', line.strip(" "))
+def _reader(lines: Iterable[str], separator: str, strict: bool) -> Any:
+    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
+
+    def cleaned(line: str) -> str:
+        if line.startswith("# "):  # prose, whose quotation marks mean nothing
+            line = line.replace('"', "")
+        if separator == _SPACES:
+            line = line.replace("\t", " ")
+        return padding.sub('"', line)
+
+    return csv.reader(
+        map(cleaned, lines), delimiter=separator, skipinitialspace=True, strict=strict
+    )
 
 
 def _row(line: int, record: list[str]) -> Row | None:
     cells = [tidy(cell) for cell in record]
     while cells and not cells[-1]:
         cells.pop()
-    # Markdown's fences and rules.
-    return None if re.fullmatch(r"|```\w*|:?---[-:]*", "".join(cells)) else Row(line, cells)
+    markdown = re.fullmatch(r"```\w*|:?---[-:]*", "".join(cells))  # a fence or a rule
+    return None if markdown or all(map(is_gap, cells)) else Row(line, cells)
 
 
 def _find_header(text: str, headings: Headings) -> Header:
@@ -117,14 +121,7 @@ def _find_header(text: str, headings: Headings) -> Header:
 
 
 def _headers(lines: list[str], separator: str, headings: Headings) -> Iterator[Header]:
-    # Line by line, so that a stray quotation mark in a title hides nothing.
-    rows = []
-    for number, line in enumerate(lines, 1):
-        line = line.replace("\t", " ") if separator == _SPACES else line
-        line = re.sub(r"^\ufeff?# *(?=[^\W\d])", "", line[:100_000])  # as numpy.savetxt writes
-        record = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if row := _row(number, record):
-            rows.append(row)
+    rows = list(_leading_rows(lines, separator))
     for i, row in enumerate(rows):
         if len(row.cells) < 2:
             continue
@@ -136,6 +133,23 @@ def _headers(lines: list[str], separator: str, headings: Headings) -> Iterator[H
             yield Header(
                 (known >= 2, heads and below is rows[i + 1], min(known, 2)), separator, row
             )
+
+
+def _leading_rows(lines: list[str], separator: str) -> Iterator[Row]:
+    """Rows, each with its last line. A stray quotation mark in a title spoils only its own."""
+    # numpy.savetxt writes the header as a comment.
+    lines = [re.sub(r"^\ufeff?# *(?=[^\W\d])", "", line[:10_000]) + "\n" for line in lines]
+    done = 0
+    while done < len(lines):
+        try:
+            reader = _reader(lines[done : done + _HEADING_LINES], separator, strict=True)
+            record = next(reader)
+        except csv.Error:
+            reader = _reader(lines[done : done + 1], separator, strict=False)
+            record = next(reader)
+        done += reader.line_num
+        if row := _row(done, record):
+            yield row
 
 
 def _is_footer(row: Row) -> bool:

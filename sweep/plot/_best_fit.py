@@ -11,7 +11,7 @@ from sweep._checks import names_from
 from sweep._errors import InputError
 from sweep.plot._best import require_best, require_scored
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
-from sweep.plot._labels import label, number, plain
+from sweep.plot._labels import label, number
 from sweep.plot._layouts import scale_values
 from sweep.plot._results import cell_dims, kept_over_time, listed
 from sweep.plot._slicing import At, select
@@ -88,4 +88,4 @@ def best_fit(
 
 def _time_label(ds: xr.Dataset) -> str:
     zero = ds.attrs.get("time_zero")
-    return label(ds, "time") + ("" if zero is None else f" since {plain(number(zero))}")
+    return label(ds, "time") + ("" if zero is None else f" since {number(zero)}")

@@ -1,0 +1,80 @@
+"""How well a scan of SIR fits a series of deaths, and what scoring costs.
+
+    python benchmarks/scoring.py [FILE] [--repeats N]
+
+FILE has the columns `week` and `deaths`. The grid suits the Bombay plague of 1905–06, and without
+FILE the series is one of that shape, made up. It takes a few seconds.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+
+import sweep
+
+TARGET = 1.5  # a scan with scoring, over the same scan without
+# By the growth rate r, which the data fix well, so that the grid need not resolve beta - gamma.
+MODEL = sweep.Model(
+    infected=["I"],
+    time_unit="weeks",
+    equations={"S": "-infections", "I": "infections - deaths", "R": "deaths"},
+    definitions={"infections": "(gamma + r)*S*I/N", "deaths": "gamma*I"},
+    parameters={"r": 0.38, "gamma": 4, "N": 5e4},
+    initial={"S": "N - I", "I": 1, "R": 0},
+)
+GRID = {
+    "gamma": np.linspace(1, 8, 24),
+    "N": np.linspace(2e4, 1.2e5, 32),
+    "r": np.linspace(0.33, 0.45, 16),
+    "I_init": np.geomspace(0.3, 3, 16),
+}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "auto": {},
+    "dop853": {"method": "dop853"},
+    "tsit5": {"method": "tsit5"},
+    "rk4, dt = 0.125": {"dt": 0.125},
+}
+
+
+def made_up() -> dict[str, np.ndarray]:
+    """Poisson counts around Kermack and McKendrick's curve."""
+    week = np.arange(1, 32)
+    mean = 890 / np.cosh(0.2 * week - 3.4) ** 2
+    return {"week": week, "deaths": np.random.default_rng(0).poisson(mean)}
+
+
+def seconds(**options: Any) -> float:
+    began = time.perf_counter()
+    sweep.run(MODEL, GRID, progress=False, **options)
+    return time.perf_counter() - began
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file", nargs="?")
+    parser.add_argument("--repeats", type=int, default=5, help="the fastest run counts")
+    arguments = parser.parse_args()
+    observed = arguments.file or made_up()
+
+    ds = sweep.run(MODEL, GRID, observed=observed, progress=False)
+    best = ds.isel(ds.rmse.where(ds.status == 0).argmin(...))
+    place = ", ".join(f"{name} = {best[name]:.4g}" for name in GRID)
+    print(f"{ds.rmse.size:,} cells against {ds.sizes['observation']} values")
+    print(f"best RMSE {best.rmse:.2f} at {place}\n")
+    print(f"{'method':16} {'plain':>8} {'scored':>8}  ratio (target ≤ {TARGET})")
+    for name, setting in SETTINGS.items():
+        options = setting | {"t_end": ds.attrs["t_end"]}
+        # In turns, so that both meet the same load. The first pair compiles, and is not counted.
+        pairs = [
+            (seconds(**options), seconds(observed=observed, **options))
+            for _ in range(arguments.repeats + 1)
+        ]
+        plain, scored = np.min(pairs[1:], axis=0)
+        verdict = "met" if scored <= TARGET * plain else "MISSED"
+        print(f"{name:16} {plain:7.3f}s {scored:7.3f}s  {scored / plain:.2f} {verdict}")
+
+
+if __name__ == "__main__":
+    main()
