@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep._attractors.forcing import repeats
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
@@ -24,6 +25,10 @@ _DEFAULT_BRANCHES = 8
 _TOO_MANY = (
     "there are more equilibria than the {} branches hold, and status is 'incomplete'. Give a larger"
     " `branches`, unless they form a continuum, which no number holds."
+)
+_NOT_PERIODIC = (
+    "the regime is unresolved, since the equations do not repeat with the model's `period`. Correct"
+    " the period, or remove what changes from one period to the next."
 )
 
 
@@ -74,8 +79,11 @@ class BifurcateJob:
                     if special != structure:
                         self._classify(special, cells, np.array(again), arrays)
         r0 = self._r0(parameters, initial, arrays["status"])
-        crowded = {_TOO_MANY.format(self._branches): int((arrays["status"] == INCOMPLETE).sum())}
-        return Chunk({**arrays, **r0.arrays}, {**r0.notes, **crowded})
+        causes = {_TOO_MANY.format(self._branches): arrays["status"] == INCOMPLETE}
+        if system.timed:
+            causes[_NOT_PERIODIC] = defined & ~repeats(system, parameters)
+        notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
+        return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
 
     def _by_zeros(self, cells: Cells, index: np.ndarray) -> Iterator[tuple[Structure, np.ndarray]]:
         """A parameter of 0 makes a simpler model, which may conserve more or have a lower degree."""
@@ -123,7 +131,7 @@ class BifurcateJob:
         arrays["regime"][index[crowded]] = UNRESOLVED
         arrays["status"][index[crowded & (verdict.status == OK)]] = INCOMPLETE
         singular = (equilibria.leading == 0) & ~equilibria.stable
-        return index[~equilibria.complete & singular.any(0)]
+        return index[~equilibria.complete & (singular.any(0) | crowded)]
 
     def _store_attractors(
         self, verdict: Verdict, index: np.ndarray, arrays: dict[str, np.ndarray]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,21 +43,26 @@ class Classifier:
         self._reduction, self._system = structure.reduction, structure.reduction.full
         self._forced = self._system.timed
 
+    @cached_property
+    def _no_cycles(self) -> bool:
+        return self._structure.limit.excludes_cycles(len(self._system.states))
+
     def prepare(self) -> None:
         self.finder.prepare()
-        if not (self._structure.only_rests or self._structure.has_family) or self._forced:
+        structure = self._structure
+        if self._forced or not (structure.limit.rests or structure.has_family or self._no_cycles):
             attractors_of(self._reduction).prepare()
 
     def __call__(self, cells: Sample, most: int) -> Verdict:
-        """At most `most` equilibria are kept."""
+        """A cell with `most` equilibria has too many, and its regime means nothing."""
         count = len(cells.size)
         status = np.full(count, OK, "int8")
         if self._forced:
             regime, status, *moving = self._judge(cells, None, *self._forced_fates(cells))
             return Verdict(regime, status, None, *moving)
         equilibria = self.finder(cells, most)
-        regime, certain = self._by_eigenvalues(equilibria)
-        index = np.flatnonzero(~certain)
+        regime, certain = self._by_eigenvalues(cells, equilibria)
+        index = np.flatnonzero(~certain & (equilibria.exists.sum(0) < most))
         some, known = cells.take(index), equilibria.take(index)
         cell, fates = self._fates(some, known, self._starts(some, known))
         # Integration checks the search: a rest point that was missed is added, and its cell redone.
@@ -91,14 +96,22 @@ class Classifier:
             attracts = attracts | alone & equilibria.exists & (kinds == DISEASE_FREE)
         return attracts, kinds
 
-    def _by_eigenvalues(self, equilibria: Equilibria) -> tuple[np.ndarray, np.ndarray]:
+    def _by_eigenvalues(
+        self, cells: Sample, equilibria: Equilibria
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The regime, and the cells in which no other attractor can exist."""
         attracts, kinds = self._resting_attractors(equilibria)
         found = attracts.sum(0)
         regime = np.where(found > 1, MULTISTABLE, (kinds * attracts).sum(0)).astype("int8")
         certain = np.full(len(found), not self.finder.rhs)
-        if self._structure.only_rests:
+        if self._structure.limit.rests:
             certain |= equilibria.stable.any(0)
+        elif self._no_cycles:
+            sound = equilibria.complete & ((kinds == DISEASE_FREE) & equilibria.exists).any(0)
+            for values in cells.parameters:
+                sound = sound & (values >= 0)
+            hyperbolic = (equilibria.stable | (equilibria.leading.real != 0)).all(0)
+            certain |= sound & hyperbolic & equilibria.stable.any(0)
         if self._structure.has_family:
             certain |= (found == 1) & ~(kinds == ENDEMIC).any(0)
         return regime, certain
@@ -168,6 +181,10 @@ class Classifier:
             found, regime = attracts.sum(0), (kinds * attracts).max(0, initial=0)
             doubtful |= counts & (kind == fate.REST) & (fates.branch < 0)
             counts &= kind != fate.REST
+            if not self._structure.has_family:
+                # At a backward threshold the infection comes back, later than any run can see.
+                repels = (equilibria.leading == 0) & ~attracts & (kinds == DISEASE_FREE)
+                doubtful |= (regimes == DISEASE_FREE) & repels.any(0)[cell]
             for listed in (DISEASE_FREE, EXTINCT):
                 counts &= (regimes != listed) | ~(attracts & (kinds == listed)).any(0)[cell]
         # One attractor for each cell, and whether any start reached another.

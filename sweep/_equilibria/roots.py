@@ -70,7 +70,9 @@ def isolate(most: int, model: Any, table: Array, roots: Array) -> None:
                     root.update(crosses, _bisect(value, left.value, right, at_right > 0.0))
                 touches = abs(at_right) <= _TOUCH * value(abs(right), sign=abs)
                 found = (crosses | touches & finite(at_right)) & (abs(root.value) < _FAR)
-                roots.store(k, first, value=where(found, root.value, math.nan))
+                # Underflow moves a root at 0 to just beside it.
+                exact = where(abs(root.value) < 1 / _FAR, 0.0, root.value)
+                roots.store(k, first, value=where(found, exact, math.nan))
                 # Without a root, any point of the bracket keeps the next ones in order.
                 ends[k], left.value = root.value, right
 

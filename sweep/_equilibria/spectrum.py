@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sweep._equilibria.domain import at_cells
+from sweep._equilibria.graph import components
 from sweep._equilibria.rounding import gross
-from sweep._equilibria.structure import components
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator, Expr, state
 

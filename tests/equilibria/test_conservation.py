@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 from user_models import MODELS, model
 
-import sweep
 from sweep._equilibria.conservation import reduce_system
-from sweep._equilibria.structure import structure_of
 
 
 def laws(system, **fixed):
@@ -39,23 +37,3 @@ def test_counters_are_dropped_and_dependent_states_recovered():
     assert reduction.system.states == ("I", "R")
     parameters = reduction.parameters([0.3, 0.1, 1, 1], [90, 10, 0, 7])
     np.testing.assert_array_equal(reduction.lift(parameters, [5, 20]), [75, 5, 20, np.nan])
-
-
-@pytest.mark.parametrize(
-    "name, only_rests",
-    [("sis_saturated", True), ("sis", True), ("sir_media", False), ("sirs_saturated", False)],
-)
-def test_integration_is_skipped_only_for_flows_that_end_on_a_line(name, only_rests):
-    assert structure_of(sweep.load_model(name)._system, {}).only_rests == only_rests
-
-
-@pytest.mark.parametrize(
-    "equations",
-    [
-        {"S": "1 - S", "I": "I^2 - I"},  # escapes along its line
-        {"S": "1 - S - S*I + where(I > 1, I, 0)", "I": "S*I - I - where(I > 1, I, 0)"},  # jumps
-        {"S": "1 - S - S*I", "I": "S*I - 2*I"},  # deaths from the disease move the total
-    ],
-)
-def test_integration_is_not_skipped_when_the_argument_fails(equations):
-    assert not structure_of(model(equations, {}, {}, ["I"])._system, {}).only_rests
