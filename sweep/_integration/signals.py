@@ -1,6 +1,6 @@
 """What a run records: each state, and each definition that was asked for, inside one step."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sweep._integration.steppers import Curve, Stepper
@@ -60,6 +60,22 @@ class Signals:
         """At the two ends of the step."""
         row = i - self.states + self.outputs
         return (self._start[row], self._end[row]) if self._is_output(i) else self.stepper.slopes(i)
+
+    def at(self, t: Lanes, state: Callable[[Any], Lanes]) -> Callable[[Any], Lanes]:
+        """The signals at one instant, from the states then.
+
+        Conditions are read at t itself, so that `t < 30` and `t <= 30` differ on day 30.
+        """
+
+        def read(i: Any) -> Lanes:
+            if not self._is_output(i):
+                return state(i)
+            for j in rows(self.states):
+                self._point[j] = state(j)
+            self.stepper.step.equations.evaluate("outputs", self._point, self._inside, t)
+            return self._inside[i - self.states]
+
+        return read
 
     def curve(self, i: Any) -> Curve:
         """Valid once the stepper is densified."""

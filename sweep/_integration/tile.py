@@ -121,7 +121,7 @@ class Tile:
         self._visit(t, mask, self.signals.start)
         if not self.adaptive:
             for sampler in self._samplers:
-                sampler.take_until(t, mask, lambda time: self._as_reported(self.signals.start))
+                sampler.take_until(t, mask, lambda time: self._as_reported(t, self.signals.start))
                 due = sampler.next_time.value
                 stop = minimum(stop, due if self.own_clocks else due.lane(0))
         self.stop.update(mask, stop)
@@ -133,7 +133,12 @@ class Tile:
                 reduction.visit(i, counted, t, read(i))
 
     def _watch_sign(self) -> None:
-        if not self.plan.signed:
+        if self.plan.signed:
+            return
+        signs = Variable(real(0).reinterpret())
+        for i in rows(self.plan.states):
+            signs.value |= self.y[i].reinterpret()
+        with when(signs.value < 0, likely=False):
             for i in rows(self.plan.states):
                 self._lowest.value = minimum(self._lowest.value, self.y[i])
 
@@ -169,10 +174,12 @@ class Tile:
         theta = real(clip((time - self.t.value) / self.duration.value, 0.0, 1.0))
         signals = self.signals
         return self._as_reported(
-            lambda i: where(theta < 1.0, signals.curve(i)(theta)[0], signals.end(i))
+            minimum(time, self.settings.t_end),  # a lane with no more samples has infinity
+            lambda i: where(theta < 1.0, signals.curve(i)(theta)[0], signals.end(i)),
         )
 
-    def _as_reported(self, read: Reading) -> Reading:
+    def _as_reported(self, t: Lanes, state: Reading) -> Reading:
+        read = self.signals.at(t, state)
         return lambda i: self._without_floor(read(i))
 
     def _without_floor(self, value: Lanes) -> Lanes:
@@ -202,9 +209,11 @@ class Tile:
             for k, name in enumerate(plan.stats):
                 row = codes.FIRST_STATISTIC_ROW + k * plan.signals + i
                 yield row, self._without_floor(values[name])
+        misfit = self._misfit.rmse if plan.observed else real(0)
+        sound.value += where(finite(real(misfit)), 0.0, math.nan)
         rounding = 8 * float(current().limits.eps) * size.value
         negative = self._lowest.value < -maximum(100.0 * self.atol, rounding)
         outcome = where(finite(sound.value), real(outcome), codes.DIVERGED)
         yield codes.OUTCOME_ROW, outcome + where(negative, codes.WENT_NEGATIVE, 0)
         yield codes.STEPS_ROW, steps
-        yield codes.MISFIT_ROW, self._misfit.rmse if plan.observed else real(0)
+        yield codes.MISFIT_ROW, misfit

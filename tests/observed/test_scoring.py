@@ -56,6 +56,22 @@ def test_rmse_is_the_direct_calculation(model, exact, data, options, tolerance, 
     np.testing.assert_allclose(ds.rmse, expected, rtol=tolerance)
 
 
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01}], ids=str)
+def test_definitions_that_switch_or_fail(options):
+    model = sweep.Model(
+        equations={"x": "-x"},
+        initial={"x": 1},
+        parameters={"least": 0},
+        definitions={"y": "sqrt(x - least)*(where(t < 1, 1, 2) + where(t <= 2, 4, 8))"},
+    )
+    t = np.arange(0, 3.5, 0.5)
+    y = np.exp(-t / 2) * (np.where(t < 1, 1, 2) + np.where(t <= 2, 4, 8))
+    with pytest.warns(sweep.SweepWarning, match="1 nonfinite"):
+        ds = sweep.run(model, {"least": [0, 0.5]}, observed={"t": t, "y": y}, stats=(), **options)
+    assert ds.rmse[0] < 1e-5
+    assert ds.status.values.tolist() == [0, 1]
+
+
 def test_a_scan_recovers_known_parameters(model, exact):
     times = np.arange(1.0, 31)
     truth = exact(times, beta=0.83, gamma=0.27)
