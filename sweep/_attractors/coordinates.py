@@ -13,7 +13,17 @@ from typing import Any
 import numpy as np
 
 from sweep._model.calculus import jacobian
-from sweep._model.expression import Evaluator, Expr, apply, parameter, state, substitute
+from sweep._model.expression import (
+    COMPARISONS,
+    ONE,
+    Evaluator,
+    Expr,
+    apply,
+    parameter,
+    postorder,
+    state,
+    substitute,
+)
 from sweep._model.system import System
 
 # A group that is smaller than this has the rates per head of this size, which are linear.
@@ -25,6 +35,7 @@ class Coordinates:
 
     def __init__(self, model: System, logarithmic: bool = True) -> None:
         self.model, n = model, len(model.states)
+        self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(model.rhs))
         self.groups = _groups(model) if logarithmic else []
         self.logged = np.isin(np.arange(n), [i for group in self.groups for i in group])
         self.signed = [] if model.infected else [i for (i,) in self.groups]
@@ -89,7 +100,7 @@ def stack(rows: Sequence[Any], count: int) -> np.ndarray:
 
 def _per_head(rate: Expr, size: Expr) -> Expr:
     """rate / size, by cancelling if every term has that factor."""
-    cancelled: dict[Expr, Expr | None] = {size: apply("add", 0, 1)}
+    cancelled: dict[Expr, Expr | None] = {size: ONE}
 
     def cancel(node: Expr, depth: int) -> Expr | None:
         if node in cancelled or not node.states & size.states or depth > 50:

@@ -91,20 +91,20 @@ class Cycles:
         z, multiple, period = fading.removed(seen.z, gone), seen.multiple.copy(), seen.period.copy()
         multiplier, drift = np.full(count, np.nan, complex), np.full(z.shape, np.nan)
         verdict, index = np.full(count, FAILED), np.arange(count)
-        fine, steps = np.full(count, self._integrator.jumps), np.zeros(count)
+        fine, steps = orbits.stiff | self._integrator.jumps, np.zeros(count)
         for _ in range(_ITERATIONS):
             if not len(index) or orbits.stop[0]:
                 break
             some, out, k = orbits.take(index), gone[:, index], multiple[index]
             some.z = z[:, index]
-            stretch, matrix = self._return_map(some, k, 4 * period[index], out, fine[index])
+            stretch, matrix, shear = self._return_map(some, k, 4 * period[index], out, fine[index])
             orbits.stiff[index], period[index] = some.stiff, stretch.report.time
             drift[:, index] = (stretch.z - some.z) / stretch.report.time
             steps[index] += stretch.report.steps
             values = eigenvalues(matrix)
             multiplier[index] = leading = best(values, abs(values))
             step, exact = self._step(some, stretch, matrix, leading, out)
-            again = ~fine[index] & (abs(abs(leading) - 1) < 0.01)
+            again = ~fine[index] & (abs(abs(leading) - 1) < 0.01 + 1e-3 * shear)
             fine[index] |= again
             step[:, again], exact[again] = 0.0, True
 
@@ -135,13 +135,18 @@ class Cycles:
         longest: np.ndarray,
         gone: np.ndarray,
         fine: np.ndarray,
-    ) -> tuple[Stretch, np.ndarray]:
-        """The stretch to the last return, and its derivative. That is NaN if it never came."""
+    ) -> tuple[Stretch, np.ndarray, np.ndarray]:
+        """The stretch to the last return; its derivative, NaN if it never came; and the size of
+        the monodromy matrix, which the derivative's error grows with.
+        """
         integrator, coordinates = self._integrator, self._integrator.coordinates
         # Newton's method needs its residual exactly, but its matrix only roughly.
-        stretch = integrator.follow(orbits, np.where(fine, _FINE_RTOL, RTOL), multiple, longest)
-        rtol = np.where(fine, _FINE_RTOL if integrator.jumps else 1e-9, 1e-5)
+        stretch = integrator.follow(
+            orbits, np.where(fine & ~orbits.stiff, _FINE_RTOL, RTOL), multiple, longest
+        )
+        rtol = np.where(fine, np.where(orbits.stiff, 1e-8, 1e-9), 1e-5)
         matrix = integrator.linearise(orbits, rtol, multiple, longest)[1]
+        shear = abs(matrix).max((0, 1))
         if not self._forced and not integrator.jumps:
             # Slide each displaced end along the flow, to where the section's coordinate peaks.
             flow = coordinates.rates(orbits.parameters, stretch.z) / orbits.units
@@ -149,7 +154,7 @@ class Cycles:
             normal = slopes[orbits.section, :, np.arange(len(orbits))].T * orbits.units
             matrix = matrix - flow[:, None] * (sum(normal[:, None] * matrix) / sum(normal * flow))
         arrived = (stretch.report.outcome == ARRIVED) & (stretch.report.returns == multiple)
-        return stretch, np.where(arrived, self._fading.relative(matrix, gone), np.nan)
+        return stretch, np.where(arrived, self._fading.relative(matrix, gone), np.nan), shear
 
     def _step(
         self,

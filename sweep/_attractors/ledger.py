@@ -101,6 +101,11 @@ class Ledger:
             multiple * moving,
         )
         fates.kind[index[~moving & (fates.kind[index] == kinds.CYCLE)]] = kinds.REST
+        # What is left of the states that only infection feeds is Newton's rounding.
+        clean = fates.kind[index] == kinds.DISEASE_FREE
+        for table in (fates.low, fates.high, fates.strobe):
+            values = table[..., index]
+            table[..., index] = np.where(clean & (abs(values) < 1e-14 * size), 0.0, values)
         empty = index[(size < 1e-9 * population) & (abs(fates.multiplier[index]) < 1 - 1e-6)]
         if self._mortal:
             fates.period[empty], fates.multiple[empty] = np.nan, 0

@@ -18,19 +18,17 @@ from sweep._kernel.equations import layout_of
 from sweep._kernel.source import write_source
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import (
-    COMPARISONS,
     ONE,
     TIME,
     Evaluator,
     Expr,
-    postorder,
     state,
 )
 
 FOREVER = 1e100
-# Steps for one return before the explicit or the stiff method is given up, with and without forcing.
+# Steps for one return before the explicit method is given up, and before the stiff one is.
 _FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
-_NUDGE = 1e-5  # of a finite difference
+_NUDGE, _JUMP_RTOL = 1e-4, 1e-9  # of a finite difference; the best that a step over a jump can meet
 
 
 def some(column: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -87,7 +85,7 @@ class Integrator:
         self.coordinates, self._outputs = coordinates, coordinates.express(outputs)
         self._rhs, self._stops = find_stops(coordinates.system.rhs, pulses=True)
         # A tangent would miss what a jump in the rates does to nearby orbits.
-        self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(coordinates.model.rhs))
+        self.jumps = coordinates.jumps
         self.kernel = cache(self._build)
 
     def _build(self, stiff: bool, tangent: bool) -> tuple[Callable[..., None], Evaluator]:
@@ -137,6 +135,7 @@ class Integrator:
         ranges = n + (len(self._outputs) if tangent is None else 0)
         results = np.full((len(Report._fields) + len(point) + 2 * ranges, count), np.nan)
         noted = np.empty((count, int(np.max(returns, initial=1)), n + 1))
+        rtol = np.maximum(rtol, _JUMP_RTOL * self.jumps)
         longest = 0.01 if self._stops.unsolved else 0.25
         allowances = _FORCED_STEPS if self.coordinates.system.timed else _FREE_STEPS
         for stiff, allowance in zip((False, True), allowances, strict=True):

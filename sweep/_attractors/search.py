@@ -208,6 +208,10 @@ class _Search:
         ] = False
         going &= (tracks.steps < _STEP_BUDGET) & (tracks.stalls < 4)
         if self._forced:
+            # Just above the threshold, the climb out of a trough can take millions of periods.
+            change = (orbits.z - stretch.returns[:, -2, :-1].T) / orbits.units
+            unfelt = np.log(1e-15 * self._population(tracks.index, tracks.sizes))
+            orbits.z = self._fading.skip_trough(orbits.z, change, unfelt - stretch.high[: self._n])
             return stretch, going & (stretch.report.outcome == ARRIVED)
         self._choose_sections(orbits, stretch, before)
         self._notice_stiffness(orbits, stretch, going & (tracks.steps > 1000))

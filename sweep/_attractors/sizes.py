@@ -15,12 +15,13 @@ class Sizes:
     def __init__(self, coordinates: Coordinates) -> None:
         model, self._logged = coordinates.model, coordinates.logged[:, None]
         positions, seeds = np.arange(len(model.states)), set(find_seeds(model))
-        self._general = not model.infected
+        # No step could carry a state through a jump at 0 with a relative error.
+        self._unnamed = not model.infected and not coordinates.jumps
         self._seeds = np.isin(positions, list(seeds))[:, None]
         # The recovered vanish in a trough as well, but nothing grows back from them.
         others = seeds - set(model.infected)
         inert = [i for i in others if not model.rhs[i].states & bit_set(others - {i})]
-        self._inert = np.isin(positions, inert)[:, None] & (not self._general) & ~self._seeds.all()
+        self._inert = np.isin(positions, inert)[:, None] & bool(model.infected) & ~self._seeds.all()
 
     def units(self, sizes: np.ndarray) -> np.ndarray:
         """From the sizes of the states. One that is next to nothing borrows from the largest."""
@@ -33,7 +34,7 @@ class Sizes:
 
         Where no infected are named, any state that has stayed positive may be one.
         """
-        delicate = (self._seeds & ~self._inert) | (self._general & (lowest > 0))
+        delicate = (self._seeds & ~self._inert) | (self._unnamed & (lowest > 0))
         return np.where(self._logged, 1.0, np.where(delicate, _NOTHING, 1e-3 * units))
 
     def strict(self, floors: np.ndarray) -> np.ndarray:
