@@ -56,6 +56,15 @@ class Atlas:
                 self._add(self._within_intervals(source, axis, cells[now], expected[now]))
                 todo[axis] = cells[later := left & expected & ~now], expected[later]
             most *= 4
+        self.curves = [curve for curve in self.curves if not self._only_a_fold(curve)]
+
+    def _only_a_fold(self, curve: Special) -> bool:
+        """From a line of the grid that touches a fold curve, the fold looks like a branch point."""
+        if len(self.plane.names) == 1 or len(curve.places) > 1:
+            return False
+        as_fold = replace(curve, kind=FOLD)
+        crossing = isinstance(curve.locus.condition, Crossing)
+        return crossing and any(_lies_on(as_fold, other)[0] for other in self.curves)
 
     def _intervals(self, source: Source, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower cell of each interval worth searching, and whether a point is expected."""
@@ -122,11 +131,11 @@ class Atlas:
             while len(batch.places):
                 seed, known = batch.take([0]), len(self.curves)
                 self._record(seed)
+                if seed.locus.sheet.equations.periodic and generation < _GENERATIONS:
+                    self._add(self._cascade(seed), generation + 1)
                 batch = batch.take(slice(1, None))
                 for curve in self.curves[known:]:
                     batch = batch.take(~_lies_on(batch, curve))
-                if seed.locus.sheet.equations.periodic and generation < _GENERATIONS:
-                    self._add(self._cascade(seed), generation + 1)
 
     def _record(self, seed: Special) -> None:
         if len(self.plane.names) == 1 or seed.kind in (BOGDANOV_TAKENS, CUSP):
@@ -169,11 +178,8 @@ class Atlas:
 def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
     """Whether each seed is a point of this curve."""
     equations, count = curve.locus.sheet.equations, len(seeds.places)
-    # A pitchfork on a line of the grid is how a cusp looks from that line.
-    alike = seeds.kind == curve.kind or (
-        isinstance(seeds.locus.condition, Crossing) and curve.kind == CUSP
-    )
-    if not (alike and count and len(curve.places) and seeds.locus.sheet.equations is equations):
+    alike = seeds.kind == curve.kind and seeds.locus.sheet.equations is equations
+    if not (alike and count and len(curve.places)):
         return np.zeros(count, bool)
     # A cycle may have been met in another phase, so only its place is compared.
     first = equations.n * equations.periodic

@@ -51,7 +51,7 @@ class Singular(Condition):
 
 @dataclass(frozen=True)
 class Hopf(Condition):
-    """Two eigenvalues add up to 0. The memo is their product: ω², or negative at a neutral saddle."""
+    """Two eigenvalues add up to 0. The memo is their product: ω², or below 0 at a saddle."""
 
     def __call__(
         self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray

@@ -19,6 +19,7 @@ _LONGEST, _SHORTEST = 0.25, 1e-9
 _TURN = 0.15  # radians in one step
 _CORNER = 1e-7  # a step this short may turn by any angle, to pass a kink in the equations
 _CONTACT = 1e-6  # the margin at which a path has reached the bound of a state
+_UPRIGHT = 1e-9  # a path that moves less than this along the axes, for its length, has ended
 _MAX_STEPS = 1500
 
 Watch = Callable[[Points], np.ndarray]  # numbers for each point, whose signs matter
@@ -82,14 +83,16 @@ def follow(
         here.put(moved, new)
         trail.append((moved, new, watched[moved]))
         ending[moved[landing[good] | (until(watched[moved]) if until else False)]] = ENDED
+        # On its way to infinity a path comes too near one place to be told from it.
+        pace = np.maximum(
+            *(abs(x[:, equations.n :]).max(1) for x in (now.tangent[good], new.tangent))
+        )
+        ending[moved[(pace < _UPRIGHT) & (length[good] > 1e-3)]] = ENDED
         ending[moved[closed]] = CLOSED
         active = active[(ending[active] == LOST) & (steps[active] > _SHORTEST)]
 
-    # Rates are often undefined on the edge of a scan, or beyond it.
-    places = here.at[:, equations.n :][:, locus.sheet.axes]
-    edges = (x[list(locus.sheet.axes)] for x in (equations.plane.low, equations.plane.high))
-    on_edge = np.any([abs(places - edge) < 1e-5 for edge in edges], (0, 2))
-    ending[(ending == LOST) & on_edge & (linear.norm(here.at - starts.at) > 1e-4)] = ENDED
+    lost = np.flatnonzero(ending == LOST)
+    ending[lost[_nearly_out(locus, here.take(lost))]] = ENDED
     paths, points, numbers = zip(*trail, strict=True)
     order = np.argsort(path := np.concatenate(paths), kind="stable")
     return Paths(path[order], joined(*points).take(order), np.vstack(numbers)[order], ending, here)
@@ -116,6 +119,15 @@ def _plan(
     normal[rows[landing], equations.n + wall[landing]] = np.sign(pace[rows, wall])[landing]
     ended = (room < SLACK) | (crossed & (before < _CONTACT)).any(1)
     return length * share, normal, landing, ended
+
+
+def _nearly_out(locus: Locus, points: Points) -> np.ndarray:
+    """Rates are often undefined on the edge of a scan, and sheets meet on the bound of a state."""
+    equations = locus.sheet.equations
+    places = (points.at + 1e-5 * points.tangent)[:, equations.n :]
+    beyond = (places < equations.plane.low - SLACK) | (places > equations.plane.high + SLACK)
+    crossed = equations.margins(points.at + 1e-4 * points.tangent) < -_CONTACT / 10
+    return beyond.any(1) | crossed.any(1)
 
 
 def _passes(before: np.ndarray, after: np.ndarray, start: Points) -> np.ndarray:

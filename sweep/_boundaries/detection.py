@@ -111,8 +111,11 @@ def _brackets(
     until = too_unstable if equations.periodic else None
     paths = follow(branch, starts, (low, high), step, watch, until)
     lost = paths.last._replace(at=np.where((paths.ending == LOST)[:, None], paths.last.at, np.nan))
-    width = 1e-3 if equations.periodic else _BRACKET
-    return lost, bisect(branch, *changes(paths), watch, width)
+    width = 1e-4 if equations.periodic else _BRACKET
+    a, b = bisect(branch, *changes(paths), watch, width)
+    # Where a branch has all but stopped moving along the axis, its eigenvalues are noise.
+    moves = np.maximum(*(abs(x.tangent[:, equations.n + axis]) for x in (a, b))) > 1e-15
+    return lost, (a.take(moves), b.take(moves))
 
 
 def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
@@ -122,7 +125,10 @@ def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
     equations = sheet.equations
     crossed, values = differ(sheet.growth(a.at), sheet.growth(b.at)), np.hstack(sheet.spectra(a.at))
     blocks = (np.arange(values.shape[1]) >= len(sheet.present)).astype(int)
-    middle, leeway = (a.at + b.at) / 2, 2 * linear.norm(b.at - a.at) + _BRACKET
+    middle, length = (a.at + b.at) / 2, linear.norm(b.at - a.at)
+    # A bracket stays wide if its ends lie on two branches, which then cross a little way off.
+    apart = (length > _BRACKET) & (not equations.periodic)
+    leeway = np.where(apart, 100, 2) * length + _BRACKET
     found = []
 
     def attempt(

@@ -89,7 +89,7 @@ class Locus:
         move, basis, unmet = linear.least_move(residuals, slopes, slopes.shape[1] - defect)
         sound = True
         if condition:
-            # Tests are differenced only along the sheet, which takes few probes however many states.
+            # Differences along the sheet alone take few probes, however many states there are.
             h = sheet.equations.difference
             offsets = move[:, None] + np.concatenate([0 * basis[:, :1], h * basis], 1)
             values, memo = condition(sheet, at[:, None] + sheet.embed(offsets), basis, memo)

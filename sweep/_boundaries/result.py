@@ -96,6 +96,7 @@ def warnings_of(atlas: Atlas) -> Iterator[str]:
         if name != "broken":
             gaps = (linear.norm(solved - place).min(initial=1) for place in places)
             places = places[np.fromiter(gaps, float) > _EXPLAINED]
+            solved = np.vstack([solved, places])  # one warning is enough for one place
         if len(places):
             shown = [
                 ", ".join(f"{x} = {value:.6g}" for x, value in zip(plane.names, row, strict=True))

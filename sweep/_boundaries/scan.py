@@ -58,7 +58,8 @@ def read_scan(ds: xr.Dataset) -> Scan:
     dims = _axis_dims(ds, [name for name in swept if name not in slices])
 
     names = {name: name for name in _PER_CELL if name in ds}
-    names |= {"R0": name for name in ("R0", "R0_ngm") if name in ds.data_vars and model.infected}
+    if model.infected and (r0 := "R0_ngm" if "R0_ngm" in ds.data_vars else "R0") in ds.data_vars:
+        names["R0"] = r0
     width = ds.sizes[own] * len(per_branch) + len(names)
     most = min(_LINES[len(dims)], int((_NUMBERS / width) ** (1 / len(dims))))
     kept = {dim: _thinned(name, ds[name].values, most) for name, dim in dims.items()}

@@ -9,7 +9,6 @@ import numpy as np
 
 from sweep._attractors.results import CYCLE
 from sweep._attractors.search import attractors_of
-from sweep._bifurcation import seeds
 from sweep._bifurcation.variables import CHAOTIC
 from sweep._boundaries.cycles import Shooting
 from sweep._boundaries.plane import Plane
@@ -20,7 +19,7 @@ from sweep._boundaries.threshold import UnitR0
 from sweep._boundaries.units import typical_sizes
 from sweep._equilibria.domain import at_cells
 from sweep._equilibria.finder import Finder
-from sweep._equilibria.structure import components
+from sweep._equilibria.graph import components
 from sweep._errors import InputError
 
 # What the results of two neighbouring cells say of a bifurcation between them.
@@ -150,7 +149,7 @@ def _free_cycles(plane: Plane, rates: Rates) -> Iterator[Source]:
         inputs = plane.inputs(plane.values(places))
         sample = finder.sample(*inputs, len(which), np.zeros(1, "int64"))
         rests = scan.states[tuple(cells[which].T)][..., list(reduction.kept)].T
-        tries = np.concatenate([seeds.own(finder, sample), 1.01 * rests + 1e-6 * sample.size], 1)
+        tries = np.concatenate([sample.initial[:, None], 1.01 * rests], 1) + 1e-6 * sample.size
         attempt, cell = np.nonzero(np.isfinite(tries).all(0))
         fates = attractors_of(reduction)(at_cells(sample.parameters, cell), tries[:, attempt, cell])
         same = abs(fates.period / periods[tuple(cells[which[cell]].T)] - 1) < 1e-3

@@ -92,7 +92,7 @@ def _onto_lines(curve: Special) -> Special:
 
 
 def _insert(curve: Special, new: Points, positions: np.ndarray) -> Special:
-    """Positions count in steps along the curve. An old point gives way to a new one in its place."""
+    """Positions count steps along the curve. An old point gives way to a new one in its place."""
     count = len(curve.points.at)
     order = np.argsort(np.concatenate([np.arange(count), positions]), kind="stable")
     points = joined(curve.points, new).take(order)

@@ -13,10 +13,11 @@ import sweep.plot
 from sweep._cli.axes import parse_pairs
 from sweep._cli.fit_pictures import fit_panels
 from sweep._cli.terminal import say
-from sweep._errors import InputError
+from sweep._errors import InputError, warn
 from sweep._store.paths import as_path, check_writable, publish, write_failures
 from sweep.plot._axes import require_at_most
 from sweep.plot._default import default_picture
+from sweep.plot._results import cell_dims
 from sweep.plot._slicing import select, taken
 
 _MAKER = "Drawn by episweep"
@@ -58,9 +59,7 @@ class Request:
 
     def sliced(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> xr.Dataset:
         """The coordinates of the coming result, once `at` has sliced them."""
-        axes = {name: values for name, values in grid.items() if np.ndim(values)}
-        fixed = {f"fixed_{name}": value for name, value in grid.items() if name not in axes}
-        return select(xr.Dataset(coords=axes | own_axes, attrs=fixed), self.at)
+        return grid_slice({**grid, **own_axes}, self.at)
 
     def axes_left(self, grid: Mapping[str, Any], **own_axes: np.ndarray) -> list[str]:
         """The grid's axes that `at` leaves to draw. More than two are refused."""
@@ -101,6 +100,23 @@ class Request:
         return f"at {name}={value:.10g}" + ("" if exact else f" (nearest to {self.at[name]})")
 
 
+def grid_slice(grid: Mapping[str, Any], at: Mapping[str, Any]) -> xr.Dataset:
+    axes = {name: values for name, values in grid.items() if np.ndim(values)}
+    fixed = {f"fixed_{name}": value for name, value in grid.items() if name not in axes}
+    return select(xr.Dataset(coords=axes, attrs=fixed), at)
+
+
+def _boundaries(ds: xr.Dataset) -> xr.Dataset | None:
+    """None if there can be none. The plot itself refuses a result that it cannot draw."""
+    if ds.attrs.get("sweep_kind") != "bifurcate" or len(cell_dims(ds)) not in (1, 2):
+        return None
+    try:
+        return sweep.boundaries(ds)
+    except InputError as error:
+        warn(f"No boundaries are drawn. {error}")
+        return None
+
+
 def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any], ax: Any) -> None:
     """Call a plot by its signature, so that a new plot needs nothing here."""
     function = getattr(sweep.plot, kind)
@@ -110,7 +126,10 @@ def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any]
     for flag in flags:
         if flag not in parameters:
             raise InputError(f"--{flag} does not apply to a {title} plot.")
+    if "boundaries" in slots and "boundaries" not in flags:
+        flags = flags | {"boundaries": _boundaries(ds)}
     slots = [slot for slot in slots if slot not in flags]
+    names = [name for name in names if f"{name}_map" != kind]  # as in `sweep plot FILE regime`
     if slots == ["variables"]:
         flags = flags | {"variables": list(names) or None}
     elif len(names) > len(slots):

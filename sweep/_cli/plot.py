@@ -38,12 +38,14 @@ def plot(
 
     A variable over one or two axes is drawn with the line R0 = 1, states kept with --times as time
     series, and a benchmark as a work-precision diagram. A scan with --observed is drawn as its
-    misfit map, beside the best curve over the data.
+    misfit map, beside the best curve over the data. A result of `sweep bifurcate` is drawn as a
+    diagram over one axis or a regime map over two, with its boundaries.
 
     \b
     Examples:
       sweep plot scan.nc -o map.png
       sweep plot scan.nc I_max --at alpha=1.9 -o peak.pdf
+      sweep plot regimes.nc I --at beta2=1.2 --x R0 -o diagram.pdf
       sweep plot curves.nc I --log -o curves.svg
       sweep plot curves.nc S I --kind phase-portrait -o orbits.png
     """

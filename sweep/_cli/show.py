@@ -24,6 +24,7 @@ def show(source: str) -> None:
       sweep show scan.nc
     """
     from sweep._cli.benchmark_table import benchmark_table
+    from sweep._cli.bifurcation_tables import regime_report, special_points
     from sweep._cli.files import is_result, unfinished
     from sweep._cli.summary import settings, summary
 
@@ -44,5 +45,11 @@ def show(source: str) -> None:
             attrs = {key: value for key, value in ds.attrs.items() if key != "recommendation"}
             say(f"{ds.attrs.get('model_name', 'result')}: benchmark")
             say(f"{settings(attrs, options=True)}\n\n{benchmark_table(ds)}")
+        elif ds.attrs.get("sweep_kind") == "boundaries":
+            title = f"{ds.attrs.get('model_name', 'result')}: boundaries"
+            say("\n".join(filter(None, [title, settings(ds.attrs, options=True)])))
+            say(special_points(ds))
+        elif ds.attrs.get("sweep_kind") == "bifurcate" and not ds["regime"].dims:
+            say(regime_report(ds))
         else:
             say(summary(ds, options=True))

@@ -5,8 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweep.plot._best_fit import best_fit
+    from sweep.plot._bifurcation_diagram import bifurcation_diagram
+    from sweep.plot._boundary_curves import boundary_curves
+    from sweep.plot._lyapunov_map import lyapunov_map
     from sweep.plot._misfit_map import misfit_map
+    from sweep.plot._orbit_diagram import orbit_diagram
     from sweep.plot._phase_portrait import phase_portrait
+    from sweep.plot._regime_map import regime_map
     from sweep.plot._threshold_map import threshold_map
     from sweep.plot._time_series import time_series
     from sweep.plot._variable import variable
@@ -14,8 +19,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "best_fit",
+    "bifurcation_diagram",
+    "boundary_curves",
+    "lyapunov_map",
     "misfit_map",
+    "orbit_diagram",
     "phase_portrait",
+    "regime_map",
     "threshold_map",
     "time_series",
     "variable",

@@ -1,6 +1,7 @@
 """The best cell's curve over the observed data."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,7 +54,7 @@ def best_fit(
     for i, name in enumerate(names):
         colour, text = COLOURS[i % (len(COLOURS) - 1)], label(ds, name)
         values = ds[f"{name}_observed"].values
-        dots = {
+        dots: dict[str, Any] = {
             "marker": _MARKERS[i % len(_MARKERS)],
             "markersize": 4.5 if len(when) <= 80 else 2.5,
             "markerfacecolor": "white",
@@ -75,14 +76,15 @@ def best_fit(
             [Line2D([], [], color=colour, label=text, **dots)] if names[1:] else data + line
         )
         if log and (hidden := int(np.sum(values <= 0))):
-            picture.remarks.append(f"Observed values of {text} that are not positive: {hidden}")
+            picture.remarks.append(f"Left out as not positive: {hidden} of the values of {text}")
     scale_values(ax, log)
     linear_ticks(ax.xaxis)
     ax.margins(x=0.02)
     ax.set_xlabel(_time_label(ds))
     ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
     key = "Points are observed, lines the model; " if names[1:] else ""
-    picture.remarks.append(f"{key}RMSE = {number(float(cell['rmse']))}")
+    scope = " over all columns" if len(names) < len(observed) else ""
+    picture.remarks.append(f"{key}RMSE{scope} = {number(float(cell['rmse']))}")
     return picture.finish()
 
 

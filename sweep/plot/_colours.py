@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import matplotlib as mpl
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
+from matplotlib.colors import (
+    BoundaryNorm,
+    Colormap,
+    ListedColormap,
+    LogNorm,
+    Normalize,
+    TwoSlopeNorm,
+)
 from matplotlib.patches import Patch
 
 from sweep.plot._figure import COLOURS, Picture
@@ -16,6 +23,17 @@ from sweep.plot._thinning import Survey
 MISSING, _ABOVE, _BELOW = "#C8C8C8", "#D55E00", "#000000"
 # Light colours first, as the first category is usually the unremarkable one.
 _CATEGORIES = [COLOURS[i] for i in (5, 4, 2, 1, 3, 0, 7)] + ["#555555"]
+# Paul Tol's schemes, which are safe too, and light enough for curves to show on.
+_REGIMES = {
+    "disease_free": "#CCEEFF",
+    "endemic": "#EEDD88",
+    "steady": "#EEDD88",
+    "periodic": "#EE8866",
+    "chaotic": "#AA4499",
+    "multistable": "#44BB99",
+    "extinct": "#77AADD",
+    "unresolved": "#777777",
+}
 
 
 @dataclass
@@ -38,26 +56,27 @@ def colouring(picture: Picture, name: str, found: Survey, log: bool) -> Colourin
         _categories(picture, values, meanings) if meanings else _scale(picture, name, values, log)
     )
     if unexplained.any():
-        picture.keys.append(_patch(MISSING, "no value"))
+        picture.keys.append(patch(MISSING, "no value"))
     return result
 
 
-def category_colour(index: int) -> str:
-    return _CATEGORIES[index % len(_CATEGORIES)]
+def category_colour(index: int, meaning: str) -> str:
+    return _REGIMES.get(meaning) or _CATEGORIES[index % len(_CATEGORIES)]
 
 
-def _patch(colour: str, text: str) -> Patch:
+def patch(colour: str, text: str) -> Patch:
     return Patch(facecolor=colour, edgecolor="0.3", linewidth=0.5, label=text)
 
 
 def _categories(picture: Picture, codes: np.ndarray, meanings: dict[int, str]) -> Colouring:
     index = np.full(codes.shape, np.nan)
+    colours = [category_colour(i, meaning) for i, meaning in enumerate(meanings.values())]
     for i, (code, meaning) in enumerate(meanings.items()):
         if (here := codes == code).any():
             index[here] = i
-            picture.keys.append(_patch(category_colour(i), plain(meaning.replace("_", " "))))
+            picture.keys.append(patch(colours[i], plain(meaning.replace("_", " "))))
     count = len(meanings)
-    cmap = ListedColormap([category_colour(i) for i in range(count)]).with_extremes(bad=MISSING)
+    cmap = ListedColormap(colours).with_extremes(bad=MISSING)
     return Colouring(index, cmap, BoundaryNorm(np.arange(count + 1) - 0.5, count))
 
 
@@ -72,7 +91,12 @@ def _scale(picture: Picture, name: str, values: np.ndarray, log: bool) -> Colour
             picture.remarks.append(f"Every value shown is {number(high)}")
         low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
     norm = LogNorm(low, high) if log else Normalize(low, high)
-    cmap = mpl.colormaps["viridis"].with_extremes(bad=MISSING, over=_ABOVE, under=_BELOW)
+    scheme = "viridis"
+    if name == "lyapunov" and not log:  # its sign matters most
+        reach = max(abs(low), abs(high))
+        low, high = low if low < -1e-3 * reach else -reach, high if high > 1e-3 * reach else reach
+        scheme, norm = "RdBu_r", TwoSlopeNorm(0, low, high)
+    cmap = mpl.colormaps[scheme].with_extremes(bad=MISSING, over=_ABOVE, under=_BELOW)
     if shown.size:
         picture.colour_bar(ScalarMappable(norm, cmap), name)
     else:
@@ -80,7 +104,7 @@ def _scale(picture: Picture, name: str, values: np.ndarray, log: bool) -> Colour
     # Matplotlib would take these for missing values.
     values[above], values[below] = high + (high - low), low / 2 if log else low - (high - low)
     if above.any():
-        picture.keys.append(_patch(_ABOVE, "infinite"))
+        picture.keys.append(patch(_ABOVE, "infinite"))
     if below.any():
-        picture.keys.append(_patch(_BELOW, "zero or less" if log else "−∞"))
+        picture.keys.append(patch(_BELOW, "zero or less" if log else "−∞"))
     return Colouring(values, cmap, norm)

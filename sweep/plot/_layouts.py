@@ -69,7 +69,7 @@ def draw_variable(
     if unseen:
         others = ", ".join(label(ds, other) for other in unseen[:6])
         picture.remarks.append(f"Also varying: {others}{', …' if len(unseen) > 6 else ''}")
-    _mark_flagged(picture, drawing.found)
+    mark_flagged(picture, drawing.found)
     return drawing
 
 
@@ -80,9 +80,9 @@ def _line(picture: Picture, name: str, axis: Axis, log: bool) -> Survey:
     found.cells = {key: column[order] for key, column in found.cells.items()}
     along, values = found.cells[axis.name], found.cells[name].astype(float)
     if meanings := flag_meanings(picture.ds[name]):
-        for i, code in enumerate(meanings):
-            here = along[values == code]
-            ax.plot(here, np.full(len(here), i), "o", markersize=4, color=category_colour(i))
+        for i, (code, meaning) in enumerate(meanings.items()):
+            here, colour = along[values == code], category_colour(i, meaning)
+            ax.plot(here, np.full(len(here), i), "o", markersize=4, color=colour)
         ax.set_yticks(range(len(meanings)), [plain(m.replace("_", " ")) for m in meanings.values()])
         ax.set_ylim(-0.5, len(meanings) - 0.5)
     else:
@@ -165,7 +165,7 @@ def dot_area(count: int) -> float:
     return float(np.clip(25_000 / count, 3, 40))
 
 
-def _mark_flagged(picture: Picture, found: Survey) -> None:
+def mark_flagged(picture: Picture, found: Survey) -> None:
     """Marks of a fixed size, so that one flagged cell in a million shows."""
     ax = picture.ax
     counts = flagged_cells(picture.ds) if found.marks else {}

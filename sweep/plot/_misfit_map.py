@@ -13,12 +13,14 @@ from sweep._errors import InputError, suggest
 from sweep.plot._axes import coordinates
 from sweep.plot._best import NEAR, Best, find_best, numbered, require_scored
 from sweep.plot._blocks import blocks, flagged_cells, trusted
+from sweep.plot._figure import log_ticks
 from sweep.plot._labels import label, number
 from sweep.plot._layouts import Drawing, draw_variable
 from sweep.plot._results import cell_dims
 from sweep.plot._slicing import At, select
 
-_LEVELS = {NEAR: "-", 2.0: (0, (3, 2))}  # multiples of the least RMSE, and their dashes
+# Multiples of the least RMSE, and their dashes.
+_LEVELS: dict[float, Any] = {NEAR: "-", 2.0: (0, (3, 2))}
 _STAR: dict[str, Any] = {
     "linestyle": "none",
     "marker": "*",
@@ -68,6 +70,8 @@ def misfit_map(
     if best is not None:
         if drawing.layout != "line":
             _favour_the_best(drawing, log)
+        elif log:
+            log_ticks(picture.ax.yaxis, *picture.ax.get_ylim())
         if drawing.layout == "mesh":
             _contours(drawing, best.rmse)
         _mark(drawing, best)
@@ -104,7 +108,7 @@ def _profile(ds: xr.Dataset, hidden: list[Hashable]) -> xr.Dataset:
 
 def _favour_the_best(drawing: Drawing, log: bool) -> None:
     """Spend the colours on the valley, and let no worse dot cover a better one."""
-    artist = drawing.picture.ax.collections[-1]
+    artist: Any = drawing.picture.ax.collections[-1]
     values = np.ma.filled(artist.get_array(), np.nan)
     if drawing.layout == "scatter":
         order = np.argsort(-np.nan_to_num(values, nan=np.inf), kind="stable")

@@ -23,7 +23,7 @@ def select(ds: xr.Dataset, at: At) -> xr.Dataset:
     if not isinstance(at, Mapping | None):
         raise InputError("`at` maps axes to values, for example at={'alpha': 1.9}.")
     for dim, size in ds.sizes.items():
-        if size == 0:
+        if size == 0 and ds.attrs.get("sweep_kind") != "boundaries":
             raise InputError(f"The axis '{dim}' is empty, so there is nothing to draw.")
     for name, value in (at or {}).items():
         if name in ds.dims and name not in ds.coords:
@@ -33,6 +33,7 @@ def select(ds: xr.Dataset, at: At) -> xr.Dataset:
         ds = ds.isel(dict.fromkeys(coord.dims, index))
     # A lone observation is still data, not a slice.
     data = ds["observation_time"].dims if "observation_time" in ds.coords else ()
+    data += ("branch", "point") if ds.attrs.get("sweep_kind") in ("bifurcate", "boundaries") else ()
     return ds.squeeze([dim for dim, size in ds.sizes.items() if size == 1 and dim not in data])
 
 

@@ -1,0 +1,50 @@
+"""The regime of each cell over two axes, with the boundaries between them."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sweep.plot._layouts import Drawing, draw_variable
+from sweep.plot._results import r0_name
+from sweep.plot._slicing import At, select
+from sweep.plot._special_points import draw_curves, draw_points, matching, require_bifurcation
+from sweep.plot._threshold import draw_threshold
+
+
+def regime_map(
+    ds: xr.Dataset,
+    boundaries: xr.Dataset | None = None,
+    *,
+    at: At = None,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour each cell by its regime, and draw the bifurcation curves and R0 = 1 on top.
+
+    Args:
+        ds: The result of `bifurcate`.
+        boundaries: Those of the same scan or slice. Without them R0 = 1 is interpolated.
+        at: Values at which to slice the other axes. The nearest are taken, and put in the title.
+        x, y: The swept names to put across and up. By default the first two.
+        ax: Where to draw. By default a new figure.
+    """
+    require_bifurcation(ds := select(ds, at))
+    drawing = draw_variable(ds, "regime", None, x, y, False, ax)
+    if not overlay(drawing, boundaries) and r0_name(ds):
+        draw_threshold(drawing)
+    return drawing.picture.finish()
+
+
+def overlay(drawing: Drawing, boundaries: xr.Dataset | None) -> bool:
+    """Draw the boundaries over a map or a line. Returns whether R0 = 1 is among them."""
+    if boundaries is None:
+        return False
+    picture, names = drawing.picture, [axis.name for axis in drawing.found.axes]
+    boundaries = matching(picture.ds, boundaries, names)
+    picture.ax.set(xlim=picture.ax.get_xlim(), ylim=picture.ax.get_ylim())
+    if len(names) == 2:
+        return draw_curves(picture, boundaries, *names)
+    places = boundaries[names[0]].values
+    draw_points(picture, boundaries, places, np.full(len(places), picture.ax.get_ylim()[0]))
+    return False
