@@ -32,8 +32,8 @@ class Evidence:
 
     @classmethod
     def none(cls, direction: np.ndarray) -> Evidence:
-        totals = (np.zeros(direction.shape[1]) for _ in range(3))
-        return cls(direction, *totals, direction * np.nan, direction * np.nan)  # type: ignore[call-arg]
+        blocks, growth, time = np.zeros((3, direction.shape[1]))
+        return cls(direction, blocks, growth, time, direction * np.nan, direction * np.nan)
 
     def take(self, index: np.ndarray) -> Evidence:
         return Evidence(*(getattr(self, x.name)[..., index] for x in fields(self)))

@@ -48,7 +48,7 @@ class Coordinates:
                 logarithm = raised if len(group) == 1 else (state(i) - top) + raised
                 self.states[i] = signs.get(i, 1.0) * apply("exp", logarithm)
         rates = self.express(model.rhs)
-        for i in np.flatnonzero(self.logged):
+        for i in np.flatnonzero(self.logged).tolist():
             rates[i] = _per_head(rates[i], self.states[i])
         names = [f"log {x}" if log else x for x, log in zip(model.states, self.logged, strict=True)]
         parameters = {**model.parameters, **{f"sign of {model.states[i]}": 1.0 for i in signs}}

@@ -63,4 +63,4 @@ class Fading:
 
     def ends_infection(self, mask: np.ndarray) -> np.ndarray:
         sources = self._infected & self._logged
-        return mask[sources].all(0) & sources.any()
+        return np.logical_and(mask[sources].all(0), sources.any())

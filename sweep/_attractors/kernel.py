@@ -38,6 +38,7 @@ class Plan(NamedTuple):
 
 class Settings(NamedTuple):
     count: Any
+    tangent_floor: Any  # the share of its length below which a component's error is absolute
     exact_range: Any  # whether to look for extremes inside the steps
     longest: Any  # step, as a share of the period
 
@@ -94,8 +95,8 @@ class _Tile:
             Block(len(Orders._fields)),
             Block(sum(plan.stops, plan.stops[1])),
         )
-        self._loaded = (self.y, self._units, self._floors, self._orders, self._stops)
-        self._loaded += (equations.constants, equations.time_constants)
+        self._loaded = [self.y, self._units, self._floors, self._orders, self._stops]
+        self._loaded += [equations.constants, equations.time_constants]
         self._orbit, self._armed = Block(1, INT64), Variable(Kind(BIT))
         self._low, self._high = Block(n + plan.outputs), Block(n + plan.outputs)
         number = Kind(FLOAT64)
@@ -188,7 +189,9 @@ class _Tile:
         share = lookup([1e-4 if logged else 1.0 for logged in self.plan.logged], j)
         scale = size * share + self._floors[j]
         if self.plan.tangent:
-            scale = where(i < self.n, scale, 10.0 * (size + self._units[j]))
+            scale = where(
+                i < self.n, scale, 10.0 * (size + self._units[j] * self.settings.tangent_floor)
+            )
         return scale * self.orders.rtol
 
     def review(self) -> None:

@@ -69,7 +69,7 @@ class Ledger:
         )
         # A state that only follows a logarithm stops falling with it at the floor.
         ends[(abs(ends) < 1e10 * FLOOR) & ~coordinates.logged[:, None]] = 0.0
-        rows = np.ix_([*self._reduction.kept, *recoverable(self._reduction)], index)
+        rows = np.array([*self._reduction.kept, *recoverable(self._reduction)])[:, None], index
         fates.low[rows] = np.concatenate([ends.min(0), stretch.low[n:]])
         fates.high[rows] = np.concatenate([ends.max(0), stretch.high[n:]])
         if self._forced and complete.any():

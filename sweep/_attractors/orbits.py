@@ -81,7 +81,10 @@ class Stretch(NamedTuple):
 
 
 class Integrator:
-    def __init__(self, coordinates: Coordinates, outputs: Sequence[Expr] = ()) -> None:
+    def __init__(
+        self, coordinates: Coordinates, outputs: Sequence[Expr] = (), tangent_floor: float = 1.0
+    ) -> None:
+        self._tangent_floor = tangent_floor
         self.coordinates, self._outputs = coordinates, coordinates.express(outputs)
         self._rhs, self._stops = find_stops(coordinates.system.rhs, pulses=True)
         # A tangent would miss what a jump in the rates does to nearby orbits.
@@ -136,7 +139,7 @@ class Integrator:
         results = np.full((len(Report._fields) + len(point) + 2 * ranges, count), np.nan)
         noted = np.empty((count, int(np.max(returns, initial=1)), n + 1))
         rtol = np.maximum(rtol, _JUMP_RTOL * self.jumps)
-        longest = 0.01 if self._stops.unsolved else 0.25
+        longest = 0.01 if self._stops.unsolved else 0.1
         allowances = _FORCED_STEPS if self.coordinates.system.timed else _FREE_STEPS
         for stiff, allowance in zip((False, True), allowances, strict=True):
             index = np.flatnonzero(orbits.stiff == stiff)
@@ -147,7 +150,7 @@ class Integrator:
             orders = Orders(rtol, duration, returns, limit, orbits.period, orbits.section)
             columns = [*point, *orbits.units, *orbits.floors, *orders]
             inputs = stack([*columns, *constants(orbits.parameters)], count)
-            settings = np.array(Settings(len(index), exact_range, longest))
+            settings = np.array(Settings(len(index), self._tangent_floor, exact_range, longest))
             if len(index) == count:
                 kernel(settings, inputs, results, noted, orbits.stop)
             else:
@@ -179,17 +182,18 @@ class Integrator:
         index = np.repeat(np.arange(count), copies)
         many = orbits.take(index)
         moves = np.tile(directions, count) * many.units
-        ends = tuple(np.broadcast_to(x, count)[index] for x in (rtol, returns, duration))
+        rtol, returns, duration = (
+            np.broadcast_to(x, count)[index] for x in (rtol, returns, duration)
+        )
         if self.jumps:
-            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), *ends)
+            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), rtol, returns, duration)
             z = (stretch.z / many.units).reshape(n, count, copies)
             matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * _NUDGE)
         else:
-            stretch = self.follow(many, *ends, tangent=moves)
+            stretch = self.follow(many, rtol, returns, duration, tangent=moves)
             size = np.exp(stretch.report.growth)
             matrix = (stretch.tangent / many.units * size).reshape(n, count, n)
         orbits.stiff |= many.stiff.reshape(count, copies).any(1)
-        report = Report(*(x[::copies] for x in stretch.report))
-        report = report._replace(outcome=stretch.report.outcome.reshape(count, copies).max(1))
-        arrays = (x[:n, ::copies] for x in stretch[1:-1])
-        return Stretch(report, *arrays, stretch.returns[::copies]), matrix.swapaxes(1, 2)  # type: ignore[call-arg]
+        first = stretch.take(np.arange(count) * copies)
+        first.report.outcome[:] = stretch.report.outcome.reshape(count, copies).max(1)
+        return first, matrix.swapaxes(1, 2)

@@ -42,7 +42,7 @@ class Traps:
     def holding(self, index: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The branch whose trap holds each of these starts' points, or -1."""
         found = np.full(len(index), -1)
-        for branch in range(self._radii.shape[1]):
+        for branch in range(len(self.points.leading)):
             centres, radii = (
                 a[:, branch].take(index, 1) for a in (self.points.states, self._radii)
             )
@@ -53,7 +53,7 @@ class Traps:
 class Rest(NamedTuple):
     """The orbits that are at rest, with their rest points; and those at an unstable one."""
 
-    index: np.ndarray
+    resting: np.ndarray
     z: np.ndarray
     exponent: np.ndarray
     perched: np.ndarray

@@ -293,7 +293,7 @@ class _Search:
             if not len(tried := np.flatnonzero(wanted & ~done)):
                 continue
             rest = find_rest(coordinates, self._fading, some.orbits.take(tried), gone[:, tried])
-            found, perched = tried[rest.index], index[tried[rest.perched]]
+            found, perched = tried[rest.resting], index[tried[rest.perched]]
             x = coordinates.leave(some.orbits.take(found).parameters, rest.z)
             absent = abs(x) <= 1e-14 * self._population(some.index[found], abs(x))
             kind = np.where(self._fading.ends_infection(absent), kinds.DISEASE_FREE, kinds.REST)

@@ -33,7 +33,7 @@ from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
 _PROBES = (0.1372, 0.6931, 37.8317)  # periods at which a sinusoid is checked
 _SAMPLES = 16  # for the averaged rates that shooting starts from
-_RTOL, _ITERATIONS = 1e-9, 60
+_RTOL, _ITERATIONS = 1e-10, 60
 _PATIENCE = 8  # a period may take the steps of this many
 
 
@@ -64,17 +64,15 @@ class Floquet:
         states = [np.atleast_1d(x) for x in states]
         period = period_of(self._system, parameters)
         with np.errstate(all="ignore"):
-            r0 = (
-                self._by_harmonics(parameters, states, period)
-                if self._waves
-                else np.array([np.nan])
-            )
+            r0 = np.array([np.nan])
+            if self._waves:
+                r0 = self._by_harmonics(parameters, states, period)
             if np.isnan(r0).any():
                 r0 = np.array(np.broadcast_to(r0, max(map(len, [r0, *parameters, *states]))))
                 index = np.flatnonzero(np.isnan(r0) & repeats(self._system, parameters))
                 if len(index):
-                    columns = ([some(x, index) for x in table] for table in (parameters, states))
-                    r0[index] = self._by_shooting(*columns, some(period, index), len(index))  # type: ignore[call-arg]
+                    values, at = ([some(x, index) for x in table] for table in (parameters, states))
+                    r0[index] = self._by_shooting(values, at, some(period, index), len(index))
         return r0
 
     def _by_harmonics(self, parameters: list, states: list, period: np.ndarray) -> np.ndarray:
@@ -119,7 +117,8 @@ class Floquet:
         names = (*(system.states[i] for i in moving), *(f"infected {j}" for j in range(m)))
         parameters = {**system.parameters, **dict.fromkeys((*system.states, "1/R0"), 0.0)}
         linear = replace(system, states=names, parameters=parameters, infected=(), rhs=tuple(rates))
-        return Integrator(Coordinates(linear, logarithmic=False))
+        # An infected state that is negligible in one season may lead in the next.
+        return Integrator(Coordinates(linear, logarithmic=False), tangent_floor=1e-100)
 
     def _by_shooting(
         self, parameters: list, states: list, period: np.ndarray, count: int

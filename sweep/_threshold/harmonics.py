@@ -15,15 +15,16 @@ import numpy as np
 
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import pack, unpack
-from sweep._kernel.flow import loop, rows, span
-from sweep._kernel.lanes import Lanes, clip, finite, lanes, real, where
+from sweep._kernel.flow import copy, loop, rows, span, when
+from sweep._kernel.lanes import Lanes, clip, finite, lanes, maximum, real, where
+from sweep._kernel.linear import factor_shifted
 from sweep._kernel.memory import Array, Block, Variable
 from sweep._kernel.trace import FLOAT64, current
 from sweep._threshold.next_generation import offspring_radius
 
-_DEPTHS = (10, 40)  # harmonics that are kept, at the first try and the second
+_DEPTHS = (12, 40)  # harmonics that are kept, at the first try and the second
 _ITERATIONS = 30
-_TOLERANCE = 1e-8  # of the change in R0 when the highest harmonic is dropped
+_TOLERANCE = 1e-8  # of the change in R0 when the two highest harmonics are dropped
 
 
 def sinusoidal_r0(m: int, r: int, frequency: Any, *parts: Sequence[Any]) -> np.ndarray:
@@ -90,11 +91,18 @@ def continued_fraction(
         with loop() as go_on:
             go_on((searching.value | checking.value) & (passes.value < _ITERATIONS))
             kept = where(passes.value == 0, 0, depth[0])
-            radius = _radius(m, r, frequency[0], parts, s.value, kept, checking.value)
-            excess, opening = s.value * radius - 1.0, passes.value == 0
+            opening = passes.value == 0
+            transitions = _corrected(m, r, frequency[0], parts, s.value, kept, checking.value)
+            neutral = Variable(checking.value)
+            with when(checking.value):
+                neutral.value &= _is_neutral(m, r, parts[0], transitions, s.value)
+            # The correction can give a negative eigenvalue the greatest modulus, but for a shift.
+            shift = where(opening, 0.0, 1.0 / s.value)
+            radius = offspring_radius(parts[0].part(0, r * m), transitions, m, r, shift) - shift
+            excess = s.value * radius - 1.0
             # A flat residual would magnify rounding.
             sound = (abs(excess) < _TOLERANCE * abs(slope.value)) & (abs(slope.value) > 1e-5)
-            r0.update(checking.value & sound, 1.0 / s.value)
+            r0.update(neutral.value & sound, 1.0 / s.value)
             r0.update(opening, where((radius == 0.0) | (radius == math.inf), radius, math.nan))
 
             secant = s.value * (excess - last_excess.value) / (s.value - last_s.value)
@@ -108,10 +116,10 @@ def continued_fraction(
         results.store(0, first, value=r0.value)
 
 
-def _radius(
+def _corrected(
     m: int, r: int, frequency: Lanes, parts: list[Block], s: Lanes, depth: Lanes, shallow: Lanes
-) -> Lanes:
-    """The spectral radius of the averaged problem, with V corrected for the harmonics."""
+) -> Block:
+    """The mean of -V, with what the harmonics add to it."""
     mean, wave = Block(m * m), _Complex(Block(m * m), Block(m * m))
     for block, part in zip((mean, *wave), parts, strict=True):
         for i in rows(m * m):
@@ -123,7 +131,7 @@ def _radius(
         tail.put(i, (0.0, 0.0))
     for k in span(depth, 0, -1):
         # x[k] = ratio·x[k - 1], where ratio = (ikω - mean - tail)⁻¹·wave.
-        keep = where(shallow & (k == depth), 0.0, 1.0)
+        keep = where(shallow & (k >= depth - 1), 0.0, 1.0)
         for i in rows(m * m):
             matrix.put(i, (-mean[i] - tail.re[i], -tail.im[i]))
             ratio.put(i, (wave.re[i] * keep, wave.im[i] * keep))
@@ -136,12 +144,24 @@ def _radius(
                 conjugate = wave.re[i * m + j], -wave.im[i * m + j]
                 for column in rows(m):
                     tail.add_product(i * m + column, conjugate, ratio.at(j * m + column))
-    transmissions, transitions = Block(r * m), Block(m * m)
-    for i in rows(r * m):
-        transmissions[i] = parts[0][i]
+    transitions = Block(m * m)
     for i in rows(m * m):
         transitions[i] = parts[0][r * m + i] + 2.0 * tail.re[i]
-    return offspring_radius(transmissions, transitions, m, r)
+    return transitions
+
+
+def _is_neutral(m: int, r: int, mean: Block, transitions: Block, s: Lanes) -> Lanes:
+    """Whether sF - V has its leading eigenvalue at 0: its pivots change sign there."""
+    size, neutral, matrix = Variable(real(0)), Variable(real(0) == 0.0), Block(m * m)
+    for i in rows(m):
+        size.value = maximum(size.value, abs(transitions[i * (m + 1)]))
+    for side in span(-1, 2, 2):
+        copy(matrix, transitions)
+        for i in rows(r * m):
+            matrix[i] += s * mean[i]
+        least = factor_shifted(matrix, m, size.value * side.to(FLOAT64) * _TOLERANCE)
+        neutral.value &= (least > 0.0) ^ (side < 0)
+    return neutral.value
 
 
 def _divide(matrix: _Complex, right: _Complex, m: int) -> None:

@@ -29,8 +29,10 @@ def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> N
         results.store(0, first, value=offspring_radius(transmissions, factors, m, r))
 
 
-def offspring_radius(transmissions: Block, factors: Block, m: int, r: int) -> Lanes:
-    """The spectral radius of F V⁻¹, from r rows of F and from -V, which it overwrites."""
+def offspring_radius(
+    transmissions: Block, factors: Block, m: int, r: int, shift: Any = 0.0
+) -> Lanes:
+    """The spectral radius of F V⁻¹ + shift, from r rows of F and from -V, which it overwrites."""
     time_spent, matrix = Block(m), Block(r * r)
     least_pivot = factor_shifted(factors, m, real(0))
     for j in rows(r):
@@ -42,6 +44,7 @@ def offspring_radius(transmissions: Block, factors: Block, m: int, r: int) -> La
             for k in rows(m):
                 offspring.value += transmissions[i * m + k] * time_spent[k]
             matrix[i * r + j] = offspring.value
+        matrix[j * (r + 1)] += shift
     radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
     # With a pivot of 0 some infected never leave. With a negative one V is no M-matrix.
     endless = where(_sum_of_sizes(transmissions) > 0.0, math.inf, math.nan)

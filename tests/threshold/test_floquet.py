@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from user_models import model
 
 import sweep
+from sweep._threshold.harmonics import sinusoidal_r0
 from sweep._threshold.report import describe
 from sweep._threshold.reproduction import threshold_of
 
@@ -80,6 +81,37 @@ def test_two_forced_routes_out_of_phase():
         return np.array([[-4, rates[0] / R], [rates[1] / R, -9]])
 
     assert_allclose(r0_of(vectors), by_scipy(infected, 1.3), rtol=1e-8)
+
+
+def test_random_sinusoidal_problems_agree_with_scipy():
+    rng = np.random.default_rng(3)
+    for _ in range(6):
+        # F, which has eigenvalues of both signs, and then -V.
+        mean = np.concatenate(
+            [
+                rng.uniform(1, 30, 4) * [rng.random() < 0.4, 1, 1, 0],
+                -rng.uniform(1, 9, 4) * [1, 0, 0, 1],
+            ]
+        )
+        wave = mean * rng.uniform(0, 0.5, 8) * np.exp(2j * np.pi * rng.random(8))
+        [found] = sinusoidal_r0(2, 2, 2 * np.pi, mean, wave.real, wave.imag)
+
+        def infected(t, R, mean=mean, wave=wave):
+            F, T = (mean + 2 * (wave * np.exp(2j * np.pi * t)).real).reshape(2, 2, 2)
+            return F / R + T
+
+        assert_allclose(found, by_scipy(infected, found), rtol=1e-8)
+
+
+def test_a_state_that_is_negligible_for_half_the_year_still_counts():
+    # B only follows A, so R0 is the greater of their own ratios of means.
+    new = {"A": "where(sin(2*pi*t) > 0, 400, 0)*A", "B": "where(sin(2*pi*t) > 0, 300, 0)*B"}
+    equations = {
+        "A": new["A"] + " - where(sin(2*pi*t) > 0, 290, 10)*A + B",
+        "B": new["B"] + " - where(sin(2*pi*t) > 0, 180, 0)*B",
+    }
+    seasons = model(equations, {}, {"A": 1}, ["A", "B"], period=1, new_infections=new)
+    assert_allclose(r0_of(seasons), 300 / 180, rtol=1e-8)
 
 
 def test_term_times_match_a_product_of_exponentials():
