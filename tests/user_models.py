@@ -1,5 +1,8 @@
 """Models of the kinds that users type in, for tests of equilibria and regimes."""
 
+import numpy as np
+import xarray as xr
+
 import sweep
 
 
@@ -56,10 +59,9 @@ MODELS = {
             "S": "mu - beta*S*I - mu*S",
             "E": "beta*S*I - (mu + sigma)*E",
             "I": "sigma*E - (mu + gamma)*I",
-            "R": "gamma*I - mu*R",
         },
         {"mu": 1 / 50, "beta": 1000, "sigma": 365 / 8, "gamma": 73},
-        {"S": 0.06, "I": 0.001, "R": 0.939},
+        {"S": 0.06, "I": 0.001},
         ["E", "I"],
     ),
     "head_counts": model(
@@ -148,3 +150,12 @@ MODELS = {
         bounds={"u": [0, 2], "w": [0, 4]},
     ),
 }
+
+
+def cells(**columns):
+    """A grid whose values are paired."""
+    return {x: xr.DataArray(np.array(values, float), dims="cell") for x, values in columns.items()}
+
+
+def regimes(result):
+    return np.array(result.regime.flag_meanings.split())[result.regime.values].tolist()

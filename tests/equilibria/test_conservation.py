@@ -15,7 +15,7 @@ def test_a_law_that_always_holds():
 
 
 def test_laws_that_hold_at_some_values_only():
-    assert laws(MODELS["seir"], mu=0) == [(1, 1, 1, 1)]
+    assert laws(MODELS["seir"], mu=0, gamma=0) == [(1, 1, 1)]
     assert laws(MODELS["head_counts"], b=0.1 + 0.2, d=0.3) == [(1, 1, 1, 0)]
     assert laws(MODELS["head_counts"], b=0.3 + 1e-12, d=0.3) == []
 
