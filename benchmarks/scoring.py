@@ -1,16 +1,17 @@
 """How well a scan of SIR fits a series of deaths, and what scoring costs.
 
-    python benchmarks/scoring.py [FILE] [--repeats N]
+    python benchmarks/scoring.py [FILE]
 
 FILE has the columns `week` and `deaths`. The grid suits the Bombay plague of 1905–06, and without
 FILE the series is one of that shape, made up. It takes a few seconds.
 """
 
 import argparse
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
+from timing import best_times, machine
 
 import sweep
 
@@ -45,33 +46,23 @@ def made_up() -> dict[str, np.ndarray]:
     return {"week": week, "deaths": np.random.default_rng(0).poisson(mean)}
 
 
-def seconds(**options: Any) -> float:
-    began = time.perf_counter()
-    sweep.run(MODEL, GRID, progress=False, **options)
-    return time.perf_counter() - began
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file", nargs="?")
-    parser.add_argument("--repeats", type=int, default=5, help="the fastest run counts")
-    arguments = parser.parse_args()
-    observed = arguments.file or made_up()
+    observed = parser.parse_args().file or made_up()
+    scan = partial(sweep.run, MODEL, GRID, progress=False)
 
-    ds = sweep.run(MODEL, GRID, observed=observed, progress=False)
+    print(machine())
+    ds = scan(observed=observed)
     best = ds.isel(ds.rmse.where(ds.status == 0).argmin(...))
     place = ", ".join(f"{name} = {best[name]:.4g}" for name in GRID)
     print(f"{ds.rmse.size:,} cells against {ds.sizes['observation']} values")
     print(f"best RMSE {best.rmse:.2f} at {place}\n")
     print(f"{'method':16} {'plain':>8} {'scored':>8}  ratio (target ≤ {TARGET})")
     for name, setting in SETTINGS.items():
-        options = setting | {"t_end": ds.attrs["t_end"]}
-        # In turns, so that both meet the same load. The first pair compiles, and is not counted.
-        pairs = [
-            (seconds(**options), seconds(observed=observed, **options))
-            for _ in range(arguments.repeats + 1)
-        ]
-        plain, scored = np.min(pairs[1:], axis=0)
+        run = partial(scan, t_end=ds.attrs["t_end"], **setting)
+        seconds = best_times({"plain": run, "scored": partial(run, observed=observed)})
+        plain, scored = seconds["plain"], seconds["scored"]
         verdict = "met" if scored <= TARGET * plain else "MISSED"
         print(f"{name:16} {plain:7.3f}s {scored:7.3f}s  {scored / plain:.2f} {verdict}")
 

@@ -11,7 +11,7 @@ from sweep._model.files import model_from_toml
 from sweep._model.metadata import settable
 from sweep._run import run
 from sweep.plot._best import require_best, require_scored
-from sweep.plot._results import cell_dims, fixed_values, listed
+from sweep.plot._results import cell_dims, fixed_values, kept_over_time, listed
 from sweep.plot._slicing import taken
 
 _POINTS = 1000  # on a curve, or more if the data are that many
@@ -47,7 +47,7 @@ def best_curve(ds: xr.Dataset) -> xr.Dataset:
     # As in a slice of the scan, so that a picture's title tells swept values from fixed ones.
     kept = {name: value for name, value in attrs.items() if name != "outputs"}
     curve.attrs = kept | {"outputs": curve.attrs["outputs"]}
-    return curve.assign_coords(swept)
+    return curve.assign_coords({name: swept[name] for name in swept if name not in curve})
 
 
 def _method(attrs: dict[Any, Any]) -> str | Tableau:
@@ -64,7 +64,7 @@ def _times(ds: xr.Dataset) -> np.ndarray:
     spacing = last / max(_POINTS, 4 * len(when))
     if dt is None:
         return np.union1d(when, np.linspace(0, last, round(last / spacing) + 1))
-    kept = np.atleast_1d(ds["time"]) if "time" in ds.coords and "time" not in cell_dims(ds) else []
+    kept = ds["time"].values.tolist() if kept_over_time(ds) else []
     stops = np.unique([0, last, ds.attrs["transient"], *when, *kept])
     stops, stride = stops[stops <= last], dt * np.ceil(spacing / dt)
     between = (np.arange(a, b - dt / 2, stride) for a, b in zip(stops, stops[1:], strict=False))

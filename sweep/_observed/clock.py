@@ -1,7 +1,8 @@
 """Turns a table's times, be they numbers or dates, into the model's."""
 
-import numbers as kinds
+import math
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,12 @@ def model_times(
     `used` marks the rows that have a value to score.
     """
     for row in np.flatnonzero(used & np.array(list(map(is_gap, column.cells)))):
-        raise InputError(f"{column.places[row].capitalize()} has a value but no time. Give it one.")
+        raise InputError(
+            f"{column.places[int(row)].capitalize()} has a value but no time. Give it one."
+        )
     zero = conventions.time_zero
     values = _as_numbers(column, numbers)
+    dates: np.ndarray | None
     if values is None:
         dates, day_first = read_dates(column, conventions.day_first)
     else:
@@ -97,7 +101,7 @@ def _date(zero: Any, day_first: bool | None) -> np.datetime64:
 
 def _number(zero: Any) -> float:
     number = readings(zero).get(".") if isinstance(zero, str) else zero
-    if isinstance(number, bool) or not isinstance(number, kinds.Real) or not np.isfinite(number):
+    if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
         raise InputError(f"The times are numbers, so give time_zero as one, not {zero!r}.")
     return float(number)
 
@@ -116,7 +120,7 @@ def _factor(unit: str, model: Model, exact: bool) -> float:
 def _refuse_calendar(column: Column, values: np.ndarray, times: np.ndarray, t_end: Any) -> None:
     """Years such as 1950 would be scored against the model's distant future."""
     first, last = np.nanmin(values), np.nanmax(values)
-    covered = isinstance(t_end, kinds.Real) and np.nanmax(times) <= t_end
+    covered = isinstance(t_end, Real) and np.nanmax(times) <= t_end
     if first >= 1000 and last < 1.5 * first and not covered:
         raise InputError(
             f"The times begin at {column.cite(int(np.nanargmin(values)))}, but the model begins at "

@@ -85,7 +85,7 @@ def _infer_order(
     year_first = _parse(days, ["%y %m %d"])
     if np.array_equal(np.isnat(year_first), np.isnat(rivals[0])):
         rivals.append(year_first)
-    differing = np.flatnonzero((rivals != rivals[0]).any(axis=0) & ~np.isnat(rivals[0]))
+    differing = np.flatnonzero((np.array(rivals) != rivals[0]).any(axis=0) & ~np.isnat(rivals[0]))
     for row in differing:
         meanings = dict.fromkeys(str(dates[row].astype("datetime64[D]")) for dates in rivals)
         full = ", or write years in full" if len(rivals) > len(possible) else ""

@@ -108,7 +108,7 @@ def _find_header(text: str, headings: Headings) -> Header:
     """The first row of known headings, or else of words with values below, by any separator."""
     top = text.split("\n", _PREAMBLE)[:_PREAMBLE]
     # Spaces come last, because they also stand inside headings.
-    for separators in (_SEPARATORS, [_SPACES]):
+    for separators in ([each for each in _SEPARATORS if each in text], [_SPACES]):
         found = [header for each in separators for header in _headers(top, each, headings)]
         if found:
             return max(found, key=lambda header: (header.merit, -header.row.line))

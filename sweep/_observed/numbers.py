@@ -9,8 +9,6 @@ import numpy as np
 from sweep._errors import InputError
 from sweep._observed.table import Cell, Column, is_gap
 
-_OPTION = "decimal='.' or ',' (--decimal)"
-
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     # In threes, or in the Indian way: 12,34,567.
@@ -28,6 +26,8 @@ def readings(cell: Cell) -> dict[str, float]:
     """A cell's value by each decimal mark with which it is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(_PATTERNS, cell)
+    if cell.isdecimal():
+        return dict.fromkeys(_PATTERNS, float(cell))
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(mark, "."))
         for mark, pattern in _PATTERNS.items()
@@ -63,19 +63,20 @@ class Numbers:
 
 def _infer_mark(columns: Sequence[Column], usual: str | None) -> str:
     shown: dict[str, str] = {}  # for each mark, the first cell that can be read only with it
-    unsure = None
+    unsure = ""
     for column in columns:
         for row, cell in enumerate(column.cells):
             found = {} if is_gap(cell) else readings(cell)
             if len(found) == 1 and not found.keys() <= shown.keys():
                 shown[next(iter(found))] = column.cite(row)
             elif len(set(found.values())) == 2 and not (usual and usual in str(cell)):
-                unsure = unsure or (column.cite(row), *sorted(found.values()))
+                low, high = sorted(found.values())
+                unsure = unsure or f"{column.cite(row)} could be {low:.10g} or {high:.10g}"
     if len(shown) == 2:
         raise InputError(
             f"{shown['.']} needs a decimal point, and {shown[',']} a decimal comma. "
             "Use one mark throughout."
         )
     if unsure and not shown:
-        raise InputError("{} could be {:.10g} or {:.10g}. Give {}.".format(*unsure, _OPTION))
+        raise InputError(f"{unsure}. Give decimal='.' or ',' (--decimal).")
     return next(iter(shown), ".")

@@ -39,9 +39,9 @@ class Column:
     places: Sequence[str]  # such as "line 7", for each cell
     unit: str = ""  # of time, if the cells' type tells it
 
-    def cite(self, row: int) -> str:
+    def cite(self, row: int | np.integer) -> str:
         """A cell and where it stands, to begin a message with."""
-        return f"{quoted(self.cells[row])} ({self.places[row]}, column {self})"
+        return f"{quoted(self.cells[int(row)])} ({self.places[int(row)]}, column {self})"
 
     def __str__(self) -> str:
         return quoted(self.heading)

@@ -209,7 +209,8 @@ def test_bad_tables_are_refused(read, content, settled, message):
 
 
 @pytest.mark.parametrize(
-    "cell", "inf 1e999 <5 12% 10² 1_000 0x1F 1.2.3 1,2,3 #DIV/0! 5* 3-4".split()
+    "cell",
+    ["inf", "1e999", "<5", "12%", "10²", "1_000", "0x1F", "1.2.3", "1,2,3", "#DIV/0!", "5*", "3-4"],
 )
 def test_what_only_resembles_a_number(read, cell):
     with pytest.raises(sweep.InputError, match=r"data.csv: .*line 3, column 'I'.*not a finite"):

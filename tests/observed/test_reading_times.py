@@ -16,7 +16,17 @@ def table(*times, heading="date"):
 @pytest.mark.parametrize(
     "layout",
     [
-        *"%Y-%m-%d %Y/%m/%d %Y%m%d %d/%m/%Y %m/%d/%Y %d.%m.%Y %m/%d/%y %d-%b-%y %d%b%Y".split(),
+        *[
+            "%Y-%m-%d",
+            "%Y/%m/%d",
+            "%Y%m%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%Y",
+            "%m/%d/%y",
+            "%d-%b-%y",
+            "%d%b%Y",
+        ],
         "%Y{}%m{}%d{}",
         "%B %dth, %Y",
         "%Y-%m-%dT%H:%M:%SZ",
