@@ -24,7 +24,7 @@ class Traps:
 
     def __init__(self, points: RestPoints, start: np.ndarray, logged: np.ndarray) -> None:
         self.points, centres = points, points.states
-        self.exist = (points.leading.real < 0).any(0)
+        self.exist = np.asarray((points.leading.real < 0).any(0))
         self._radii = np.full(centres.shape, np.nan)
         peaks = np.fmax(np.fmax.reduce(abs(centres), 1, initial=0), abs(start))
         population = peaks.max(0)

@@ -217,15 +217,17 @@ class _Search:
         self._notice_stiffness(orbits, stretch, going & (tracks.steps > 1000))
         return stretch, going
 
+    def _units(self, tracks: _Tracks, sizes: np.ndarray) -> np.ndarray:
+        """A state on its way to 0 is measured against its past, if others keep their size."""
+        now, peak = (self._population(tracks.index, x) for x in (sizes, tracks.peaks))
+        return self._model.sizes.units(np.maximum(sizes, tracks.peaks * (1e-3 * now / peak)))
+
     def _take_sizes(self, tracks: _Tracks, stretch: Stretch) -> None:
         orbits, n, report = tracks.orbits, self._n, stretch.report
         tracks.sizes = np.maximum(abs(stretch.low[:n]), abs(stretch.high[:n]))
         tracks.sizes[self._logged] = np.exp(stretch.high[:n][self._logged])
         tracks.peaks = np.maximum(tracks.peaks, tracks.sizes)
-        # A state on its way to 0 is measured against what it once was, if others keep their size.
-        now, peak = (self._population(tracks.index, x) for x in (tracks.sizes, tracks.peaks))
-        memory = tracks.peaks * (1e-3 * now / peak)
-        orbits.units = self._model.sizes.units(np.maximum(tracks.sizes, memory))
+        orbits.units = self._units(tracks, tracks.sizes)
         orbits.floors = self._model.sizes.floors(orbits.units, stretch.low[:n])
         tracks.steps = tracks.steps + report.steps
         tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
@@ -248,8 +250,7 @@ class _Search:
             some = tracks.orbits.take(stuck)
             rates = self._coordinates.rates(some.parameters, some.z)
             diverged[stuck] |= ~np.isfinite(rates).all(0) | (population > 1e6 * first)[stuck]
-        lowest = stretch.low[: self._n][~self._logged].min(0, initial=0)
-        negative = (lowest < -1e-6 * peak) & self._epidemic
+        negative = self._negative(tracks.orbits, stretch, peak)
         kind[tracks.index[going & diverged]] = kinds.DIVERGED
         kind[tracks.index[going & negative]] = kinds.NEGATIVE
         ended = diverged | negative
@@ -275,6 +276,19 @@ class _Search:
             ended[vanished] = True
         return ended
 
+    def _negative(self, orbits: Orbits, stretch: Stretch, peak: np.ndarray) -> np.ndarray:
+        """A slight dip below 0 may be the method's error, unless the equations lead there too."""
+        linear = ~self._logged[:, None] & self._epidemic
+        negative = np.any(linear & (stretch.low[: self._n] < -1e-3 * peak), axis=0)
+        below = linear & (orbits.z < -1e-9 * peak)
+        if len(index := np.flatnonzero(below.any(0))):
+            some = orbits.take(index)
+            rates = self._coordinates.rates(
+                some.parameters, np.where(linear & (some.z < 0), 0, some.z)
+            )
+            negative[index] |= (below[:, index] & (rates < 0)).any(0)
+        return negative
+
     def _suspects(self, tracks: _Tracks, falling: np.ndarray, x: Any = None) -> np.ndarray:
         sizes = tracks.sizes if x is None else x
         return self._fading.suspects(
@@ -288,7 +302,11 @@ class _Search:
         some, coordinates, done = tracks.take(index), self._coordinates, np.zeros(len(index), bool)
         parameters, z = some.orbits.parameters, some.orbits.z
         falling = coordinates.rates(parameters, z) < 0
-        suspects = self._suspects(some, falling, abs(coordinates.leave(parameters, z)))
+        sizes = abs(coordinates.leave(parameters, z))
+        suspects = self._suspects(some, falling, sizes)
+        if self._logged.any():
+            # Rates per head depend on shares, so a population that has shrunk needs finer units.
+            some.orbits.units = self._units(some, sizes)
         for gone, wanted in ((suspects, suspects.any(0)), (np.zeros_like(suspects), True)):
             if not len(tried := np.flatnonzero(wanted & ~done)):
                 continue

@@ -3,7 +3,7 @@
 import numpy as np
 from attractor_tools import fates_of, shipped
 from numpy.testing import assert_allclose
-from user_models import model
+from user_models import MODELS, model
 
 from sweep._attractors.results import (
     DISEASE_FREE,
@@ -53,6 +53,12 @@ def test_sirs_saturated_dies_out_above_its_second_threshold():
     assert list(fates.kind) == [DISEASE_FREE, REST, REST, EXTINCT, EXTINCT]
     expected = [[57.9, 0, 0], [35.471779845, 7.066311150, 0.504507804]]
     assert_allclose(fates.point[:, :2].T, expected, atol=1e-7)
+
+
+def test_a_shrinking_population_is_never_taken_to_be_at_rest():
+    rng = np.random.default_rng(4)
+    beta, b = rng.uniform(0.05, 0.8, 200), 1e-3 * (1 - 10 ** rng.uniform(-3, 0, 200))
+    assert (fates_of(MODELS["head_counts"], beta=beta, b=b, d=1e-3).kind == EXTINCT).all()
 
 
 def test_a_state_that_is_drained_below_zero_is_named():
