@@ -92,10 +92,19 @@ class Chunk:
 class Job(Protocol):
     """An analysis. It pickles small, and a cell's result depends on that cell alone."""
 
-    variables: Sequence[Variable]
-    coords: Mapping[str, Coordinate]
-    attrs: Mapping[str, Any]  # the model's text and every option that shapes the result
-    seconds_per_cell: float  # a rough guess, for sizing chunks
+    @property
+    def variables(self) -> Sequence[Variable]: ...
+
+    @property
+    def coords(self) -> Mapping[str, Coordinate]: ...
+
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        """The model's text, and every option that shapes the result."""
+
+    @property
+    def seconds_per_cell(self) -> float:
+        """A rough guess, for sizing chunks."""
 
     def prepare(self) -> None:
         """Compile or load the kernels. Thread-safe, and free after the first call."""

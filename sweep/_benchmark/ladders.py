@@ -46,7 +46,7 @@ def climb(bench: Bench, method: Any, stepping: str, accuracy: float) -> list[Tri
 
 
 def observed_order(fixed: list[Trial], resolution: float) -> float:
-    """The slope of log error against log step, over the shortest steps that are clear of rounding."""
+    """The slope of log error against log step, at the shortest steps clear of rounding."""
     clear = [trial for trial in fixed if not trial.flagged and trial.error > 10 * resolution]
     slopes = [math.log(a.error / b.error) / math.log(a.dt / b.dt) for a, b in pairwise(clear)]
     return float(np.median(slopes[-3:])) if slopes else math.nan

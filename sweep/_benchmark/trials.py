@@ -77,7 +77,7 @@ class Bench:
             )
         if flagged.any():
             warn(
-                f"{int(flagged.sum()):,} of {grid.size:,} cells have no reference, and are left out."
+                f"{int(flagged.sum()):,} of {grid.size:,} cells lack a reference, and are left out."
             )
         self._patience = max(_PATIENCE_SECONDS, _PATIENCE_REFERENCES * seconds)
         self.size = float(abs(self._exact[:, self._trusted]).max())
@@ -96,8 +96,8 @@ class Bench:
         _FinalStates(self._model, options).prepare()
         return time.perf_counter() - began
 
-    def _with(self, method: Any, **setting: float) -> Options:
-        common = {"t_end": self.t_end, "dtype": self._options.dtype}
+    def _with(self, method: Any, **setting: Any) -> Options:
+        common: dict[str, Any] = {"t_end": self.t_end, "dtype": self._options.dtype}
         return check_options(self._model, method=method, **common, **setting)
 
     def compile(self, method: Any) -> float:

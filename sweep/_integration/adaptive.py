@@ -16,8 +16,8 @@ from sweep._kernel.trace import INT64, current
 _PATIENCE = 3.0
 
 
-def adaptive_steps(plan: tuple, model: Any, *arrays: Array) -> None:
-    tile = Tile(Plan(*plan), model, Arguments(*arrays), adaptive=True)
+def adaptive_steps(plan: dict, model: Any, *arrays: Array) -> None:
+    tile = Tile(Plan(**plan), model, Arguments(*arrays), adaptive=True)
     control, next_cell = LaneControl(tile), Variable(0)
     outcome, idle = control.outcome, Variable(Kind(current().real))
     tile.groups.fit(lanes(tile.settings.cells, INT64))

@@ -14,12 +14,12 @@ from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import BIT, current
 
 # Seeds are looked at, and the step is tried in halves, once in so many steps (powers of two).
-_HOLD_EVERY, _CHECK_EVERY = 32, 256
+_HOLD_EVERY, _CHECK_EVERY = 32, 512
 _NEVER_POSITIVE, _POSITIVE, _HELD = 0.0, 1.0, 2.0
 
 
-def fixed_steps(plan: tuple, model: Any, *arrays: Array) -> None:
-    tile = Tile(Plan(*plan), model, Arguments(*arrays), adaptive=False)
+def fixed_steps(plan: dict, model: Any, *arrays: Array) -> None:
+    tile = Tile(Plan(**plan), model, Arguments(*arrays), adaptive=False)
     clock, guard = _Clock(tile), _Guard(tile)
     inputs, width = tile.arrays.inputs, current().width
     for first in span(0, inputs.shape[1], width * tile.groups.most):

@@ -85,7 +85,7 @@ class Kernel:
             outputs=len(recording.outputs),
             scored=len(outputs) - len(recording.outputs),
             layout=layout_of(source),
-            scheme=tuple(method.scheme),
+            scheme=method.scheme._asdict(),
             stops=(len(stops.once), len(stops.repeating)),
             seeds=find_seeds(system),
             wary=taylor and not is_predictable(rhs),
@@ -98,7 +98,7 @@ class Kernel:
         arguments += [(dtype, 2), (dtype, 3), ("int64", 1)]
         driver = adaptive_steps if adaptive else fixed_steps
         self._run = compile_kernel(
-            driver, tuple(self.plan), source.text, arguments, self.width, dtype
+            driver, self.plan._asdict(), source.text, arguments, self.width, dtype
         )
 
     def pack(self, batch: Batch) -> np.ndarray:
@@ -136,4 +136,4 @@ get_kernel = lru_cache(maxsize=128)(Kernel)
 
 def _groups(states: int, adaptive: bool) -> int:
     """Vectors in a tile: enough to hide each one's latency, and few enough to stay in cache."""
-    return max(1, min(8 if adaptive else 12, 100 // states))
+    return max(1, min(8 if adaptive else 16, 100 // states))

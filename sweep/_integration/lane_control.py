@@ -167,10 +167,10 @@ class LaneControl:
 
         credit = self._credit.value + progress * (_STEP_BUDGET / settings.t_end) - _REVIEW_EVERY
         self._credit.update(due, minimum(credit, _STEP_BURST))
-        stalled = (credit < 0.0) | ~(h > 1e-15 * t + 1e-40 * settings.t_end)
-        bounded = self._size() + slopes.value < 1e6 * self._start_size.value
-        failure = where(finite(error) & bounded, codes.STALLED, codes.DIVERGED)
+        collapsed = ~(h > 1e-15 * t + 1e-40 * settings.t_end)
+        bounded = finite(error) & (self._size() + slopes.value < 1e6 * self._start_size.value)
         self.outcome.update(due & stiff, codes.STIFF)
-        self.outcome.update(due & stalled, failure)
+        self.outcome.update(due & (collapsed | (credit < 0.0)), codes.STALLED)
+        self.outcome.update(due & collapsed & ~bounded, codes.DIVERGED)
         self._t_reviewed.update(due, t)
         self._until_review.update(due, _REVIEW_EVERY)

@@ -1,6 +1,6 @@
 """What the Python side and the kernels of a run agree on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sweep._kernel.memory import Array
 
@@ -19,7 +19,7 @@ class Plan(NamedTuple):
     outputs: int  # definitions, which are recorded after the states; together, the signals
     scored: int  # further definitions, which are only scored
     layout: tuple
-    scheme: tuple
+    scheme: dict
     stops: tuple[int, int]  # how many come once, and how many repeat
     seeds: tuple[int, ...]  # states that can come back from almost nothing
     wary: bool  # whether the equations can change in a way that their series does not foretell
@@ -34,19 +34,19 @@ class Plan(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """Numbers that change without a new kernel."""
+    """Numbers that change without a new kernel: floats in Python, and Lanes in the kernel."""
 
-    cells: float
-    t_end: float
-    transient: float
-    rtol: float
-    tightening: float  # multiplies each cell's atol
-    floor: float  # a seed that falls below this is about to underflow
-    refuge: float  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
-    dt: float  # the fixed step, or the longest adaptive one
-    seed_rtol: float = 0.0  # a seed's error is at most this share of it, whatever atol allows
-    negligible: float = 0.0  # raises the floor to this share of atol
-    calm: float = 0.0  # an explicit step that changes states by less than this share is stiff
+    cells: Any
+    t_end: Any
+    transient: Any
+    rtol: Any
+    tightening: Any  # multiplies each cell's atol
+    floor: Any  # a seed that falls below this is about to underflow
+    refuge: Any  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
+    dt: Any  # the fixed step, or the longest adaptive one
+    seed_rtol: Any = 0.0  # a seed's error is at most this share of it, whatever atol allows
+    negligible: Any = 0.0  # raises the floor by this share of atol
+    calm: Any = 0.0  # an explicit step that changes states by less than this share is stiff
 
 
 class Arguments(NamedTuple):

@@ -175,7 +175,7 @@ class Solver:
                 return
 
     def _calm(self, kernel: Kernel) -> float:
-        """The change a step below which the stiff method, whose steps cost more, would be quicker."""
+        """The change a step below which the stiff method's dearer steps would pay."""
         n, rhs = len(self.system.states), kernel.operations
         explicit = kernel.method.evaluations * (rhs + 8 * n)
         implicit = 9 * rhs + 50 * n + 6 * n**2 + n**3 / 3

@@ -129,7 +129,7 @@ class Maximum(Reduction):
 
             bracket = (real(0), before), (real(1), after)
             if self.window.long_steps:
-                bracket = _falling_piece(slope_at, before, after)
+                bracket = _falling_piece(slope_at, after)
             theta = turning_point(slope_at, *bracket, promising)
             self.visit(i, promising, step.time(theta.to(FLOAT64)), curve(theta)[0])
 
@@ -149,15 +149,15 @@ class Minimum(Maximum):
         return {"min": -self._best[i]}
 
 
-def _falling_piece(
-    slope_at: Callable[[Lanes], Lanes], first: Lanes, last: Lanes
-) -> tuple[_Point, _Point]:
-    """The piece of a step in which the slope first falls through 0; else the empty one at its end."""
-    slopes = [first, *(slope_at(real(k / _PIECES)) for k in range(1, _PIECES)), last]
+def _falling_piece(slope_at: Callable[[Lanes], Lanes], last: Lanes) -> tuple[_Point, _Point]:
+    """The piece of a step in which the slope first falls through 0, or else its end."""
+    # The first node is just inside, since a slope often starts at exactly 0.
+    nodes = [1e-6, *(k / _PIECES for k in range(1, _PIECES + 1))]
+    slopes = [*(slope_at(real(node)) for node in nodes[:-1]), last]
     bracket = [real(1), real(0), real(1), real(0)]
     for k in reversed(range(_PIECES)):
         falls = (slopes[k] > 0.0) & (slopes[k + 1] <= 0.0)
-        piece = k / _PIECES, slopes[k], (k + 1) / _PIECES, slopes[k + 1]
+        piece = nodes[k], slopes[k], nodes[k + 1], slopes[k + 1]
         bracket = [where(falls, new, old) for new, old in zip(piece, bracket, strict=True)]
     return (bracket[0], bracket[1]), (bracket[2], bracket[3])
 

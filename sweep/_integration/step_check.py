@@ -45,6 +45,6 @@ def warn_if_coarse(solver: Solver, error: float) -> None:
         precision = ", try float64" if options.dtype == "float32" else ""
         warn(
             f"dt = {options.dt:g} is too coarse: halving it in a sample of cells shows errors up to"
-            f" {error:.1e} of a state's size, over {PROMISE} × rtol. Try dt = {step:.1g}{precision},"
-            " or leave dt out to have the steps chosen."
+            f" {error:.1e} of a state's size, over {PROMISE} × rtol. Try dt = {step:.1g}"
+            f"{precision}, or leave dt out to have the steps chosen."
         )

@@ -122,7 +122,7 @@ class Taylor(Stepper):
             history[k + 1] = 0.0 if term is None else term
 
     def truncation(self, scale: Scale) -> Lanes:
-        """The last terms at the trial step, over what is allowed. One alone may be 0 by symmetry."""
+        """The last two terms at the trial step, over what is allowed. One may be 0 by symmetry."""
         worst = Variable(real(0))
         for i in rows(self.y.rows):
             last = abs(self._term(i, self.degree)) + 0.1 * abs(self._term(i, self.degree - 1))

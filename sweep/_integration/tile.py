@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sweep._integration import plan as codes
@@ -21,7 +22,6 @@ from sweep._kernel.flow import Groups, copy, rows, when
 from sweep._kernel.lanes import (
     Lanes,
     any_lane,
-    clip,
     finite,
     lanes,
     maximum,
@@ -58,7 +58,7 @@ class Tile:
         self.clock = Kind(FLOAT64, uniform=not self.own_clocks)
         self.t, self.duration, self.stop, self.mid = (Variable(self.clock) for _ in range(4))
 
-        scheme = Scheme(*plan.scheme)
+        scheme = Scheme(**plan.scheme)
         self.stepper = self.new_stepper(doubled=adaptive and Method("", scheme).doubles_steps)
         self.signals = Signals(self.stepper, plan.outputs, plan.scored)
         # A fixed explicit step is short and its slopes join up, so it needs less watching.
@@ -75,7 +75,7 @@ class Tile:
             )
 
     def new_stepper(self, doubled: bool) -> Stepper:
-        scheme = Scheme(*self.plan.scheme)
+        scheme = Scheme(**self.plan.scheme)
         step = Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid)
         plan = self.plan
         peaks = any(STATISTICS[name].needs_slopes for name in plan.stats)
@@ -157,25 +157,26 @@ class Tile:
         needed = (any_lane(inside) if counted.uniform else inside) & counted
         for sampler in samplers:
             needed |= (sampler.next_time.value <= t_next) & mask
-        with when(needed, likely=False):
+        with when(needed, likely=bool(samplers)):
             stepper.densify()
             for i in signals.each():
                 for reduction in self._reductions:
                     reduction.look_inside(i, counted)
             for sampler in samplers:
-                sampler.take_until(t_next, mask, self._interpolated)
+                sampler.take_until(t_next, mask, partial(self._interpolated, t_next))
         if self._long_steps or self.plan.outputs:
             self._visit(t_next, mask, signals.end)
         copy(self.y, stepper.y_next, mask)
         self._watch_sign()
         copy(self.f, stepper.f_next, mask)
 
-    def _interpolated(self, time: Lanes) -> Reading:
-        theta = real(clip((time - self.t.value) / self.duration.value, 0.0, 1.0))
+    def _interpolated(self, t_next: Lanes, time: Lanes) -> Reading:
+        # The division is then the same for all samples in a step, and is done once.
+        theta = real((time - self.t.value) * (1.0 / self.duration.value))
         signals = self.signals
         return self._as_reported(
-            minimum(time, self.settings.t_end),  # a lane with no more samples has infinity
-            lambda i: where(theta < 1.0, signals.curve(i)(theta)[0], signals.end(i)),
+            minimum(time, t_next),  # a lane with no more samples has infinity
+            lambda i: where(time < t_next, signals.curve(i)(theta)[0], signals.end(i)),
         )
 
     def _as_reported(self, t: Lanes, state: Reading) -> Reading:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import pprint
 import sys
 import types
 import uuid
@@ -29,7 +30,8 @@ _TEMPLATE = '''\
 from sweep._kernel.cache import traced
 from {module} import {driver}
 
-body = traced({driver}, {plan!r}, globals(), width={width}, dtype={dtype!r})
+PLAN = {plan}
+body = traced({driver}, PLAN, globals(), width={width}, dtype={dtype!r})
 
 
 def kernel(arrays):
@@ -70,7 +72,7 @@ def compile_kernel(
         functions=functions,
         module=driver.__module__,
         driver=driver.__name__,
-        plan=plan,
+        plan=pprint.pformat(plan, width=100, compact=True, sort_dicts=False),
         width=width,
         dtype=dtype,
     )
@@ -120,7 +122,7 @@ def _compile(name: str, source: str, arguments: Sequence[tuple[str, int]]) -> Ca
     signature = (numba.types.Tuple(kinds),)
 
     def jit(on_disk: bool) -> Any:
-        return numba.njit(module.kernel, nogil=True, cache=on_disk, no_cfunc_wrapper=True)
+        return numba.njit(module.kernel, nogil=True, cache=on_disk)
 
     try:
         _write(path, source.encode())

@@ -31,7 +31,7 @@ class Variable:
 
     def __init__(self, first: Any) -> None:
         value = None if isinstance(first, Kind) else lanes(first)
-        self.kind = first if value is None else Kind(value.element, value.uniform)
+        self.kind: Kind = first if value is None else Kind(value.element, value.uniform)
         self.element, self._uniform = self.kind
         if self._uniform:
             self._slot = cgutils.alloca_once(current().builder, self.element)

@@ -7,15 +7,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from sweep._kernel.rearrange import cost, rearrange
 from sweep._model.expression import (
     CONDITIONS,
     TIME,
-    ZERO,
     Expr,
-    apply,
     clock,
     postorder,
-    substitute,
 )
 from sweep._model.printing import write
 from sweep._model.system import System
@@ -59,9 +57,7 @@ def write_source(
     system: System, functions: Mapping[str, Sequence[Expr]], states: Sequence[int] | None = None
 ) -> Source:
     """`states` says which states the rows of y hold, if they are not all of them in order."""
-    functions = {
-        name: _slow_terms_last(_share_divisions(roots)) for name, roots in functions.items()
-    }
+    functions = {name: rearrange(roots) for name, roots in functions.items()}
     orders = {
         name: postorder(roots, lambda node: not node.constant) for name, roots in functions.items()
     }
@@ -90,58 +86,13 @@ def write_source(
         "\n\n".join([_IMPORTS + "\n" + "\n".join(legend) + "\n", *bodies]),
         tuple(slots["c"]),
         tuple(slots["w"]),
-        {name: sum(map(_cost, order)) for name, order in orders.items()},
+        {name: sum(map(cost, order)) for name, order in orders.items()},
     )
-
-
-def _cost(node: Expr) -> int:
-    if node.constant or not node.args:
-        return 0
-    if node.op == "pow":
-        return 2 if node.args[1].op == "number" and node.args[1].value % 1 == 0 else 45
-    return 20 if node.op in ("exp", "expm1", "log", "log1p", "sin", "cos", "tanh") else 1
 
 
 def _describe(node: Expr, system: System) -> str:
     short = len(postorder([node])) <= 12
     return write(node, system.leaf_names) if short else "a longer expression of parameters"
-
-
-def _share_divisions(roots: Sequence[Expr]) -> list[Expr]:
-    """Divide once by a denominator that recurs, and not at all by a constant one."""
-    divisions = [x for x in postorder(roots) if x.op == "div" and x.states]
-    uses = Counter(x.args[1] for x in divisions)
-    new: dict[Expr, Expr] = {}
-    for node in divisions:
-        if uses[node.args[1]] > 2 or node.args[1].constant:
-            numerator, denominator = substitute(node.args, new)
-            new[node] = numerator * (1 / denominator)
-    return substitute(roots, new)
-
-
-def _slow_terms_last(roots: Sequence[Expr]) -> list[Expr]:
-    """Reorder each sum so that its quick terms are added while the slow ones are computed."""
-    order = postorder(roots, lambda node: bool(node.states))
-    uses = Counter([*roots, *(arg for node in order for arg in node.args)])
-    sums = {x for x in order if x.op in ("add", "sub") and x.states}
-    links = {x.args[0] for x in sums if x.args[0] in sums and uses[x.args[0]] == 1}
-    new: dict[Expr, Expr] = {}
-    delay: dict[Expr, int] = {}
-    for node in order:
-        if not node.states or not node.args:
-            new[node], delay[node] = node, 0
-        elif node not in sums:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args))
-            delay[node] = max(map(delay.__getitem__, node.args)) + _cost(node)
-        elif node not in links:
-            terms, link = [(node.op, node.args[1])], node.args[0]
-            while link in links:
-                terms.append((link.op, link.args[1]))
-                link = link.args[0]
-            new[node], delay[node] = ZERO, 0
-            for op, term in sorted([("add", link), *reversed(terms)], key=lambda x: delay[x[1]]):
-                new[node], delay[node] = apply(op, new[node], new[term]), delay[term] + 1
-    return [new[root] for root in roots]
 
 
 def _function(

@@ -56,7 +56,9 @@ def model_from_toml(text: str, default_name: str = "model") -> Model:
     keywords = _parse_toml(re.sub("\r\n?", "\n", text))
     for table in ("equations", "definitions", "parameters"):
         entries = keywords.get(table)
-        for key in KEYS if isinstance(entries, dict) else ():
+        if not isinstance(entries, dict):
+            continue
+        for key in KEYS:
             if key in entries and key not in keywords and _misplaced(key, entries[key], text):
                 raise InputError(f"{key} stands under [{table}]. Move it above the first table.")
     return Model(**{"name": default_name, **keywords})

@@ -32,9 +32,13 @@ class Formulas:
         """The formula in the model's names, if it is short and right."""
         if formula is None or not self._gives(formula, value):
             return None
-        named = formula.xreplace(self._names)
+        named = formula.replace(sympy.Abs, self._size).xreplace(self._names)
         text = sympy.sstr(named)
         return text if named.free_symbols and len(text) <= _MAX_LENGTH else None
+
+    def _size(self, x: Any) -> Any:
+        """abs, which a rate does not need."""
+        return x if self._defaults.get(x, -1) >= 0 else sympy.Abs(x)
 
     def _gives(self, formula: Any, value: float) -> bool:
         try:

@@ -39,8 +39,10 @@ class _Flows:
     def __init__(self, system: System) -> None:
         self._system, self._infected = system, bit_set(system.infected)
         rng = np.random.default_rng(0)
-        self._trials = rng.uniform(0.02, 0.98, (len(system.parameters), _TRIALS))
         self._defaults = list(system.parameters.values())
+        # A parameter that may be a probability is tried below 1 only.
+        ceilings = np.array([10 * x if x > 1 else 1.0 for x in self._defaults])[:, None]
+        self._trials = ceilings * rng.uniform(0.02, 0.98, (len(ceilings), _TRIALS))
         self._terms = [split(rate, system.infected) for rate in system.rhs]
         self._gains: dict[int, list[Term]] = {}
         self._losses: dict[frozenset, list[tuple[int, Term]]] = {}

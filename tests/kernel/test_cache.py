@@ -1,0 +1,63 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from lane_functions import in_lanes
+
+import sweep
+from sweep._kernel import cache
+
+SCRIPT = "from lane_functions import in_lanes; print(in_lanes(['3*x'], 'float64')([2])['3*x'][0])"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "kernels"))
+    return tmp_path / "kernels"
+
+
+def as_a_new_process(text="3*x"):
+    """The kernel's value at 2, with nothing remembered but what is on disk."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cache, "_loaded", {})
+        return in_lanes([text], "float64")([2])[text][0]
+
+
+def test_two_processes_on_an_empty_cache(folder, monkeypatch):
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    both = [subprocess.Popen([sys.executable, "-c", SCRIPT], env=env, stdout=-1) for _ in range(2)]
+    assert [float(process.communicate(timeout=100)[0]) for process in both] == [6, 6]
+    assert as_a_new_process() == 6
+    monkeypatch.setattr(cache, "emit", None)  # from here on, compiling would fail
+    assert as_a_new_process() == 6
+
+
+def test_an_edited_rate_gets_a_new_kernel(folder):
+    assert [as_a_new_process(text) for text in ("3*x", "3.0000001*x")] == [6, 6.0000002]
+
+
+@pytest.mark.parametrize("ending", ["py", "nbi", "nbc", "sha256"])
+def test_a_damaged_file_is_replaced(folder, ending):
+    as_a_new_process()
+    [path] = folder.rglob(f"*.{ending}")
+    content = np.frombuffer(path.read_bytes(), "uint8").copy()
+    content[len(content) // 8 : len(content) // 3] ^= 0x55
+    path.write_bytes(content.tobytes())
+    assert as_a_new_process() == 6
+    assert path.read_bytes() != content.tobytes()
+
+
+def test_a_cache_that_cannot_be_written(folder):
+    folder.write_text("a file, where the folder should be")
+    assert as_a_new_process() == 6
+
+
+def test_names_reach_the_code_in_comments_only(folder):
+    names = {"equations": {"breakpoint": "-quit*breakpoint"}, "parameters": {"quit": 1.25}}
+    model = sweep.Model(**names, initial={"breakpoint": 1}, description='"""\nraise SystemExit')
+    assert sweep.run(model, t_end=1, dt=0.01).breakpoint_final == pytest.approx(np.exp(-1.25))
+    lines = [line for path in folder.glob("*.py") for line in path.read_text().splitlines()]
+    assert {line[0] for line in lines if "quit" in line or "breakpoint" in line} == {"#"}
+    assert not any("SystemExit" in line for line in lines)

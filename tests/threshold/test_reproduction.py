@@ -1,0 +1,209 @@
+import numpy as np
+import pytest
+from cases import HEAD_COUNTS, model
+
+import sweep
+from sweep._threshold.report import describe
+from sweep._threshold.reproduction import threshold_of
+
+
+def r0(source, **grid):
+    """R0 and its warnings, without integrating."""
+    system = sweep.load_model(source)._system
+    grid = {name: np.atleast_1d(np.array(x, float)) for name, x in grid.items()}
+    values, causes = threshold_of(system)(
+        system.parameter_values(grid), system.initial_values(grid)
+    )
+    return values, " ".join(text for text, mask in causes.items() if mask.any())
+
+
+def check(source, expected, **grid):
+    values, warnings = r0(source, **grid)
+    np.testing.assert_allclose(values, expected, rtol=1e-11)
+    assert not warnings
+
+
+def sir(incidence, **parameters):
+    equations = {"S": f"mu - ({incidence}) - mu*S", "I": f"{incidence} - (gamma + mu)*I"}
+    parameters = {"beta": 3, "gamma": 0.9, "mu": 0.1, "k": 0.5} | parameters
+    return model(equations, parameters, {"S": 0.5, "I": 0.1}, t_end=10)
+
+
+def test_shipped_models():
+    check("sis_saturated", [0.9563841029834402, 1.0520225132817844], beta=[2, 2.2])
+    check("sirs_saturated", [0.9892284018465596, 10.991426687183996], beta=[0.0018, 0.02])
+    check("sir_media", 2.9154518950437316, beta1=[0, 0.0018])
+    check("sir", 1 / 0.3)
+    check("sis", 1 / 0.3)
+    check("si", np.inf)
+    check("exponential", np.inf)
+
+
+def test_every_cell_of_a_plane():
+    rng = np.random.default_rng(0)
+    beta, sigma, births, mu = rng.uniform([1, 0, 1e-4, 1e-4], [3, 1, 1, 1], (500, 4)).T
+    expected = beta * births / ((mu + sigma * births) * (1.9 + mu))
+    check("sis_saturated", expected, beta=beta, sigma=sigma, Lambda=births, mu=mu)
+
+
+def test_a_closed_population_counts_its_infected_as_susceptible():
+    check(HEAD_COUNTS, [3, 1.8], R_init=[0, 400])
+    check("sis_saturated", 2.2 / 1.1 / 1.9, Lambda=0, mu=0)
+
+
+def test_waning_empties_the_immune_only_where_it_is_not_zero():
+    equations = {"S": "-0.3*S*I + w*R", "I": "0.3*S*I - 0.1*I", "R": "0.1*I - w*R"}
+    check(model(equations, {"w": 0}, {"S": 0.5, "I": 0.1, "R": 0.4}), [1.8, 3, 3], w=[0, 1e-4, 5])
+
+
+def test_births_and_leaky_vaccination_move_the_disease_free_state():
+    equations = {
+        "S": "mu - beta*S*I - (mu + nu)*S",
+        "V": "nu*S - leak*beta*V*I - mu*V",
+        "I": "beta*I*(S + leak*V) - (gamma + mu)*I",
+        "doses": "nu*S",
+    }
+    parameters = {"mu": 0.01, "nu": 0.03, "beta": 2, "gamma": 0.49, "leak": 0.2}
+    vaccine = model(equations, parameters, {"S": 0.99, "I": 0.01})
+    check(vaccine, [4, 4 * (0.25 + 0.2 * 0.75)], nu=[0, 0.03])
+    assert "doses = no rest point" in describe(vaccine)
+
+
+def test_seir_with_births():
+    equations = {
+        "S": "mu*(1 - S) - beta*S*I",
+        "E": "beta*S*I - (mu + sigma)*E",
+        "I": "sigma*E - (mu + gamma)*I",
+    }
+    parameters = {"mu": "1/50", "beta": 1000, "sigma": "365/8", "gamma": 73}
+    seir = model(equations, parameters, {"S": 0.1, "I": 0.001}, ["E", "I"])
+    check(seir, 13.688877511744)
+    assert "R0 = beta*sigma/((gamma + mu)*(mu + sigma)) = 13.68887751" in describe(seir)
+
+
+def test_a_fraction_without_symptoms_and_a_dead_end():
+    equations = {
+        "S": "-beta*S*(I + k*A)/N",
+        "E": "beta*S*(I + k*A)/N - sigma*E",
+        "A": "p*sigma*E - gamma*A",
+        "I": "(1 - p)*sigma*E - gamma*I",
+        "D": "gamma*I",
+    }
+    parameters = {"beta": 1, "k": 0.5, "p": 0.4, "sigma": 0.3, "gamma": 0.2, "N": 100}
+    initial = {"S": 90, "E": 4, "A": 3, "I": 3}
+    check(model(equations, parameters, initial, list("EAID")), 5 * (0.6 + 0.2))
+
+
+def test_vector_and_host():
+    equations = {"x": "a*b*m*y*(1 - x) - r*x", "y": "a*c*x*(1 - y) - g*y"}
+    parameters = {"a": 0.3, "b": 0.5, "c": 0.4, "m": 10, "r": 0.05, "g": 0.1}
+    ross = model(equations, parameters, {"x": 0.1}, ["x", "y"])
+    check(ross, 6)
+    assert "R0 = a*sqrt(b*c*m/(g*r)) = 6" in describe(ross)
+
+
+def test_age_groups_against_eigenvalues():
+    rng = np.random.default_rng(2)
+    contacts, sizes = rng.uniform(0, 1, (10, 10)).round(3), rng.uniform(50, 200, 10).round()
+    equations, initial = {}, {}
+    for i in range(10):
+        force = " + ".join(f"{contacts[i, j]}*I{j}/(S{j} + E{j} + I{j} + R{j})" for j in range(10))
+        equations[f"S{i}"] = f"-beta*S{i}*({force})"
+        equations[f"E{i}"] = f"beta*S{i}*({force}) - 0.3*E{i}"
+        equations[f"I{i}"], equations[f"R{i}"] = f"0.3*E{i} - 0.25*I{i}", f"0.25*I{i}"
+        initial |= {f"S{i}": sizes[i] - 3, f"E{i}": 1, f"I{i}": 2}
+    ages = model(equations, {"beta": 1}, initial, [x for x in equations if x[0] in "EI"])
+    radius = max(abs(np.linalg.eigvals(contacts))) / 0.25
+    check(ages, [0, 0.1 * radius], beta=[0, 0.1])
+
+
+def test_two_strains_give_the_larger():
+    equations = {"S": "1 - S - a*S*I - b*S*J", "I": "a*S*I - I", "J": "b*S*J - J"}
+    strains = model(equations, {"a": 2, "b": 2}, {"S": 1}, ["I", "J"])
+    check(strains, [2, 2, 2.0001, 5], b=[1, 2, 2.0001, 5])
+
+
+@pytest.mark.parametrize(
+    ("incidence", "expected"),
+    [
+        ("beta*S*I/(S + I)", 3),
+        ("beta*S*I/(1 + k*I)", 3),
+        ("beta*S*I/(k + I)", 6),
+        ("beta*S*I/(1 + k*(S + I))", 2),
+        ("beta*S*(1 - exp(-k*I))", 1.5),
+        ("beta*S*log(1 + k*I)", 1.5),
+        ("beta*S*I*exp(-k*I)", 3),
+        ("beta*S*I**2/(1 + I**2)", 0),
+        ("beta*S*I/(1 + I**k)", 3),
+        ("beta*S*I**(1 + k)", 0),
+        ("beta*S*max(I, 0)", 3),
+        ("where(t < 5, beta, k)*S*I", 3),
+    ],
+)
+def test_incidence_forms(incidence, expected):
+    check(sir(incidence), expected)
+
+
+@pytest.mark.parametrize("text", ["I*(beta*(1 - I) - gamma)", "(beta - gamma)*I - beta*I**2"])
+def test_terms_that_were_typed_together(text):
+    check(model({"I": text}, {"beta": 3, "gamma": 2}, {"I": 0.1}), 1.5)
+
+
+def test_a_power_below_one_runs_with_a_warning():
+    with pytest.warns(sweep.SweepWarning, match="R0 is infinite.*power"):
+        ds = sweep.run(sir("beta*S*I**0.7"))
+    assert (ds.status, ds.R0) == (0, np.inf)
+
+
+def test_shedding_is_ambiguous_until_it_is_settled():
+    equations = {"S": "-S*(b*I + w*W)", "I": "S*(b*I + w*W) - I", "W": "xi*I - W"}
+    keys = equations, {"b": 1, "w": 2, "xi": 3}, {"S": 1}, ["I", "W"]
+    values, warning = r0(model(*keys))
+    assert values == pytest.approx(7)
+    assert "xi*I in the equation of W" in warning
+    assert "[new_infections]" in warning and "[new_infections]" in describe(model(*keys))
+    check(model(*keys, new_infections={"I": "S*(b*I + w*W)", "W": "xi*I"}), 3)
+
+
+def test_a_growing_population_needs_its_state_given():
+    equations = {"S": "0.01*S - 2*S*I/(S + I)", "I": "2*S*I/(S + I) - I"}
+    values, warning = r0(model(equations, {}, {"S": 1}))
+    assert np.isnan(values) and "[disease_free]" in warning
+    check(model(equations, {}, {"S": 1}, disease_free={"S": 1}), 2)
+
+
+def test_hosts_that_cycle_have_no_disease_free_rest_point():
+    equations = {
+        "S": "S*(1 - S/K) - S*P/(1 + S) - S*I",
+        "P": "S*P/(1 + S) - 0.5*P",
+        "I": "2*S*I - I",
+    }
+    values, warning = r0(model(equations, {"K": 2}, {"S": 1, "P": 0.5}), K=[2, 6])
+    np.testing.assert_allclose(values, [2, np.nan])
+    assert "no single rest point" in warning
+
+
+def test_time_without_a_period_is_noted():
+    assert "t = 0" in sweep.run(sir("beta*exp(-t)*S*I"), dt=0.01).R0_note
+    assert "R0" not in sweep.run(model({"x": "-x"}, infected=None), t_end=1, dt=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        (
+            "sis_saturated",
+            [
+                "I = incidence",
+                "S = Lambda/mu = 1",
+                "Lambda*beta/((alpha + mu)*(Lambda*sigma + mu))",
+            ],
+        ),
+        ("sirs_saturated", ["S = (b - f0)/f1 = 57.9", "R0 = beta/(c*(alpha + b + gamma))"]),
+        ("sir", ["dR/dt = gamma*I", "R0 = beta*(1 - R_init)/gamma"]),
+        ("si", ["R0 = infinite"]),
+    ],
+)
+def test_report(name, lines):
+    text = describe(sweep.load_model(name))
+    assert [line for line in lines if line not in text] == []
