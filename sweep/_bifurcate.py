@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sweep._bifurcation.job import BifurcateJob, enough_branches
-from sweep._checks import positive_number
+from sweep._checks import float_type, positive_number
 from sweep._errors import InputError
-from sweep._checks import float_type
 from sweep._model.files import load_model
 from sweep._model.metadata import settable
 from sweep._scan import scan

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +14,7 @@ from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
 from sweep._equilibria.finder import padded
 from sweep._equilibria.structure import Structure, structure_of
-from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, check_names
+from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator
 from sweep._model.metadata import model_attrs
 from sweep._model.model import Model
@@ -33,6 +33,10 @@ _NOT_PERIODIC = (
 
 
 class BifurcateJob:
+    variables: Sequence[Variable]
+    coords: Mapping[str, Coordinate]
+    attrs: Mapping[str, Any]
+
     def __init__(
         self, model: Model, fixed: Mapping[str, float], labels: set[str], branches: int, dtype: str
     ) -> None:
@@ -41,12 +45,12 @@ class BifurcateJob:
         self._fixed, self._branches = _unswept(system, fixed, labels), branches
         self._generic = classifier_of(_structure(system, *self._fixed.items()))
         self._r0 = Reproduction(system, labels, dtype)
-        self.attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
-        self.attrs |= {"dtype": dtype, **self._r0.attrs}
+        attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
+        self.attrs = attrs | {"dtype": dtype, **self._r0.attrs}
         if system.timed:
             self.coords = {"sample": _counting("sample", SAMPLES, "period of the forcing")}
         else:
-            self.attrs["branches"] = branches
+            self.attrs |= {"branches": branches}
             self.coords = {"branch": _counting("branch", self._branches, "equilibrium")}
         regime, *others = variables_of(model, dtype)
         self.variables = [regime, *self._r0.variables, *others]
@@ -62,11 +66,7 @@ class BifurcateJob:
         self._r0.prepare()
 
     def compute(self, cells: Cells) -> Chunk:
-        system, sizes = self._system, {x: len(c.values) for x, c in self.coords.items()}
-        arrays = {
-            v.name: np.full((cells.count, *map(sizes.get, v.dims)), _blank(v.dtype), v.dtype)  # type: ignore[arg-type]
-            for v in self.variables
-        }
+        system, arrays = self._system, {v.name: self._blank(v, cells.count) for v in self.variables}
         parameters = system.parameter_values(cells.values)
         initial = system.initial_values(cells.values)
         with np.errstate(all="ignore"):
@@ -85,8 +85,12 @@ class BifurcateJob:
         notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
         return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
 
+    def _blank(self, variable: Variable, count: int) -> np.ndarray:
+        shape = count, *(len(self.coords[dim].values) for dim in variable.dims)
+        return np.full(shape, np.nan if variable.dtype.startswith("float") else 0, variable.dtype)
+
     def _by_zeros(self, cells: Cells, index: np.ndarray) -> Iterator[tuple[Structure, np.ndarray]]:
-        """A parameter of 0 makes a simpler model, which may conserve more or have a lower degree."""
+        """A parameter of 0 makes a simpler model, which may conserve more or be of lower degree."""
         swept = [x for x in self._system.parameters if x not in self._fixed]
         zeros = {x: np.broadcast_to(cells.values[x] == 0, cells.count) for x in swept}
         while len(index):
@@ -171,10 +175,6 @@ def _unswept(
 @lru_cache(maxsize=1024)
 def _structure(system: System, *fixed: tuple[str, float]) -> Structure:
     return structure_of(system, dict(fixed))
-
-
-def _blank(dtype: str) -> float:
-    return np.nan if np.dtype(dtype).kind == "f" else 0
 
 
 def _counting(dim: str, size: int, what: str) -> Coordinate:

@@ -44,6 +44,10 @@ class Classifier:
         self._forced = self._system.timed
 
     @cached_property
+    def _planar(self) -> bool:
+        return self._structure.limit.is_planar(len(self._system.states))
+
+    @cached_property
     def _no_cycles(self) -> bool:
         return self._structure.limit.excludes_cycles(len(self._system.states))
 
@@ -55,11 +59,8 @@ class Classifier:
 
     def __call__(self, cells: Sample, most: int) -> Verdict:
         """A cell with `most` equilibria has too many, and its regime means nothing."""
-        count = len(cells.size)
-        status = np.full(count, OK, "int8")
         if self._forced:
-            regime, status, *moving = self._judge(cells, None, *self._forced_fates(cells))
-            return Verdict(regime, status, None, *moving)
+            return self._judge(cells, None, *self._forced_fates(cells))
         equilibria = self.finder(cells, most)
         regime, certain = self._by_eigenvalues(cells, equilibria)
         index = np.flatnonzero(~certain & (equilibria.exists.sum(0) < most))
@@ -74,8 +75,9 @@ class Classifier:
             equilibria = equilibria.replaced(index[again], better)
             known = equilibria.take(index)
             cell, fates = self._fates(some, known, self._starts(some, known))
-        regime[index], status[index], moving, attractors = self._judge(some, known, cell, fates)
-        return Verdict(regime, status, equilibria, index[moving], attractors)
+        part, status = self._judge(some, known, cell, fates), np.full(len(regime), OK, "int8")
+        regime[index], status[index] = part.regime, part.status
+        return Verdict(regime, status, equilibria, index[part.moving], part.attractors)
 
     def _at_rest(self, states: np.ndarray) -> np.ndarray:
         """The regime in which these full states are the only attractor."""
@@ -96,43 +98,52 @@ class Classifier:
             attracts = attracts | alone & equilibria.exists & (kinds == DISEASE_FREE)
         return attracts, kinds
 
+    def _in_plane(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
+        """The cells in which every attractor is an equilibrium, or a loop around endemic ones."""
+        free = (self._at_rest(equilibria.states) == DISEASE_FREE) & equilibria.exists
+        hyperbolic = (equilibria.stable | (equilibria.leading.real != 0)).all(0)
+        sound = self._planar & equilibria.complete & free.any(0) & hyperbolic
+        for values in cells.parameters:
+            sound = sound & (values >= 0)
+        return sound
+
     def _by_eigenvalues(
         self, cells: Sample, equilibria: Equilibria
     ) -> tuple[np.ndarray, np.ndarray]:
         """The regime, and the cells in which no other attractor can exist."""
         attracts, kinds = self._resting_attractors(equilibria)
-        found = attracts.sum(0)
+        found, endemic = attracts.sum(0), (kinds == ENDEMIC).any(0)
         regime = np.where(found > 1, MULTISTABLE, (kinds * attracts).sum(0)).astype("int8")
         certain = np.full(len(found), not self.finder.rhs)
         if self._structure.limit.rests:
             certain |= equilibria.stable.any(0)
-        elif self._no_cycles:
-            sound = equilibria.complete & ((kinds == DISEASE_FREE) & equilibria.exists).any(0)
-            for values in cells.parameters:
-                sound = sound & (values >= 0)
-            hyperbolic = (equilibria.stable | (equilibria.leading.real != 0)).all(0)
-            certain |= sound & hyperbolic & equilibria.stable.any(0)
         if self._structure.has_family:
-            certain |= (found == 1) & ~(kinds == ENDEMIC).any(0)
+            certain |= (found == 1) & ~endemic
+        elif self._planar:
+            certain |= (
+                self._in_plane(cells, equilibria) & (found > 0) & (self._no_cycles | ~endemic)
+            )
         return regime, certain
 
     def _starts(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
         finder = self.finder
         if not len(cells.size):
             return np.empty((len(finder.rhs), 0, 0))
-        invades = ~(equilibria.stable & (self._at_rest(equilibria.states) == DISEASE_FREE)).any(0)
-        others = (
-            seeds.far_and_wide(finder, cells, invades),
-            seeds.beside_unstable(finder, cells, equilibria),
-        )
-        return np.concatenate(
-            [cells.initial[:, None], seeds.feasible(finder, cells, np.concatenate(others, 1))], 1
-        )
+        own, wide = cells.initial[:, None].copy(), seeds.far_and_wide(finder, cells)
+        if finder.reduction.system.infected:
+            kinds = self._at_rest(equilibria.states)
+            invades = ~(equilibria.stable & (kinds == DISEASE_FREE)).any(0)
+            wide[:, 0, ~invades] = np.nan
+            # In a plane, orbits cannot cross: one from outside and those from inside are enough.
+            planar = self._in_plane(cells, equilibria)
+            wide[:, 1, planar & np.isfinite(wide[0, 0])] = np.nan
+            own[:, 0, planar & np.isfinite(wide[0]).any(0)] = np.nan
+        return np.concatenate([own, wide, seeds.beside_unstable(finder, cells, equilibria)], 1)
 
     def _fates(
         self, cells: Sample, equilibria: Equilibria | None, starts: np.ndarray
     ) -> tuple[np.ndarray, Fates]:
-        """The cell and the fate of each start. They are in order, and each cell's own is first."""
+        """The cell and the fate of each start. They are in order, and the model's own is first."""
         cell, which = np.nonzero(np.isfinite(starts).all(0).T)
         if not len(cell):
             return cell, undecided(0, len(self._system.states), len(starts), SAMPLES * self._forced)
@@ -149,9 +160,8 @@ class Classifier:
         finder, own = self.finder, cells.initial[:, None]
         _, first = self._fates(cells, None, own)
         settled = np.isin(first.kind, (fate.REST, fate.CYCLE, fate.CHAOS))
-        kicks = np.where(settled, seeds.around(finder, first.point), np.nan)
-        wide = seeds.far_and_wide(finder, cells, np.ones_like(settled))
-        others = seeds.feasible(finder, cells, np.concatenate([wide, kicks], 1))
+        kicks = np.where(settled, seeds.around(finder, cells, first.point), np.nan)
+        others = np.concatenate([seeds.far_and_wide(finder, cells), kicks], 1)
         cell, later = self._fates(cells, None, others)
         cell = np.concatenate([np.arange(len(settled)), cell])
         order = np.argsort(cell, kind="stable")
@@ -163,7 +173,7 @@ class Classifier:
 
     def _judge(
         self, cells: Sample, equilibria: Equilibria | None, cell: np.ndarray, fates: Fates
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fates]:
+    ) -> Verdict:
         count, kind = len(cells.size), fates.kind
         regimes = np.select(
             [
@@ -204,7 +214,7 @@ class Classifier:
         status = np.select([own == fate.DIVERGED, own == fate.NEGATIVE], [NONFINITE, NEGATIVE], OK)
         moves = np.flatnonzero(counts & (self._forced | np.isin(kind, (fate.CYCLE, fate.CHAOS))))
         moving, first = np.unique(cell[moves], return_index=True)
-        return regime, status.astype("int8"), moving, fates.take(moves[first])
+        return Verdict(regime, status.astype("int8"), equilibria, moving, fates.take(moves[first]))
 
     def _out_of_bounds(self, cells: Sample, cell: np.ndarray, fates: Fates) -> np.ndarray:
         """Whether an attractor lies wholly outside the model's [bounds]."""

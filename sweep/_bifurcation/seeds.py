@@ -8,17 +8,18 @@ import numpy as np
 from sweep._equilibria.finder import Equilibria, Finder, Sample
 from sweep._equilibria.starts import outbreaks, pattern, scattered
 
-_TRACE = 1e-6  # of the population: a first case
+_FIRST_CASE, _OUTBREAK = 1e-6, 0.3  # shares of the population
 _ASIDE = 1e-2  # how far beside an unstable equilibrium
+_KICKS = 6
 
 
-def far_and_wide(finder: Finder, cells: Sample, invades: np.ndarray) -> np.ndarray:
-    """Starts that come in from outside any cycle: a first case, and a large outbreak."""
+def far_and_wide(finder: Finder, cells: Sample) -> np.ndarray:
+    """Starts from outside any cycle. An epidemic's are a first case and a large outbreak."""
     if infected := finder.reduction.system.infected:
-        points = outbreaks(cells.rest, cells.size, infected, (_TRACE, 0.3))
-        points[:, 0, ~invades] = np.nan
-        return points
-    return scattered(cells.size, finder.bounds(cells), 4)
+        points = outbreaks(cells.rest, cells.size, infected, (_FIRST_CASE, _OUTBREAK))
+        return _feasible(finder, cells, points, cells.rest[:, None])
+    points = scattered(cells.size, finder.bounds(cells), 4)
+    return _feasible(finder, cells, points, cells.initial[:, None])
 
 
 def beside_unstable(finder: Finder, cells: Sample, equilibria: Equilibria) -> np.ndarray:
@@ -28,21 +29,23 @@ def beside_unstable(finder: Finder, cells: Sample, equilibria: Equilibria) -> np
     points = np.where(wanted, points, np.nan)
     offset = _ASIDE * (0.5 + pattern(len(points), 1)) * np.where(points, points, 1e-3 * cells.size)
     opposite = np.where(equilibria.leading.imag == 0, points - offset, np.nan)
-    if infected:
-        opposite = abs(opposite)
-    return np.concatenate([points + offset, opposite], 1)
+    beside = np.concatenate([points + offset, abs(opposite) if infected else opposite], 1)
+    return _feasible(finder, cells, beside, np.concatenate([points, points], 1))
 
 
-def around(finder: Finder, points: np.ndarray) -> np.ndarray:
+def around(finder: Finder, cells: Sample, points: np.ndarray) -> np.ndarray:
     """Kicks away from a forced model's attractor, by state and cell, to find its subharmonics."""
-    kicks = 6
-    spread = np.full((len(points), 1, 1), 0.3 if finder.reduction.full.infected else 1.0)
-    spread[list(finder.reduction.system.infected)] = 0.0
-    kicked = points[:, None] * np.exp(spread * (2 * pattern(len(points), kicks) - 1))
-    kicked[list(finder.reduction.system.infected)] *= np.logspace(-3, 0.5, kicks)[:, None]
-    return kicked
+    infected, centres = list(finder.reduction.system.infected), points[:, None]
+    factors = np.exp((0.3 if infected else 1.0) * (2 * pattern(len(points), _KICKS) - 1))
+    factors[infected] = np.logspace(-3, 0.5, _KICKS)[:, None]
+    return _feasible(finder, cells, centres * factors, centres)
 
 
-def feasible(finder: Finder, cells: Sample, points: np.ndarray) -> np.ndarray:
-    """The points, or NaN where the conserved totals leave no room for them."""
+def _feasible(finder: Finder, cells: Sample, points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """The points, drawn towards their centres until the conserved totals leave room for them."""
+    for _ in range(20):
+        outside = ~finder.inside(cells, points) & np.isfinite(points).all(0)
+        if not outside.any():
+            return points
+        points = np.where(outside, centres + (points - centres) / 3, points)
     return np.where(finder.inside(cells, points), points, np.nan)

@@ -287,7 +287,7 @@ def _distinct(found: np.ndarray, size: np.ndarray, most: int) -> np.ndarray:
     # At an exact fold the error is endless to first order, though not to second.
     reach = 4 * np.fmin(abs(found[n:]), 1e-5 * size) + 1e-10 * abs(points)
     merit = np.where(np.isfinite(points[0]), 1 + (points == 0).sum(0), 0)
-    chosen = []
+    chosen: list[np.ndarray] = []
     while merit.any() and len(chosen) < most:
         best = merit.argmax(0)
         one = np.where(merit[best, cells] > 0, found[:, best, cells], np.nan)

@@ -3,7 +3,8 @@
 Totals that obey linear equations among themselves, such as N' = Λ - μN, converge if there is a
 stable equilibrium, since their eigenvalues are among its own. So do states that only receive and
 decay. The orbits then end as those of the limit system that is left (Thieme, 1992). On a line that
-has no cycles, and in a plane Dulac's criterion may exclude them.
+has no cycles, and in a plane each surrounds an endemic equilibrium, unless Dulac's criterion
+excludes them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from sweep._equilibria.identities import PRIME, null_space, rational, sample
 from sweep._equilibria.polynomials import are_negative
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import (
+    MINUS_ONE,
     ONE,
     ZERO,
     Expr,
@@ -33,15 +35,19 @@ _Known = Mapping[int, float]
 class LimitSystem(NamedTuple):
     """Given one stable equilibrium, all attractors are equilibria if it `rests`.
 
-    So they are if it `excludes_cycles`, no parameter is negative, and the disease-free state is not
+    The claims about a plane hold where no parameter is negative and the disease-free state is not
     empty: there the equations are often singular, and the population may die out.
     """
 
     rests: bool = False
-    dulac: tuple[Expr, ...] = ()  # what must be negative for that
+    confining: tuple[Expr, ...] = ()  # if these are negative, orbits end in a bounded plane region
+    divergence: Expr = ZERO  # and if this is too, there is no cycle
+
+    def is_planar(self, states: int) -> bool:
+        return bool(self.confining) and are_negative(self.confining, states)
 
     def excludes_cycles(self, states: int) -> bool:
-        return bool(self.dulac) and are_negative(self.dulac, states)
+        return self.is_planar(states) and are_negative([self.divergence], states)
 
 
 def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> LimitSystem:
@@ -65,7 +71,12 @@ def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> Li
         # A line along which some total rises and falls leaves the orthant at both ends.
         [free] = set(range(len(core))) - set(totals)
         return LimitSystem(rests=any(weights[free] > 0 for weights in totals.values()))
-    return LimitSystem(dulac=_dulac(rhs, core, totals, system.infected, known))
+    infected, *others = (i for i in system.infected if i in core)
+    if others:
+        return LimitSystem()
+    # Recoveries may leave the core at a rate that is not linear, and yet keep the whole total.
+    confining = _confining(rhs, core, infected, known) or _confining(rhs, moving, infected, known)
+    return LimitSystem(False, confining, _divergence(rhs, core, totals, infected))
 
 
 def _bends(rhs: Sequence[Expr], core: Sequence[int], known: _Known) -> list[list[int]]:
@@ -96,27 +107,29 @@ def _linear_totals(
     return weights if np.isfinite(list(weights.values())).all() else {}
 
 
-def _dulac(
-    rhs: Sequence[Expr],
-    core: Sequence[int],
-    totals: Mapping[int, Sequence[float]],
-    infected: Sequence[int],
-    known: _Known,
+def _confining(
+    rhs: Sequence[Expr], states: Sequence[int], infected: int, known: _Known
 ) -> tuple[Expr, ...]:
-    """The divergence in the plane with the weight 1/I, and the slopes that bound the population."""
-    carriers = [i for i in infected if i in core]
-    if len(carriers) != 1:
-        return ()
-    infection, rates = state(carriers[0]), [rhs[i] for i in core]
+    """What must be negative to keep these states positive and bounded, with no loop at I = 0."""
     # A linear flow without infection has one rest point, so no loop can run along that edge.
-    edge = substitute(rhs, {infection: ZERO})
-    if edge[carriers[0]] is not ZERO or any(map(any, _bends(edge, core, known))):
+    edge = substitute(rhs, {state(infected): ZERO})
+    if edge[infected] is not ZERO or any(map(any, _bends(edge, states, known))):
         return ()
-    if any(sum(bend) % PRIME for bend in _bends(rhs, core, known)):
+    if any(sum(bend) % PRIME for bend in _bends(rhs, states, known)):
         return ()
-    matrix = jacobian(rates, [state(i) for i in core])
+    growth = total(rhs[i] for i in states)
+    losses = (
+        jacobian([growth], list(map(state, states)))[0] if sample([growth], known, 0)[0] else []
+    )
+    outflows = (-substitute([rhs[i]], {state(i): ZERO})[0] for i in states)
+    return MINUS_ONE, *losses, *(x for x in outflows if x is not ZERO)
+
+
+def _divergence(
+    rhs: Sequence[Expr], core: Sequence[int], totals: Mapping[int, Sequence[float]], infected: int
+) -> Expr:
+    """Within the plane, and with Dulac's weight 1/I."""
+    matrix = jacobian([rhs[i] for i in core], [state(i) for i in core])
     across = (w * row[k] for k, ws in totals.items() for w, row in zip(ws, matrix, strict=True))
     trace = total(row[k] for k, row in enumerate(matrix)) - total(across)
-    conserved = not sample([total(rates)], known, 0)[0]
-    losses = [] if conserved else [total(column) for column in zip(*matrix, strict=True)]
-    return trace - rhs[carriers[0]] / infection, *losses
+    return trace - rhs[infected] / state(infected)

@@ -26,7 +26,7 @@ def pattern(states: int, starts: int, skip: int = 0) -> np.ndarray:
 def scattered(size: np.ndarray, bounds: Bounds, starts: int) -> np.ndarray:
     """Across a bounded state's range, and over orders of magnitude around `size` for the others."""
     n = len(bounds[0])
-    place, side, *_ = np.split(pattern(2 * n, starts), 2)
+    place, side = np.split(pattern(2 * n, starts), 2)
     decades = np.where(np.arange(starts) % 2, 4.0, 1.5)[:, None]
     distance = size * 10 ** (decades * (2 * place - 1.25))
     points = np.empty_like(distance)
@@ -43,7 +43,7 @@ def scattered(size: np.ndarray, bounds: Bounds, starts: int) -> np.ndarray:
 
 def on_faces(points: np.ndarray) -> np.ndarray:
     """Each with about a third of its states at 0, where a species is absent."""
-    return np.where(pattern(*points.shape[:2], skip=1000) < 1 / 3, 0.0, points)
+    return np.where(pattern(len(points), points.shape[1], skip=1000) < 1 / 3, 0.0, points)
 
 
 def combinations(strains: Sequence[Sequence[int]]) -> list[list[int]]:

@@ -83,7 +83,7 @@ def test_sir_media_at_exactly_its_threshold():
     ds = sweep.bifurcate("sir_media", grid | media.FIXED)
     assert (ds.eig_real.sel(branch=0) == 0).all()
     assert ds.n_endemic.values.tolist() == [1, 1, 0]
-    # Backward, the disease-free state repels. The second cell's orbits return to it ever more slowly.
+    # Backward, the disease-free state repels. In the second cell, orbits yet return to it.
     assert ds.stable.sel(branch=0).values.tolist() == [0, 0, 1]
     assert regimes(ds) == ["endemic", "unresolved", "disease_free"]
 
