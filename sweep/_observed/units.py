@@ -53,6 +53,6 @@ def is_time_heading(heading: str) -> bool:
     """Whether a heading is nothing but a word for time, a unit of it, or both."""
     words = [word for word in _words(heading) if word != "in"]
     if len(words) == 1:
-        short = words[0] in ("s", "sec", "min", "second", "tag")  # which mean other things too
+        short = words[0] in ("s", "sec", "min", "second")  # which mean other things too
         return words[0] in _TIMES | _DATES or (unit_in(heading) is not None and not short)
     return len(words) == 2 and words[0] in _TIMES and words[1] in _UNITS
