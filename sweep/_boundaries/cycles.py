@@ -27,7 +27,7 @@ class Shooting:
     Without forcing the period's logarithm is a last unknown, and the state `section` is at a peak.
     """
 
-    tolerance, difference = 1e-8, 1e-6
+    tolerance, difference = 1e-6, 1e-6  # what the last step leaves is about 1e-4 of it
     periodic = True
 
     def __init__(self, plane: Plane, sizes: np.ndarray, section: int = 0) -> None:

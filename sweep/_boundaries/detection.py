@@ -50,7 +50,7 @@ class Doubts:
 
 def too_unstable(growth: np.ndarray) -> np.ndarray:
     """Of a cycle, whose growths are its multipliers plus 1. Shooting is for those that attract."""
-    return ((growth > 2.2) | (growth < -30)).any(1)
+    return np.any((growth > 2.2) | (growth < -30), axis=1)
 
 
 def lines_through(

@@ -51,9 +51,9 @@ def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.n
         2 * rates.higher(at, q, mean),
         rates.higher(at, q.conj(), harmonic),
     ]
-    total = sum(linear.dot(p, term) for term in terms)
-    gross = sum(linear.dot(abs(p), abs(term)) for term in terms)
-    return np.where(abs(np.real(total)) > 1e-12 * gross, np.real(total), 0.0)
+    total = linear.dot(p, np.sum(terms, 0)).real
+    gross = linear.dot(abs(p), np.abs(terms).sum(0))
+    return np.where(abs(total) > 1e-12 * gross, total, 0.0)
 
 
 def _invasion(matrix: np.ndarray, absent: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

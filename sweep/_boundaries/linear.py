@@ -41,6 +41,7 @@ def least_move(
     the part of the residual that no step removes.
     """
     left, values, right = svd(slopes)
+    values = np.where(values > 1e-14 * values[:, :1], values, np.nan)  # the rank is less
     parts = times(left, residual)
     move = -times(right[:, :rank].mT, parts[:, :rank] / values[:, :rank])
     return move, right[:, rank:], norm(parts[:, rank:])

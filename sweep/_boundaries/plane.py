@@ -30,11 +30,9 @@ class Plane:
         self.structure = self._structure({})
         self.reduction = self.structure.reduction
         # Where a rate of 0 conserves more, equilibria are not isolated: stay just off that edge.
-        self.singular = np.array(
-            [[self._differs(x, values[end]) for end in (0, -1)] for x, values in scan.axes.items()]
-        )
+        singular = np.array([self._singular_ends(*axis) for axis in scan.axes.items()])
         ends = np.array([line[[0, -1]] for line in self.lines])
-        self.low, self.high = (ends + self.singular * [_INSET, -_INSET] * ends[:, 1:]).T
+        self.low, self.high = (ends + singular * [_INSET, -_INSET] * ends[:, 1:]).T
 
     def _structure(self, more: dict[str, float]) -> Structure:
         values = {**self.system.parameters, **self.scan.fixed}
@@ -42,11 +40,14 @@ class Plane:
             self.system, {x: values[x] for x in values if x not in self.names} | more
         )
 
-    def _differs(self, name: str, value: float) -> bool:
-        there = self._structure({name: value})
-        return (
-            there.reduction is not self.reduction or there.has_family != self.structure.has_family
-        )
+    def _singular_ends(self, name: str, values: np.ndarray) -> list[bool]:
+        """Whether the model has another structure at each end of an axis than just inside it."""
+        low, high = values[[0, -1]]
+        inside, *ends = (self._structure({name: x}) for x in (0.37 * low + 0.63 * high, low, high))
+        return [
+            (len(x.reduction.kept), x.has_family) != (len(inside.reduction.kept), inside.has_family)
+            for x in ends
+        ]
 
     def places(self, cells: np.ndarray) -> np.ndarray:
         """Of cells given as rows of indices."""

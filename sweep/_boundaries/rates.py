@@ -67,7 +67,7 @@ class Rates:
         x = np.hstack([full[:, kept], values])
         slopes = self._first(x).reshape(len(x), n, self._width + 1)[..., 1:]
         # A state that is 0 but for rounding must not be taken for a small one.
-        noise = _median(abs(linear.solve(slopes[..., :n], self._gross(x))), 0.0)
+        noise = _quantile(abs(linear.solve(slopes[..., :n], self._gross(x))), 0.2, 0.0)
         self.sizes[kept] = np.maximum(self.sizes[kept], 1e-5 * noise)
         self._largest = np.fmax.reduce(np.vstack([abs(full), self.sizes]))[kept]
         axes = plane.stretch
@@ -77,7 +77,7 @@ class Rates:
             np.concatenate([np.zeros(n), axes.origin]),
         )
         scaled = np.nan_to_num(slopes * self.stretch.slope(x)[:, None], posinf=0, neginf=0)
-        self._row_sizes = _median(linear.norm(scaled), 1.0)
+        self._row_sizes = _quantile(linear.norm(scaled), 0.5, 1.0)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rates, their slopes along all coordinates, and a matrix similar to the Jacobian."""
@@ -148,7 +148,7 @@ class Rates:
         return self.stretch.outward(points)[:, : self.n], np.full(len(points), np.nan)
 
 
-def _median(rows: np.ndarray, fallback: float) -> np.ndarray:
+def _quantile(rows: np.ndarray, share: float, fallback: float) -> np.ndarray:
     """Of the positive, finite entries in each column."""
     usable = (x[(x > 0) & (x < np.inf)] for x in rows.T)
-    return np.array([np.median(x) if len(x) else fallback for x in usable])
+    return np.array([np.quantile(x, share, method="lower") if len(x) else fallback for x in usable])

@@ -92,6 +92,9 @@ def warnings_of(atlas: Atlas) -> Iterator[str]:
     solved = np.vstack([none, *(curve.places for curve in atlas.curves)])
     for name, text in _DOUBTS.items():
         places = np.vstack([none, *getattr(atlas.doubts, name)])
+        # Where an axis starts at 0 a population may vanish, and rounding takes over just before.
+        at_zero = [values[0] == 0 for values in plane.scan.axes.values()] & (places < 1e-6)
+        places = places[~at_zero.any(1)]
         places = places[np.unique(places.round(4), axis=0, return_index=True)[1]]
         if name != "broken":
             gaps = (linear.norm(solved - place).min(initial=1) for place in places)

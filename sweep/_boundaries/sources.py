@@ -160,7 +160,7 @@ def _free_cycles(plane: Plane, rates: Rates) -> Iterator[Source]:
 
     def compare(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         ratio = np.maximum(a, b) / np.minimum(a, b)
-        return np.select([abs(ratio - 2) < 0.1, ratio > 1.5], [EXPECTED, POSSIBLE])
+        return np.select([abs(ratio - 2) < 0.1, ratio > 1.7], [EXPECTED, POSSIBLE])
 
     chaotic = scan.results["regime"] == CHAOTIC
     yield Source(equations, starts, np.where(chaotic, np.inf, periods), compare, 0)

@@ -65,7 +65,7 @@ def bifurcation_diagram(
 
 def _draw_branches(diagram: Diagram, cells: xr.Dataset) -> None:
     columns, special = _vertices(diagram, cells)
-    joins = join_all(columns, cells[diagram.swept.name].values, special)
+    joins, unjoined = join_all(columns, cells[diagram.swept.name].values, special)
     lines: dict[bool | None, list[list[np.ndarray]]] = defaultdict(list)
     open_ends: dict[tuple[Vertex, bool | None], list[np.ndarray]] = {}
     for (start, end), stable, path in _pieces(diagram, joins):
@@ -75,13 +75,11 @@ def _draw_branches(diagram: Diagram, cells: xr.Dataset) -> None:
             lines[stable].append(line := [path[:1]])
         line.append(path[1:])
         open_ends[end, stable] = line
-    ax, joined = diagram.picture.ax, {end for join in joins for end in join}
+    ax = diagram.picture.ax
     for stable, style in _BRANCHES.items():
         for line in lines[stable]:
             ax.plot(*np.vstack(line).T, gid=style["label"], zorder=3 + bool(stable), **style)
-        alone = [
-            (x.across, x.up) for c in columns for x in c if x not in joined and x.stable is stable
-        ]
+        alone = [(x.across, x.up) for x in unjoined if x.stable is stable]
         if alone:
             ax.plot(*np.transpose(alone), ".", color=style["color"], gid=style["label"])
         if alone or lines[stable]:

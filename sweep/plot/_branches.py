@@ -46,8 +46,11 @@ class _Partial(NamedTuple):
 
 def join_all(
     cells: Sequence[Sequence[Vertex]], places: np.ndarray, special: Sequence[Vertex]
-) -> list[Join]:
-    """`cells` holds the equilibria at each of the ascending `places`. Joins go left to right."""
+) -> tuple[list[Join], list[Vertex]]:
+    """The joins, each from left to right, and the equilibria that have none.
+
+    `cells` holds the equilibria at each of the ascending `places`.
+    """
     special = sorted((x for x in special if x.kind in _DEGREES), key=lambda x: x.place)
     there = np.array([x.place for x in special])
     # A cell exactly on a special point holds that point again, with no stability of its own.
@@ -60,7 +63,8 @@ def join_all(
     for k, (left, right) in enumerate(itertools.pairwise(kept)):
         between = [special[i] for i in np.flatnonzero(inside & (interval == k))]
         joins += _join(cells[left], between, cells[right])
-    return joins
+    joined = {end for join in joins for end in join}
+    return joins, [x for i in kept for x in cells[i] if x not in joined]
 
 
 def _join(left: Sequence[Vertex], special: list[Vertex], right: Sequence[Vertex]) -> list[Join]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import matplotlib as mpl
+import numpy as np
 import xarray as xr
 from matplotlib import font_manager, ticker
 from matplotlib.artist import Artist
@@ -101,16 +102,13 @@ class Picture:
             # Below the axes, where it hides no data.
             inches = mpl.rcParams["font.size"] * 3.3 / 72
             below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
-            widest = max((_width(str(key.get_label())) for key in self.keys), default=0)
-            room = max(1, _LINE // (widest + 7))
-            rows = max(1, -(-len(self.keys) // room))
             ax.legend(
                 handles=self.keys,
                 title="\n".join(self.remarks) or None,
                 loc="upper center",
                 bbox_to_anchor=(0.5, 0),
                 bbox_transform=below,
-                ncols=max(1, -(-len(self.keys) // rows)),
+                ncols=_columns([_width(str(key.get_label())) for key in self.keys]),
                 frameon=False,
                 fontsize="small",
                 title_fontsize="small",
@@ -121,11 +119,22 @@ class Picture:
         return ax
 
 
+def _columns(widths: list[int]) -> int:
+    """As many as fit under the axes, for a legend whose labels are this wide."""
+    for rows in range(1, len(widths)):
+        parts = np.array_split(widths, -(-len(widths) // rows))
+        if sum(part.max() + 7 for part in parts) <= 1.15 * _LINE:
+            return len(parts)
+    return 1
+
+
 def linear_ticks(ruler: Ruler) -> None:
     """Ticks that read as they stand, with a power of ten only for very long numbers."""
     formatter = ticker.ScalarFormatter(useOffset=False, useMathText=True)
     formatter.set_powerlimits((-3, 5))
     ruler.set_major_formatter(formatter)
+    # Steps of 2.5 take another digit, and crowd the axis.
+    ruler.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
 
 
 def log_ticks(ruler: Ruler, low: float, high: float) -> None:

@@ -75,7 +75,7 @@ def draw_points(picture: Picture, points: xr.Dataset, x: np.ndarray, y: np.ndarr
             y[here],
             linestyle="none",
             marker=marker,
-            markersize=5 if marker in "sD" else 6,
+            markersize=6 if marker in "o^" else 5,
             markerfacecolor="black" if direction in ("forward", "supercritical") else "white",
             markeredgecolor="black",
             clip_on=False,
@@ -85,11 +85,14 @@ def draw_points(picture: Picture, points: xr.Dataset, x: np.ndarray, y: np.ndarr
         )
     labels: list[np.ndarray] = []
     for i in np.flatnonzero(shown):
+        # The points of a cascade crowd together, and one label does for them.
+        if ((kinds[:i] == kinds[i]) & (abs(place[:i] - place[i]).max(1) < 0.1)).any():
+            continue
         side = _free_corner(picture, place[i], labels)
         ax.annotate(
             _POINTS[kinds[i]][0],
             (x[i], y[i]),
-            xytext=3.5 * side,
+            xytext=(3.5 * side[0], 3.5 * side[1]),
             textcoords="offset points",
             ha="left" if side[0] > 0 else "right",
             va="bottom" if side[1] > 0 else "top",
