@@ -61,7 +61,8 @@ def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str
     for i, name in enumerate(model.states):
         value = values[i]
         if i not in (*threshold.disease_free.free, *system.infected, *system.disease_free):
-            alone = type(threshold.disease_free)(system, threshold.new_infections.origins, bit_set([i]))
+            search = type(threshold.disease_free)
+            alone = search(system, threshold.new_infections.origins, bit_set([i]))
             value = float(np.ravel(alone(parameters, initial)[i])[0])
         shown[name] = _with_formula(formulas.text(rest.get(i), value), value, "no rest point")
     when = ", at t = 0" * threshold.periodic
