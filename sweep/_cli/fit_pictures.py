@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from sweep.plot._best import find_best, is_scored
-from sweep.plot._results import cell_dims, kept_over_time, listed
+from sweep.plot._results import cell_dims, listed
 
 Panel = tuple[str, xr.Dataset, Sequence[str]]  # a plot, what it reads, and the variables to draw
 
@@ -21,7 +21,8 @@ def fit_panels(ds: xr.Dataset, kind: str | None, names: Sequence[str]) -> list[P
         panels.append(("misfit_map", ds, ()))
         if find_best(ds) is None:
             return panels
-    observed = set(listed(ds, "observed")) - set(kept_over_time(ds) if cell_dims(ds) else ())
+    # A name that a scan kept over time stands for those trajectories.
+    observed = set(listed(ds, "observed")) - set(ds.data_vars if cell_dims(ds) else ())
     if kind == "best_fit" or (kind is None and set(names) <= observed):
         from sweep._refit import best_curve
 

@@ -52,6 +52,12 @@ def test_a_best_cell_on_the_edge_is_warned_of(cli, files):
     assert "edge of the grid in beta, so" in result.stderr
 
 
+def test_kept_trajectories_are_still_drawn_over_the_grid(cli, files, drawn):
+    cli(f"{files} beta=0.5:1.3:9 --times 0:10:3 -o s.nc")
+    cli("plot s.nc I --at time=5")
+    assert (drawn[0].get_xlabel(), drawn[0].get_ylabel()) == ("$β$", "$I$")
+
+
 def test_a_flagged_cell_is_never_the_best(cli, files):
     cli(f"{files} beta=0.5:1.3:9 -o s.nc")
     with sweep.open_dataset("s.nc") as saved:
