@@ -10,9 +10,9 @@ import numpy as np
 from sweep._boundaries import linear
 from sweep._boundaries.plane import Plane, columns
 from sweep._boundaries.units import Stretch, typical_sizes
-from sweep._equilibria.rounding import gross
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import ZERO, Evaluator, Expr, number, postorder, state
+from sweep._model.rounding import gross
 
 _SLAB = 2**23  # intermediate numbers in one evaluation
 _ESCAPE = 1e9  # times the largest equilibrium of the scan, beyond which a branch is at infinity

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from sweep._equilibria.domain import Bounds, at_cells
-from sweep._equilibria.rounding import gross
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import Equations, layout_of, pack, unpack
 from sweep._kernel.flow import loop, rows, span
@@ -23,6 +22,7 @@ from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
+from sweep._model.rounding import gross
 from sweep._model.system import System
 
 _ROUNDING = 1e-15
