@@ -108,9 +108,11 @@ def start_up():
         return lambda: subprocess.run(words, check=True, capture_output=True)
 
     def cold():
-        with tempfile.TemporaryDirectory() as folder:
-            with mock.patch.dict(os.environ, SWEEP_CACHE_DIR=folder):
-                command([*scan, "--dt", "0.1"])()
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            mock.patch.dict(os.environ, SWEEP_CACHE_DIR=folder),
+        ):
+            command([*scan, "--dt", "0.1"])()
 
     imports = command([sys.executable, "-c", f"import {DEPENDENCIES}"])
     return best_times({"imports": imports, "warm": command([*scan, "--dt", "0.1"]), "cold": cold})

@@ -13,7 +13,7 @@ from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
 from sweep._integration.seeds import find_seeds
 from sweep._integration.switches import find_stops
-from sweep._integration.taylor import is_predictable, with_conditions
+from sweep._integration.taylor import EXPONENTIALS, surprises, with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._kernel.source import EXPANSION, write_source
@@ -68,6 +68,9 @@ class Kernel:
         self.unsolved_switches = stops.unsolved
         rhs, outputs = roots[:n], roots[n:]
         functions = {"rhs": rhs} | ({EXPANSION: rhs} if taylor else {})
+        sudden = surprises(rhs) if taylor and adaptive else []
+        if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
+            functions["exponents"] = exponents
         if method.implicit:
             by_state = [x for row in jacobian(rhs, system.variables) for x in row]
             functions["jacobian"] = by_state + differentiate(rhs, {TIME: ONE})
@@ -88,7 +91,8 @@ class Kernel:
             scheme=method.scheme._asdict(),
             stops=(len(stops.once), len(stops.repeating)),
             seeds=find_seeds(system),
-            wary=taylor and not is_predictable(rhs),
+            exponents=len(exponents),
+            wary=len(sudden) > len(exponents),
             signed=not system.infected,
             stats=recording.stats,
             series=recording.series,
@@ -103,8 +107,9 @@ class Kernel:
 
     def pack(self, batch: Batch) -> np.ndarray:
         columns = [*batch.initial, *self._constants(batch.parameters), batch.atol]
-        for i in self.plan.seeds:
-            columns[i] = np.where(columns[i] > 0, np.maximum(columns[i], self.floor), columns[i])
+        for i in self.plan.seeds:  # one that starts below the floor is held at it
+            if len(x := columns[i]) > 1 or 0 < x[0] < self.floor:
+                columns[i] = np.where(x > 0, np.maximum(x, self.floor), x)
         return pack(columns, batch.count, self.width)
 
     def in_range(self, inputs: np.ndarray, count: int) -> np.ndarray:

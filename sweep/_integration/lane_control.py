@@ -94,12 +94,13 @@ class LaneControl:
         """Make the step as long as its series allows."""
         tile = self._tile
         truncation, reach = Variable(Kind(current().real)), Variable(Kind(current().real))
+        watchful = tile.plan.wary or tile.plan.exponents
         stepper.expand()
         for _ in tile.groups:
             truncation.value = stepper.truncation(self._allowed_at_start)
         for _ in tile.groups:
             # After a rejection the series is still blind to its cause, so the step may not grow.
-            longest = where(self._error.value <= 1.0, 3.0, 0.0) if tile.plan.wary else 3.0
+            longest = where(self._error.value <= 1.0, 3.0, 0.0) if watchful else 3.0
             change = minimum(rough_log2(truncation.value) * (-1 / stepper.degree), longest)
             usable, per_trial = truncation.value < 1e30, 1.0 / tile.duration.value
             self._resize(rough_exp2(change).to(FLOAT64))
@@ -110,8 +111,13 @@ class LaneControl:
             stepper.evaluate(reach.value)
         for _ in stepper.arrive() if stepper.step.end_slope else ():
             pass
-        for _ in tile.groups if tile.plan.wary else ():
-            self._error.value = error = self._error.value + stepper.error(self._allowed_in_step)
+        for _ in tile.groups if watchful else ():
+            error = self._error.value
+            if tile.plan.exponents:
+                error += stepper.leap(tile.plan.exponents)
+            if tile.plan.wary:
+                error += stepper.error(self._allowed_in_step)
+            self._error.value = error
             self._h.update(~(error <= 1.0), 0.4 * tile.duration.value)
 
     def _resize(self, factor: Lanes) -> None:

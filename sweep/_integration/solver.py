@@ -18,7 +18,7 @@ from sweep._integration.options import Options
 from sweep._integration.plan import Settings
 from sweep._integration.statistics import STATISTICS
 from sweep._integration.switches import find_stops
-from sweep._integration.taylor import is_predictable, suits
+from sweep._integration.taylor import suits, surprises
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.system import System
 
@@ -152,7 +152,7 @@ class Solver:
         rtol = min(
             options.rtol / 10, (30 * options.rtol) ** (1 + 1 / method.scheme.order), _LOOSEST
         )
-        if method.scheme.family != "taylor" and not is_predictable(self.system.rhs):
+        if method.scheme.family != "taylor" and surprises(self.system.rhs):
             rtol /= _RATIO  # a tableau's estimate makes too little of a sudden change
         rtol = max(rtol, tightest) * _RATIO
         longest = options.t_end / (100 if kernel.unsolved_switches else 3)

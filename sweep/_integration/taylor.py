@@ -13,13 +13,15 @@ from typing import Any
 from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, polynomial, real
+from sweep._kernel.lanes import Lanes, maximum, polynomial, real
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, promoted
 from sweep._kernel.trace import current
 from sweep._model.expression import COMPARISONS, TIME, Expr, apply, postorder
 
+EXPONENTIALS = ("exp", "expm1", "tanh")
 _MOST_OPERATIONS = 400
+_FREE_LEAP = 3.0
 _MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
 
 
@@ -46,13 +48,12 @@ def suits(roots: Sequence[Expr]) -> bool:
     return not kinked and len(moving) <= _MOST_OPERATIONS
 
 
-def is_predictable(roots: Sequence[Expr]) -> bool:
-    """Whether the series at one point is a safe guide to how far it holds.
+def surprises(roots: Sequence[Expr]) -> list[Expr]:
+    """The parts that can be flat up to a sudden change, so that no series foretells it.
 
-    It is for rational functions and plain waves. Others can be flat up to a sudden change.
+    Rational functions and plain waves have none.
     """
-    moving = (node for node in postorder(roots) if node.args and not node.constant)
-    return not any(_can_surprise(node) for node in moving)
+    return [x for x in postorder(roots) if x.args and not x.constant and _can_surprise(x)]
 
 
 def _can_surprise(node: Expr) -> bool:
@@ -128,6 +129,20 @@ class Taylor(Stepper):
             last = abs(self._term(i, self.degree)) + 0.1 * abs(self._term(i, self.degree - 1))
             worst.value += last / scale(i)
         return _MARGIN * worst.value
+
+    def leap(self, count: int) -> Lanes:
+        """How far the model's `exponents` moved in the step, over what is safe.
+
+        An exponential hides from the series while its exponent is far from 0, so an exponent may go
+        half of its way there, and a little more.
+        """
+        before, after, step = Block(count), Block(count), self.step
+        step.equations.evaluate("exponents", self.y, before, step.t.value, step.mid.value)
+        step.equations.evaluate("exponents", self.y_next, after, self.time(1.0), step.mid.value)
+        worst = Variable(real(0))
+        for i in rows(count):
+            worst.value = maximum(abs(after[i] - before[i]) - 0.5 * abs(before[i]), worst.value)
+        return worst.value * (1 / _FREE_LEAP)
 
     def error(self, scale: Scale) -> Lanes:
         """How far the series' slope at the step's end is from the model's.

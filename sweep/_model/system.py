@@ -72,8 +72,12 @@ class System:
         parameters = self.parameter_values(given)
         values: list[Any] = [None] * len(self.states)
         for i, evaluate in self._initial_evaluators.items():
-            swept = given.get(f"{self.states[i]}_init")
-            values[i] = np.atleast_1d(evaluate(parameters, values)[0]) if swept is None else swept
+            if (name := f"{self.states[i]}_init") in given:
+                values[i] = given[name]
+            elif self.initial[i].op == "number":  # a shortcut, for models with many states
+                values[i] = np.array([self.initial[i].value])
+            else:
+                values[i] = np.atleast_1d(evaluate(parameters, values)[0])
         return values
 
 

@@ -23,6 +23,7 @@ from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
 from sweep._model.calculus import jacobian
 from sweep._model.expression import TIME, ZERO, Evaluator, Expr, members, state, substitute
+from sweep._model.rounding import gross
 from sweep._model.system import System
 
 _MAX_ITERATIONS = 600
@@ -94,7 +95,8 @@ class _Flow:
         self._n = n = len(system.states)
         entries = [x for row in jacobian(system.rhs, system.variables) for x in row]
         self._jacobian = Evaluator(entries) if any(x.states for x in entries) else None
-        source = write_source(system, {"rhs": system.rhs, "jacobian": entries})
+        functions = {"rhs": system.rhs, "jacobian": entries, "flows": gross(system.rhs)}
+        source = write_source(system, functions)
         self._constants, self._width = Evaluator(source.constants), lanes_per_vector("float64")
         arguments = [("float64", 1), ("float64", 2), ("float64", 2)]
         plan = n, layout_of(source)
@@ -129,7 +131,7 @@ class _Flow:
 def settle(plan: tuple, model: Any, growth: Array, inputs: Array, results: Array) -> None:
     n, equations = plan[0], Equations(model, plan[1])
     x, f, matrix = Block(n), Block(n), Block(n * n)
-    trial, move = Block(n), Block(n)
+    trial, move, flows = Block(n), Block(n), Block(n)
     for first in span(0, inputs.shape[1], current().width):
         unpack(inputs, [x, equations.constants], first)
         size = Variable(real(0))
@@ -139,7 +141,8 @@ def settle(plan: tuple, model: Any, growth: Array, inputs: Array, results: Array
         with loop() as go_on:
             equations.evaluate("rhs", x, f)
             equations.evaluate("jacobian", x, matrix)
-            at_rest, pace = _survey(x, f, matrix, tries.value)
+            equations.evaluate("flows", x, flows)
+            at_rest, pace = _survey(flows, f, matrix, tries.value)
             resting.value |= at_rest
             go_on(~resting.value & finite(pace) & (tries.value < _MAX_ITERATIONS))
             shift.update(tries.value == 0, where(pace > 0.0, 10.0 * pace, 1.0))
@@ -162,16 +165,14 @@ def settle(plan: tuple, model: Any, growth: Array, inputs: Array, results: Array
             results.store(i, first, value=where(resting.value, x[i], math.nan))
 
 
-def _survey(x: Block, f: Block, matrix: Block, tries: Lanes) -> tuple[Lanes, Lanes]:
+def _survey(flows: Block, f: Block, matrix: Block, tries: Lanes) -> tuple[Lanes, Lanes]:
     """Whether each rate is lost in the rounding of its flows, and the fastest rate per head."""
-    n = x.rows
-    rounding = where(tries < _MAX_ITERATIONS // 3, 1e-15, 1e-12)
+    n = f.rows
+    rounding = where(tries < _MAX_ITERATIONS // 3, 3e-16, 1e-12)
     at_rest, pace = Variable(real(0) == 0.0), Variable(real(0))
     for i in rows(n):
-        flows = Variable(real(0))
         for j in rows(n):
-            flows.value += abs(matrix[i * n + j] * x[j])
             pace.value = maximum(abs(matrix[i * n + j]), pace.value)
-        at_rest.value &= (abs(f[i]) <= rounding * flows.value) & finite(f[i])
+        at_rest.value &= (abs(f[i]) <= rounding * flows[i]) & finite(f[i])
         pace.value += 0.0 * f[i]
     return at_rest.value, pace.value

@@ -14,6 +14,7 @@ from sweep.plot._labels import number, plain
 from sweep.plot._slicing import At, select
 
 _COSTS = {"seconds": "Time (s)", "evaluations": "Right-hand sides per cell"}
+_COLOURS = (*COLOURS[:-1], "#999999")  # yellow is too faint for a line
 _MARKERS = "osD^vP*X"
 
 
@@ -44,7 +45,7 @@ def work_precision(
     dashes = ["--" if stepping == "fixed" else "-" for stepping in table["stepping"].values]
     for i, method in enumerate(table["method"].values):
         style: dict[str, Any] = {
-            "color": COLOURS[i % (len(COLOURS) - 1)],
+            "color": _COLOURS[i % len(_COLOURS)],
             "marker": _MARKERS[i % len(_MARKERS)],
             "markersize": 4.5,
             "linewidth": 1.3,

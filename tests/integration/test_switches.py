@@ -77,3 +77,9 @@ def test_samples_land_on_the_period_whatever_the_step():
     ds = sweep.run("seir_seasonal", {"beta1": 0.03}, dt=0.003, times=years, stats="final")
     np.testing.assert_allclose(ds.I, 1.8777e-4, rtol=1e-4)
     assert np.ptp(ds.I.values) < 1e-10
+
+
+def test_a_steep_response_in_the_last_step_is_seen():
+    sigmoid = model({"x": "1", "y": "1/(1 + exp(-1000*(x - c)))"}, {"c": 1}, infected=None)
+    ds = sweep.run(sigmoid, {"c": np.linspace(0.1, 0.6, 11)}, t_end=0.7, stats="final")
+    assert_promise(ds.y_final, 0.7 - ds.c)

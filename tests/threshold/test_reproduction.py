@@ -207,3 +207,12 @@ def test_time_without_a_period_is_noted():
 def test_report(name, lines):
     text = describe(sweep.load_model(name))
     assert [line for line in lines if line not in text] == []
+
+
+def test_births_that_balance_deaths():
+    equations = {
+        "S": "b*(S + I + R) - d*S - 2*S*I/(S + I + R)",
+        "I": "2*S*I/(S + I + R) - (0.9 + d)*I",
+        "R": "0.9*I - d*R",
+    }
+    check(model(equations, {"b": 0.1, "d": 0.1}, {"S": 693, "I": 7}), [2, 2], R_init=[0, 300])
