@@ -40,7 +40,7 @@ def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.nd
 
 
 def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """A positive multiple of it (Kuznetsov, 2004, equation 5.39)."""
+    """A positive multiple of it (Kuznetsov, 2004, section 5.4)."""
     matrix = rates.matrix(at)
     q, p = linear.eigenvectors(matrix, 1j * frequency)
     twice = 2j * frequency[:, None, None] * np.eye(rates.n)

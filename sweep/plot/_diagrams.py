@@ -68,6 +68,8 @@ class Diagram:
     def finish(self, log: bool, regimes: tuple[str, ...]) -> Axes:
         """Scale the axes, mark the special points, and say where these regimes hold."""
         picture, ax = self.picture, self.picture.ax
+        if log and any((np.asarray(line.get_ydata()) <= 0).any() for line in ax.lines):
+            picture.remarks.append("Values that are not positive are left out")
         scale_values(ax, log)
         ax.set_ylabel(label(picture.ds, self.state))
         ax.update_datalim([(self.across.low, 1), (self.across.high, 1)], updatey=False)

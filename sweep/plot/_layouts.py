@@ -82,7 +82,7 @@ def _line(picture: Picture, name: str, axis: Axis, log: bool) -> Survey:
     if meanings := flag_meanings(picture.ds[name]):
         for i, (code, meaning) in enumerate(meanings.items()):
             here, colour = along[values == code], category_colour(i, meaning)
-            ax.plot(here, np.full(len(here), i), "o", markersize=4, color=colour)
+            ax.plot(here, np.full(len(here), i), "o", ms=4, color=colour, mec="0.3", mew=0.3)
         ax.set_yticks(range(len(meanings)), [plain(m.replace("_", " ")) for m in meanings.values()])
         ax.set_ylim(-0.5, len(meanings) - 0.5)
     else:

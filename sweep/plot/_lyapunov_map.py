@@ -31,5 +31,5 @@ def lyapunov_map(
     drawing = draw_variable(ds, "lyapunov", None, x, y, False, ax)
     if drawing.layout == "line":
         drawing.picture.ax.axhline(0, color="0.15", linewidth=0.6, zorder=1)
-    overlay(drawing, boundaries)
+    overlay(drawing, boundaries, dark=True)
     return drawing.picture.finish()

@@ -43,8 +43,6 @@ def orbit_diagram(
     dots = np.unique(dots[np.isfinite(dots[:, 1])], axis=0)
     if log is None:
         log = len(dots) > 0 and 0 < 50 * dots[:, 1].min() < dots[:, 1].max()
-    if log and (dots[:, 1] <= 0).any():
-        picture.remarks.append("Values that are not positive are left out")
     picture.ax.plot(
         *dots.T,
         linestyle="none",

@@ -31,12 +31,12 @@ def regime_map(
     """
     require_bifurcation(ds := select(ds, at))
     drawing = draw_variable(ds, "regime", None, x, y, False, ax)
-    if not overlay(drawing, boundaries) and r0_name(ds):
+    if not overlay(drawing, boundaries, dark=False) and r0_name(ds):
         draw_threshold(drawing)
     return drawing.picture.finish()
 
 
-def overlay(drawing: Drawing, boundaries: xr.Dataset | None) -> bool:
+def overlay(drawing: Drawing, boundaries: xr.Dataset | None, *, dark: bool) -> bool:
     """Draw the boundaries over a map or a line. Returns whether R0 = 1 is among them."""
     if boundaries is None:
         return False
@@ -44,7 +44,7 @@ def overlay(drawing: Drawing, boundaries: xr.Dataset | None) -> bool:
     boundaries = matching(picture.ds, boundaries, names)
     picture.ax.set(xlim=picture.ax.get_xlim(), ylim=picture.ax.get_ylim())
     if len(names) == 2:
-        return draw_curves(picture, boundaries, *names)
+        return draw_curves(picture, boundaries, *names, dark=dark)
     places = boundaries[names[0]].values
     draw_points(picture, boundaries, places, np.full(len(places), picture.ax.get_ylim()[0]))
     return False

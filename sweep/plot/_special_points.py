@@ -110,6 +110,7 @@ def _free_corner(picture: Picture, place: np.ndarray, labels: list[np.ndarray]) 
     for line in ax.lines:
         if line.get_transform() == ax.transData:
             path = (ax.transScale + ax.transLimits).transform(line.get_xydata())
+            path = np.where(np.isfinite(path), path, np.nan)  # 0 on a log scale
             if line.get_linestyle() != "None" and len(path) > 1:
                 path = np.linspace(path[:-1], path[1:], 1 + 2000 // len(path)).reshape(-1, 2)
             ink.append(np.unique(path.round(2), axis=0))
@@ -119,8 +120,8 @@ def _free_corner(picture: Picture, place: np.ndarray, labels: list[np.ndarray]) 
     return sides[best]
 
 
-def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str) -> bool:
-    """Draw curves and their special points. Returns whether R0 = 1 is among them."""
+def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str, *, dark: bool) -> bool:
+    """Draw curves and their special points, perhaps on a `dark` map. Says if R0 = 1 is one."""
     r0, keys, alone = r0_name(boundaries), {}, []
     across, up = boundaries[x].values, boundaries[y].values
     threshold = abs(boundaries[r0].values - 1) < 1e-6 if r0 else np.zeros(len(across), bool)
@@ -135,6 +136,8 @@ def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str) -> boo
         elif kind == "transcritical" and r0:
             colour = "0.4"
         style = {"color": colour, "linestyle": dashes, "linewidth": 1.4}
+        if dark:
+            picture.ax.plot(across[index], up[index], color="white", linewidth=2.6, zorder=2.9)
         picture.ax.plot(across[index], up[index], gid=kind, zorder=3, **style)
         keys[text] = Line2D([], [], label=text, **style)
     picture.keys += keys.values()

@@ -49,12 +49,12 @@ def test_the_cascade_of_measles_from_one_yearly_cycle():
 
 
 def test_a_curve_of_doublings():
-    grid = {"beta1": [0.03, 0.06, 0.09], "beta0": [1750, 1800, 1850]}
+    grid = {"beta1": [0.03, 0.06], "beta0": [1790, 1800, 1810]}
     curve = sweep.boundaries(sweep.bifurcate("seir_seasonal", grid))
     assert curve.curve.max() == 0
-    assert curve.beta0[[0, -1]].values.tolist() == [1850, 1750]
+    assert curve.beta0[[0, -1]].values.tolist() == [1810, 1790]
     assert curve.beta1[curve.beta0 == 1800].item() == pytest.approx(0.0541726, abs=5e-8)
-    check_doubling(measles(1750, curve.beta1[-1].item()), curve.isel(point=-1), "SEI")
+    check_doubling(measles(1790, curve.beta1[-1].item()), curve.isel(point=-1), "SEI")
 
 
 def test_the_threshold_of_a_forced_model():

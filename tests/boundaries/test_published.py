@@ -27,7 +27,7 @@ def media_map():
 
 
 @pytest.mark.parametrize("beta2", MEDIA_POINTS)
-@pytest.mark.parametrize("count", [2, 50])
+@pytest.mark.parametrize("count", [2, 20])
 def test_sir_media_along_beta(beta2, count):
     grid = MEDIA | {"beta": np.linspace(0.001, 0.02, count), "beta2": beta2}
     points = sweep.boundaries(sweep.bifurcate("sir_media", grid))

@@ -160,3 +160,20 @@ def test_the_wrong_picture_names_the_right_one(forced, scan, ax):
         plot.orbit_diagram(forced, variable="y", ax=ax)
     with pytest.raises(sweep.InputError, match="result of `bifurcate`"):
         plot.regime_map(scan(beta=[1, 2]), ax=ax)
+
+
+def test_curves_follow_the_map_that_is_there(cusp, ax):
+    ds, points = cusp
+    plot.variable(ds, "regime", x="b", ax=ax).set_title("mine")
+    plot.boundary_curves(points, ax=ax)
+    [(b, a)] = (line.T for line in lines(ax, "fold"))
+    assert 27 * a**2 == pytest.approx(4 * b**3, abs=1e-9)
+    assert (ax.get_title(), legend(ax)) == ("mine", ["multistable", "steady", "fold", "CP: cusp"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_log_scale_says_what_it_hides(ax):
+    ds = backward_scan([0.5, 0.9, 2])
+    plot.bifurcation_diagram(ds, sweep.boundaries(ds), log=True, ax=ax)
+    assert "not positive" in ax.get_legend().get_title().get_text()
+    assert [text.get_text() for text in ax.texts] == ["LP"]
