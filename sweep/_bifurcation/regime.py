@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -42,6 +42,10 @@ class Classifier:
         self._structure, self.finder = structure, Finder(structure)
         self._reduction, self._system = structure.reduction, structure.reduction.full
         self._forced = self._system.timed
+        # With a conserved head count, those who are gone from the other states are in a counter.
+        closed = any(min(law) >= 0 for law in self._reduction.laws.values())
+        hosts = len(self._system.infected) < len(self._reduction.kept)
+        self._emptied = EXTINCT if hosts and not closed else DISEASE_FREE
 
     @cached_property
     def _planar(self) -> bool:
@@ -54,12 +58,13 @@ class Classifier:
     def prepare(self) -> None:
         self.finder.prepare()
         structure = self._structure
-        if self._forced or not (structure.limit.rests or structure.has_family or self._no_cycles):
+        skipped = structure.limit.rests or structure.has_family or self._no_cycles
+        if structure.rhs and (self._forced or not skipped):
             attractors_of(self._reduction).prepare()
 
     def __call__(self, cells: Sample, most: int) -> Verdict:
         """A cell with `most` equilibria has too many, and its regime means nothing."""
-        if self._forced:
+        if self._forced and self.finder.rhs:
             return self._judge(cells, None, *self._forced_fates(cells))
         equilibria = self.finder(cells, most)
         regime, certain = self._by_eigenvalues(cells, equilibria)
@@ -77,15 +82,15 @@ class Classifier:
             cell, fates = self._fates(some, known, self._starts(some, known))
         part, status = self._judge(some, known, cell, fates), np.full(len(regime), OK, "int8")
         regime[index], status[index] = part.regime, part.status
-        return Verdict(regime, status, equilibria, index[part.moving], part.attractors)
+        listed = None if self._forced else equilibria
+        return Verdict(regime, status, listed, index[part.moving], part.attractors)
 
     def _at_rest(self, states: np.ndarray) -> np.ndarray:
         """The regime in which these full states are the only attractor."""
         infected = list(self._system.infected)
         if not infected:
             return np.full(states.shape[1:], STEADY, "int8")
-        empty = ~(abs(states) > 0).any(0) & (len(infected) < len(self._reduction.kept))
-        regime = np.where(empty, EXTINCT, DISEASE_FREE).astype("int8")
+        regime = np.where((abs(states) > 0).any(0), DISEASE_FREE, self._emptied).astype("int8")
         return np.where((states[infected] > 0).any(0), np.int8(ENDEMIC), regime)
 
     def _resting_attractors(self, equilibria: Equilibria) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +159,11 @@ class Classifier:
             rests = RestPoints(equilibria.reduced, leading).take(cell)
         search = attractors_of(self._reduction)
         parameters = at_cells(cells.parameters, cell)
-        return cell, search(parameters, starts[:, which, cell], rests, cells.stop)
+        fates = search(parameters, starts[:, which, cell], rests, cells.stop)
+        if self._forced and not self._reduction.system.timed:  # the forcing is switched off
+            still = np.where(fates.low == fates.high, fates.low, np.nan)
+            fates = replace(fates, strobe=np.repeat(still[:, None], SAMPLES, 1))
+        return cell, fates
 
     def _forced_fates(self, cells: Sample) -> tuple[np.ndarray, Fates]:
         finder, own = self.finder, cells.initial[:, None]
@@ -180,7 +189,7 @@ class Classifier:
                 kind == x
                 for x in (fate.REST, fate.CYCLE, fate.CHAOS, fate.DISEASE_FREE, fate.EXTINCT)
             ],
-            [self._at_rest(fates.high), PERIODIC, CHAOTIC, DISEASE_FREE, EXTINCT],
+            [self._at_rest(fates.high), PERIODIC, CHAOTIC, DISEASE_FREE, self._emptied],
             UNRESOLVED,
         )
         counts = (regimes != UNRESOLVED) & ~self._out_of_bounds(cells, cell, fates)

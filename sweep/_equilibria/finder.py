@@ -101,7 +101,7 @@ class Finder:
         return self._triangular and self._triangular.most + self.has_family
 
     def prepare(self) -> None:
-        if self.rhs and not self.reduction.system.timed:
+        if self.rhs and not self.reduction.full.timed:
             _ = self._newton
             if self._chains:
                 self._chains.prepare()

@@ -103,3 +103,19 @@ def test_a_cell_that_is_undefined_leaves_its_neighbours_alone():
         ds = sweep.bifurcate(per_head, cells(K=[1, 0, 2]))
     assert regimes(ds) == ["endemic", "unresolved", "endemic"] and ds.S_eq[1].isnull().all()
     assert_allclose(ds.S_eq[::2, 1], [0.32, 0.64])
+
+
+def test_a_population_that_is_all_vaccinated_is_not_extinct():
+    rates = {"S": "-2*S*I - S", "I": "2*S*I - I", "R": "I", "V": "S"}
+    assert (
+        regimes(sweep.bifurcate(model(rates, {}, {"S": 0.99, "I": 0.01}, ["I"]))) == "disease_free"
+    )
+
+
+def test_forcing_that_some_cells_switch_off():
+    rates = {"S": "g*I - b*(1 + cos(t)/3)*S*I", "I": "b*(1 + cos(t)/3)*S*I - g*I"}
+    seasonal = model(rates, {"b": 2, "g": 1}, {"S": 0.9, "I": 0.1}, ["I"], period="2*pi")
+    ds = sweep.bifurcate(seasonal, cells(b=[2, 0.5, 0], g=[1, 1, 1]))
+    assert regimes(ds) == ["periodic", "disease_free", "disease_free"]
+    assert_allclose([ds.period[0], ds.period_multiple[0]], [2 * np.pi, 1])
+    assert_allclose(ds.S_strobe[1:], 1)
