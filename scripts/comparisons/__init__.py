@@ -1,0 +1,1 @@
+"""What each example must reproduce. A module's `compare` takes the results of its namesake."""
