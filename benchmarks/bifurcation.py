@@ -2,7 +2,7 @@
 
     python benchmarks/bifurcation.py [threshold] [media] [models]
 
-All parts take about two minutes on two cores. Times leave out compilation.
+All parts take about three minutes on two cores. Times leave out compilation.
 """
 
 import argparse
