@@ -6,6 +6,7 @@ name. `py` and `console` blocks are for code that needs a cluster, a checkout or
 
 import re
 import shlex
+from inspect import signature
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -66,7 +67,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_and_the_readme_are_complete():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    public = [*sweep.__all__, *(f"plot.{name}" for name in sweep.plot.__all__)]
-    assert [name for name in public if f"sweep.{name}" not in reference] == []
+    assert [name for name in sweep.__all__ if f"`sweep.{name}" not in reference] == []
+    keywords = [*signature(sweep.run).parameters, *signature(sweep.bifurcate).parameters]
+    assert [name for name in keywords if f"`{name}`" not in reference] == []
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []

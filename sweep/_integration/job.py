@@ -76,7 +76,7 @@ class RunJob:
             rows = zip(self._signals, solver.statistic(solution, name), strict=True)
             arrays |= {f"{signal}_{name}": row for signal, row in rows}
         if self._options.times is not None:
-            series = solution.series
+            series = solver.series(solution)
             if not np.array_equal(self._options.times, solver.times[:-1]):
                 series = series[:, :, np.searchsorted(solver.times, self._options.times)]
             arrays |= dict(zip(self._signals, series, strict=True))

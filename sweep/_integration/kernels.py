@@ -12,8 +12,9 @@ from sweep._integration.fixed import fixed_steps
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
 from sweep._integration.seeds import find_seeds
-from sweep._integration.switches import find_stops
-from sweep._integration.taylor import EXPONENTIALS, surprises, with_conditions
+from sweep._integration.surprises import EXPONENTIALS, hidden_rates, may_hide, surprises
+from sweep._integration.switches import add_quarter_periods, find_stops
+from sweep._integration.taylor import with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._kernel.source import EXPANSION, write_source
@@ -65,12 +66,14 @@ class Kernel:
         taylor = method.scheme.family == "taylor"
         rhs = with_conditions(system.rhs) if taylor else system.rhs
         roots, stops = find_stops([*rhs, *outputs], pulses=adaptive)
-        self.unsolved_switches = stops.unsolved
+        self.hidden_switches = stops.unsolved or any(map(may_hide, surprises(system.rhs)))
+        if adaptive:  # error control sees the states only
+            add_quarter_periods(outputs[: len(recording.outputs)], stops)
         rhs, outputs = roots[:n], roots[n:]
         functions = {"rhs": rhs} | ({EXPANSION: rhs} if taylor else {})
         sudden = surprises(rhs) if taylor and adaptive else []
         if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
-            functions["exponents"] = exponents
+            functions["exponents"] = exponents + hidden_rates(exponents, rhs)
         if method.implicit:
             by_state = [x for row in jacobian(rhs, system.variables) for x in row]
             functions["jacobian"] = by_state + differentiate(rhs, {TIME: ONE})

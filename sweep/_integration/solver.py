@@ -5,6 +5,7 @@ Error control looks at one step at a time, and says little of the error at the e
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,8 +18,9 @@ from sweep._integration.methods import NAMES, Method, find_method
 from sweep._integration.options import Options
 from sweep._integration.plan import Settings
 from sweep._integration.statistics import STATISTICS
+from sweep._integration.surprises import surprises, with_timers
 from sweep._integration.switches import find_stops
-from sweep._integration.taylor import suits, surprises
+from sweep._integration.taylor import suits
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.system import System
 
@@ -40,6 +42,7 @@ class Verdict(NamedTuple):
 class Solver:
     def __init__(self, system: System, options: Options) -> None:
         self.system, self.options = system, options
+        self._integrated = system if options.dt else with_timers(system, options.outputs)
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
         stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
         self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
@@ -48,9 +51,10 @@ class Solver:
         self.observations = observed.table if observed else np.array([[np.inf]])
         scored = tuple(observed.columns) if observed else ()
         self.recording = Recording(self.stats, options.outputs, series, scored)
-        self.method = options.method or _first_choice(system)
+        self.method = options.method or _first_choice(self._integrated)
         self.method_names = tuple(dict.fromkeys((*NAMES, self.method.name)))
-        self.signals = len(system.states) + len(options.outputs)
+        self.signals = len(self._integrated.states) + len(options.outputs)
+        self._timers = range(len(system.states), len(self._integrated.states))
         checked = sum(not STATISTICS[name].is_time for name in self.stats) * self.signals
         self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
 
@@ -58,12 +62,19 @@ class Solver:
         # Two runs in float32 round their parameters alike, so comparing them would prove little.
         adaptive = self.options.dt is None
         dtype = "float64" if adaptive else self.options.dtype
-        return get_kernel(self.system, method or self.method, adaptive, dtype, self.recording)
+        return get_kernel(self._integrated, method or self.method, adaptive, dtype, self.recording)
 
     def statistic(self, solution: Solution, name: str) -> np.ndarray:
         """By signal and cell."""
         first = codes.FIRST_STATISTIC_ROW + self.stats.index(name) * self.signals
-        return solution.results[first : first + self.signals]
+        return self._without_timers(solution.results[first : first + self.signals])
+
+    def series(self, solution: Solution) -> np.ndarray:
+        """By signal, cell and time."""
+        return self._without_timers(solution.series)
+
+    def _without_timers(self, signals: np.ndarray) -> np.ndarray:
+        return np.delete(signals, self._timers, 0) if self._timers else signals
 
     def rmse(self, solution: Solution) -> np.ndarray:
         return solution.results[codes.MISFIT_ROW]
@@ -71,6 +82,7 @@ class Solver:
     def solve(self, batch: Batch) -> Verdict:
         if self.options.dt is not None:
             return self._take_steps(self.kernel(), batch)
+        batch = replace(batch, initial=batch.initial + [np.zeros(1) for _ in self._timers])
         verdict = self._refine(self.kernel(), batch)
         if self.options.method is None and verdict.status.any():
             if self.method.name == "taylor":  # a series fails at a root of 0, for one
@@ -152,10 +164,10 @@ class Solver:
         rtol = min(
             options.rtol / 10, (30 * options.rtol) ** (1 + 1 / method.scheme.order), _LOOSEST
         )
-        if method.scheme.family != "taylor" and surprises(self.system.rhs):
+        if method.scheme.family != "taylor" and surprises(self._integrated.rhs):
             rtol /= _RATIO  # a tableau's estimate makes too little of a sudden change
         rtol = max(rtol, tightest) * _RATIO
-        longest = options.t_end / (100 if kernel.unsolved_switches else 3)
+        longest = options.t_end / (100 if kernel.hidden_switches else 3)
         # Seeds are followed roughly at first, which is enough unless they come back, as under
         # forcing they do.
         rough = not self.system.timed

@@ -25,7 +25,7 @@ from sweep._model.expression import (
 
 _Line = tuple[Expr, Expr]  # slope and intercept
 _MAX_PIECES = 64
-_LINEAR = ("add", "sub", "neg", "mul")
+_FLAT = ("add", "sub", "neg", "where", "and", "or")  # these make no pulse of their arguments
 
 
 @dataclass
@@ -58,7 +58,7 @@ def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
                 stops.unsolved = True
             elif node.op in COMPARISONS:
                 solved[node] = substitute([node], {TIME: MIDSTEP})[0]
-        elif pulses and node.args and node.op not in (*_LINEAR, "where", "and", "or"):
+        elif pulses and node.args and node.op not in _FLAT:
             _add_pulse_centres(node, stops)
     return substitute(roots, solved), stops
 
@@ -77,14 +77,20 @@ def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> L
 
 
 def _add_pulse_centres(node: Expr, stops: Stops) -> None:
-    if node.op in ("sin", "cos") and _wave(node):
+    scaling = node.op == "mul" and not all(arg.timed for arg in node.args)
+    if scaling or _wave(node):
         return
     for arg in node.args[1:] if node.op == "div" else node.args:
         for slope, intercept in _pieces(arg, TIME) or ():
             if ZERO not in (slope, intercept):
                 stops.once[-intercept / slope] = None
-        for frequency, phase in filter(None, map(_wave, postorder([arg]))):
-            stops.repeating[-phase / frequency, math.pi / 2 / apply("abs", frequency)] = None
+        add_quarter_periods([arg], stops)
+
+
+def add_quarter_periods(roots: Sequence[Expr], stops: Stops) -> None:
+    """Stop at the crests, troughs and zeros of each wave in these expressions."""
+    for frequency, phase in filter(None, map(_wave, postorder(roots))):
+        stops.repeating[-phase / frequency, math.pi / 2 / apply("abs", frequency)] = None
 
 
 def _wave(node: Expr) -> _Line | None:

@@ -17,9 +17,8 @@ from sweep._kernel.lanes import Lanes, maximum, polynomial, real
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, promoted
 from sweep._kernel.trace import current
-from sweep._model.expression import COMPARISONS, TIME, Expr, apply, postorder
+from sweep._model.expression import COMPARISONS, Expr, apply, postorder
 
-EXPONENTIALS = ("exp", "expm1", "tanh")
 _MOST_OPERATIONS = 400
 _FREE_LEAP = 3.0
 _MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
@@ -46,22 +45,6 @@ def suits(roots: Sequence[Expr]) -> bool:
     moving = [node for node in postorder(roots) if node.args and not node.constant]
     kinked = any(node.op in (*COMPARISONS, "abs", "min", "max") and node.states for node in moving)
     return not kinked and len(moving) <= _MOST_OPERATIONS
-
-
-def surprises(roots: Sequence[Expr]) -> list[Expr]:
-    """The parts that can be flat up to a sudden change, so that no series foretells it.
-
-    Rational functions and plain waves have none.
-    """
-    return [x for x in postorder(roots) if x.args and not x.constant and _can_surprise(x)]
-
-
-def _can_surprise(node: Expr) -> bool:
-    if node.op == "pow":
-        return node.args[1].op != "number" or node.args[1].value not in (-2, -1, 2, 3)
-    if node.op in ("add", "sub", "mul", "div", "neg", "sin", "cos", "where", "and", "or"):
-        return False
-    return bool(node.states) or TIME in postorder([node])
 
 
 class Taylor(Stepper):
@@ -134,14 +117,15 @@ class Taylor(Stepper):
         """How far the model's `exponents` moved in the step, over what is safe.
 
         An exponential hides from the series while its exponent is far from 0, so an exponent may go
-        half of its way there, and a little more.
+        half of its way there, and a little more. The function gives them and then their rates.
         """
-        before, after, step = Block(count), Block(count), self.step
+        before, after, step = Block(2 * count), Block(2 * count), self.step
         step.equations.evaluate("exponents", self.y, before, step.t.value, step.mid.value)
         step.equations.evaluate("exponents", self.y_next, after, self.time(1.0), step.mid.value)
         worst = Variable(real(0))
         for i in rows(count):
-            worst.value = maximum(abs(after[i] - before[i]) - 0.5 * abs(before[i]), worst.value)
+            move = maximum(abs(after[i] - before[i]), abs(before[count + i] * self.h))
+            worst.value = maximum(move - 0.5 * abs(before[i]), worst.value)
         return worst.value * (1 / _FREE_LEAP)
 
     def error(self, scale: Scale) -> Lanes:

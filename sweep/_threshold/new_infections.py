@@ -1,20 +1,20 @@
-"""Decides which terms are new infections, and whom they were taken from.
+"""Decides which terms are new infections.
 
 The split follows van den Driessche and Watmough (2002). Any valid split puts R0 = 1 in the same
 place, but elsewhere the value depends on it, so a doubt is reported.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from sweep._model.expression import ZERO, Evaluator, Expr, bit_set, members, total
+from sweep._model.expression import ZERO, Expr, members, total
 from sweep._model.printing import in_users_words
 from sweep._model.system import System
+from sweep._threshold.flows import Flows
 from sweep._threshold.terms import Term, TooManyTerms, split
 
-_TRIALS = 32
+_Terms = dict[int, list[Term]]
 
 
 @dataclass(frozen=True)
@@ -22,136 +22,104 @@ class NewInfections:
     rates: dict[int, Expr]  # F, for each infected state that has any
     remainders: dict[int, Expr]  # the rest of the equation, for each infected state
     origins: dict[int, int]  # for an infected state, the susceptible one that it came from
-    doubt: str = ""
+    isolated: System  # the model without infections from outside
+    warning: str = ""
 
 
 def find_new_infections(system: System) -> NewInfections:
+    given = dict(system.new_infections)
     try:
-        return _Flows(system).new_infections()
+        flows = Flows(system)
+        listed = {i: split(rate, flows.infected) for i, rate in given.items()}
     except TooManyTerms:
-        given = dict(system.new_infections)
         remainders = {i: system.rhs[i] - given.get(i, ZERO) for i in system.infected}
-        doubt = "" if given else "the equations are too long to multiply out"
-        return NewInfections(given, remainders, {}, doubt)
+        warning = "" if given else _ambiguous(["the equations are too long to multiply out"])
+        return NewInfections(given, remainders, {}, system, warning)
+    new, doubts = (listed, []) if given else _infer(flows)
+    origins = flows.origins(new)
+    warnings = [_ambiguous(doubts)] if doubts else []
+    warnings += [*_foreign_terms(flows, listed), *_unlisted_carriers(flows, origins)]
+    rates = given or {i: total(term.value for term in terms) for i, terms in new.items()}
+    remainders = {i: _without(flows.terms[i], new.get(i, [])) for i in system.infected}
+    return NewInfections(rates, remainders, origins, _isolated(flows), " ".join(warnings[:3]))
 
 
-class _Flows:
-    def __init__(self, system: System) -> None:
-        self._system, self._infected = system, bit_set(system.infected)
-        rng = np.random.default_rng(0)
-        self._defaults = list(system.parameters.values())
-        # A parameter that may be a probability is tried below 1 only.
-        ceilings = np.array([10 * x if x > 1 else 1.0 for x in self._defaults])[:, None]
-        self._trials = ceilings * rng.uniform(0.02, 0.98, (len(ceilings), _TRIALS))
-        self._terms = [split(rate, system.infected) for rate in system.rhs]
-        self._gains: dict[int, list[Term]] = {}
-        self._losses: dict[frozenset, list[tuple[int, Term]]] = {}
-        for i, terms in enumerate(self._terms):
-            self._gains[i] = []
-            for term in terms:
-                if not term.drivers & self._infected:
-                    continue
-                if self._is_gain(term):
-                    self._gains[i].append(term)
-                else:
-                    self._losses.setdefault(term.shape, []).append((i, term))
+def _ambiguous(doubts: list[str]) -> str:
+    listed = "; ".join(doubts[:3])
+    return f"The new infections are ambiguous: {listed}. Settle it in [new_infections]."
 
-    def _at_defaults(self, term: Term) -> float:
-        return float(Evaluator([term.coefficient])(self._defaults)[0])
 
-    def _in_trials(self, coefficient: Expr) -> np.ndarray:
-        return np.broadcast_to(Evaluator([coefficient])(self._trials, t=0.3)[0], _TRIALS)
+def _infer(flows: Flows) -> tuple[_Terms, list[str]]:
+    system = flows.system
+    gains = [
+        (i, x) for i in system.infected for x in flows.gains[i] if not flows.is_transition(i, x)
+    ]
+    contacts = [(i, x) for i, x in gains if x.states & ~flows.infected or x.pooled]
+    draining = any(flows.drained(term) for _, term in contacts)
+    new: _Terms = {}
+    doubts = []
+    for i, term in gains:
+        if (i, term) in contacts:
+            counted, doubtful = True, draining and not (term.pooled or flows.drained(term))
+        else:  # beside contact, these are births into the state itself, or shedding into another
+            own = term.drivers & flows.infected == 1 << i
+            counted = own or not contacts
+            doubtful = bool(contacts) or (not own and len(gains) > 1)
+        if counted:
+            new.setdefault(i, []).append(term)
+        if doubtful:
+            verdict = "is" if counted else "is not"
+            doubts.append(f"{_place(flows, i, term)} {verdict} counted as one")
+    return new, doubts if new else ["no term looks like one"]
 
-    def _is_gain(self, term: Term) -> bool:
-        # A difference such as 1 - p or beta - beta1 is meant to be positive, whatever its default.
-        rates = [x for x, _ in term.factors if x.op in ("add", "sub") and not x.states]
-        negated = sum(bool((self._in_trials(x) < 0).all()) for x in rates)
-        return term.sign * (-1) ** negated > 0
 
-    def _losers(self, term: Term, infected: bool) -> list[tuple[int, Term]]:
-        """The states, of one kind, that lose a flow of this shape."""
-        losses = self._losses.get(term.shape, [])
-        return [(i, loss) for i, loss in losses if bool(self._infected >> i & 1) == infected]
+def _place(flows: Flows, i: int, term: Term) -> str:
+    return f"{in_users_words(term.value, flows.system)} in the equation of {flows.system.states[i]}"
 
-    def _is_transition(self, into: int, term: Term) -> bool:
-        """Whether other infected states lose at least what the infected gain in this shape."""
-        losses = [loss for i, loss in self._losers(term, infected=True) if i != into]
-        if not losses:
-            return False
-        gains = [
-            gain
-            for i in self._system.infected
-            for gain in self._gains[i]
-            if gain.shape == term.shape and self._infected & term.drivers != 1 << i
-        ]
-        lost = -self._in_trials(total(x.coefficient for x in losses))
-        gained = self._in_trials(total(x.coefficient for x in gains or [term]))
-        return bool(np.all(~(gained > lost + 1e-9 * abs(lost))))
 
-    def new_infections(self) -> NewInfections:
-        system, doubts = self._system, []
-        new: dict[int, list[Term]] = {i: [] for i in system.infected}
-        unexplained: list[tuple[int, Term]] = []
-        upstream: dict[int, list[int]] = {i: [] for i in system.infected}
-        for i in system.infected:
-            for term in self._gains[i]:
-                if self._is_transition(i, term):
-                    upstream[i] += [j for j, _ in self._losers(term, infected=True)]
-                elif term.states & ~self._infected or term.has_pool:
-                    new[i].append(term)
-                else:
-                    unexplained.append((i, term))
-        if system.new_infections:
-            given = {i: split(x, system.infected) for i, x in system.new_infections.items()}
-            origins = self._origins(given, upstream)
-            return NewInfections(dict(system.new_infections), self._remainders(given), origins)
-        contact = any(new.values())
-        for i, term in unexplained:
-            # Beside contact, these are births into the state itself, or shedding into another.
-            own = term.drivers & self._infected == 1 << i
-            if own or not contact:
-                new[i].append(term)
-            if contact or (not own and len(unexplained) > 1):
-                text = in_users_words(term.value, system)
-                verdict = "is" if own or not contact else "is not"
-                doubts.append(
-                    f"{text} in the equation of {system.states[i]} {verdict} counted as one"
+def _without(terms: list[Term], struck: list[Term]) -> Expr:
+    """Terms are struck out rather than subtracted, which would cost a large R0 its digits."""
+    kept = Counter(term.value for term in terms)
+    kept.subtract(term.value for term in struck)
+    return total(value * count for value, count in kept.items())
+
+
+def _foreign_terms(flows: Flows, listed: _Terms) -> Iterator[str]:
+    for i, terms in listed.items():
+        for term in (term for term in terms if term.drivers & flows.infected and term.sign > 0):
+            alike = [x.coefficient for x in flows.gains[i] if x.shape == term.shape]
+            if (flows.in_trials(term.coefficient - (1 + 1e-9) * total(alike)) > 0).any():
+                text = in_users_words(term.value, flows.system)
+                yield (
+                    f"[new_infections] has {text}, which is not a term in the equation of"
+                    f" {flows.system.states[i]}. Write it as it stands there."
                 )
-        rates = {i: total(term.value for term in terms) for i, terms in new.items() if terms}
-        doubt = "; ".join(doubts[:3]) if rates else "no term looks like one"
-        return NewInfections(rates, self._remainders(new), self._origins(new, upstream), doubt)
 
-    def _remainders(self, new: dict[int, list[Term]]) -> dict[int, Expr]:
-        """Terms are struck out rather than subtracted, which would cost a large R0 its digits."""
-        remainders = {}
-        for i in self._system.infected:
-            kept = Counter(term.value for term in self._terms[i])
-            kept.subtract(term.value for term in new.get(i, ()))
-            remainders[i] = total(value * count for value, count in kept.items())
-        return remainders
 
-    def _origins(
-        self, new: dict[int, list[Term]], upstream: dict[int, list[int]]
-    ) -> dict[int, int]:
-        origins = {}
-        for i, terms in new.items():
-            # Of several, such as S and the leakily vaccinated, it is the most susceptible.
-            exposure: dict[int, float] = {}
-            for term in terms:
-                for j, loss in self._losers(term, infected=False):
-                    if term.drivers >> j & 1:
-                        exposure[j] = exposure.get(j, 0.0) + abs(self._at_defaults(loss))
-            if not exposure and terms:  # the two ends were typed differently
-                exposure = dict.fromkeys(self._losing_states(terms), 1.0)
-            if exposure:
-                origins[i] = max(sorted(exposure), key=exposure.__getitem__)
-        for _ in upstream:
-            for i, sources in upstream.items():
-                for j in (j for j in sources if j in origins):
-                    origins.setdefault(i, origins[j])
-        return origins
+def _unlisted_carriers(flows: Flows, origins: dict[int, int]) -> Iterator[str]:
+    """States that are filled by infection and lead to more of it, yet are not called infected."""
+    for i in flows.system.infected:
+        for term in flows.inflows[i]:
+            for j in members(term.drivers):
+                if flows.gains[j] and j not in origins.values() and not _is_exposed(flows, j):
+                    name = flows.system.states[j]
+                    yield (
+                        f"R0 leaves out {_place(flows, i, term)}, since {name} is not in"
+                        f" `infected`. Add {name} there."
+                    )
 
-    def _losing_states(self, terms: list[Term]) -> list[int]:
-        drivers = {j for term in terms for j in members(term.drivers & ~self._infected)}
-        losses = (loss for alike in self._losses.values() for loss in alike)
-        return [j for j, loss in losses if j in drivers and loss.drivers >> j & 1]
+
+def _is_exposed(flows: Flows, j: int) -> bool:
+    gains = (term for i in flows.system.infected for term in flows.gains[i])
+    return any(j in flows.drained(term) for term in gains)
+
+
+def _isolated(flows: Flows) -> System:
+    """Imported cases, as in beta*S*(I + imports), would drain the disease-free state."""
+    system = flows.system
+    imports = {frozenset(x.factors) for i in system.infected for x in flows.inflows[i] if x.states}
+    rhs = list(system.rhs)
+    for j in set(range(len(rhs))) - set(system.infected):
+        taken = [x for x in flows.terms[j] if x.sign < 0 and frozenset(x.factors) in imports]
+        rhs[j] = _without(flows.terms[j], taken) if taken else rhs[j]
+    return system if tuple(rhs) == system.rhs else replace(system, rhs=tuple(rhs))

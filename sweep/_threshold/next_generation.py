@@ -12,6 +12,8 @@ from sweep._kernel.memory import Array, Block, Variable
 from sweep._kernel.trace import current
 
 _MAX_SQUARINGS = 56
+# Added to each exit rate, so that a state that nobody leaves counts only if it matters.
+_LEAK = 1e-60
 
 
 def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> None:
@@ -34,7 +36,7 @@ def offspring_radius(
 ) -> Lanes:
     """The spectral radius of F V⁻¹ + shift, from r rows of F and from -V, which it overwrites."""
     time_spent, matrix = Block(m), Block(r * r)
-    least_pivot = factor_shifted(factors, m, real(0))
+    least_pivot = factor_shifted(factors, m, real(_LEAK))
     for j in rows(r):
         for k in rows(m):
             time_spent[k] = where(k == j, 1.0, 0.0)
@@ -46,9 +48,9 @@ def offspring_radius(
             matrix[i * r + j] = offspring.value
         matrix[j * (r + 1)] += shift
     radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
-    # With a pivot of 0 some infected never leave. With a negative one V is no M-matrix.
-    endless = where(_sum_of_sizes(transmissions) > 0.0, math.inf, math.nan)
-    return where(least_pivot == 0.0, endless, where(least_pivot < 0.0, math.nan, radius))
+    # With a negative pivot V is no M-matrix.
+    endless = (least_pivot == 0.0) | (radius > 1e-20 / _LEAK)
+    return where(endless, math.inf, where(least_pivot < 0.0, math.nan, radius))
 
 
 def _sum_of_sizes(block: Block) -> Lanes:
@@ -65,6 +67,7 @@ def _spectral_radius(matrix: Block, n: int) -> Lanes:
     for i in rows(n * n):
         matrix[i] *= 1.0 / norm
     logarithm, weight = Variable(real(0)), Variable(0.5)
+    last_size = Variable(real(0))
     going = Variable((norm > 0.0) & (norm < math.inf))
     with loop() as go_on:
         go_on(going.value & (weight.value > 0.5**_MAX_SQUARINGS))
@@ -82,7 +85,8 @@ def _spectral_radius(matrix: Block, n: int) -> Lanes:
             change.value += abs(square[i] * scale - matrix[i])
             matrix[i] = square[i] * scale
         # Once squaring changes nothing, the terms still to come add up to this one again.
-        settled = ~(change.value > 1e-13)
+        settled = ~(change.value + abs(last_size.value * scale - 1.0) > 1e-13)
+        last_size.value = size.value
         term = log(size.value) * weight.value * where(settled, 2.0, 1.0)
         logarithm.update(going.value, logarithm.value + term)
         going.value &= ~settled

@@ -62,7 +62,9 @@ def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str
         value = values[i]
         if i not in (*threshold.disease_free.free, *system.infected, *system.disease_free):
             search = type(threshold.disease_free)
-            alone = search(system, threshold.new_infections.origins, bit_set([i]))
+            alone = search(
+                threshold.new_infections.isolated, threshold.new_infections.origins, bit_set([i])
+            )
             value = float(np.ravel(alone(parameters, initial)[i])[0])
         shown[name] = _with_formula(formulas.text(rest.get(i), value), value, "no rest point")
     when = ", at t = 0" * threshold.periodic

@@ -79,14 +79,11 @@ class Threshold:
         self.transitions = [[others[i][j] for j in self.infected] for i in self.infected]  # -V
         entries = [x for row in self.transmissions + self.transitions for x in row]
         self._used = sorted({i for x in entries for i in members(x.states)})
-        self.disease_free = search(system, new.origins, bit_set(self._used))
+        self.disease_free = search(new.isolated, new.origins, bit_set(self._used))
 
     @property
     def warning(self) -> str:
-        doubt = self.new_infections.doubt
-        if not doubt:
-            return ""
-        return f"The new infections are ambiguous: {doubt}. Settle it in [new_infections]."
+        return self.new_infections.warning
 
     @property
     def note(self) -> str:
@@ -95,6 +92,8 @@ class Threshold:
             note = "R0 is the spectral radius of the periodic next-generation operator (Floquet)"
         elif self._system.timed:
             note += ", at t = 0, since the equations use t and have no period"
+        if self.new_infections.isolated is not self._system:
+            note += ", without imported infections"
         return f"{note}. {self.warning}".strip()
 
     def prepare(self) -> None:

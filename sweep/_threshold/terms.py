@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sweep._model.expression import ONE, Expr, apply, bit_set
+from sweep._model.expression import ONE, ZERO, Expr, apply
 
 _MAX_WORK = 200_000
 _Factor = tuple[Expr, int]  # and its power, 1 or -1
@@ -19,6 +19,7 @@ class TooManyTerms(Exception):
 class Term:
     sign: int
     factors: tuple[_Factor, ...]
+    pooled: bool = False  # whether a factor is what is left of a whole, such as 1 - I
 
     @property
     def value(self) -> Expr:
@@ -46,10 +47,6 @@ class Term:
         """The states above the fraction bar."""
         return _union(factor.states for factor, power in self.factors if power > 0)
 
-    @property
-    def has_pool(self) -> bool:
-        return any(power > 0 and _is_pool(factor) for factor, power in self.factors)
-
 
 def _union(bit_sets: Iterable[int]) -> int:
     union = 0
@@ -68,51 +65,56 @@ def _summands(node: Expr) -> Iterator[tuple[int, Expr]]:
             stack += [(sign if part.op == "add" else -sign, part.args[1]), (sign, part.args[0])]
         elif part.op == "neg":
             stack.append((-sign, part.args[0]))
+        elif part.op == "number" and part.value < 0:
+            yield -sign, -part
         else:
             yield sign, part
 
 
-def _is_pool(node: Expr) -> bool:
+def _is_pool(node: Expr, infected: int) -> bool:
     """Whether a sum is what is left of a whole, as in 1 - I - R, rather than a balance of rates."""
     if node.op not in ("add", "sub") or not node.states:
         return False
     parts = list(_summands(node))
     whole = [part for sign, part in parts if sign > 0]
     taken = [part for sign, part in parts if sign < 0]
-    if not taken or not all(part.states for part in taken):
+    if not taken or not all(x.states for x in taken) or any(x.states & infected for x in whole):
         return False
     return not any(x.states for x in whole) or all(x.op == "state" for x in whole + taken)
 
 
-def split(rate: Expr, infected: Iterable[int]) -> list[Term]:
-    """Multiply out every sum of states but the pools, and net growth such as (beta - gamma)*I."""
-    uninfected = ~bit_set(infected)
+def split(rate: Expr, infected: int) -> list[Term]:
+    """Multiply out each `where`, and each sum of states but the pools. `infected` is a bit set."""
     terms: list[Term] = []
     stack: list[tuple[int, tuple[_Factor, ...], tuple[_Factor, ...]]]
     stack = [(sign, (), ((part, 1),)) for sign, part in reversed(list(_summands(rate)))]
     for _ in range(_MAX_WORK):
         if not stack:
-            return [part for term in terms for part in _split_net_growth(term, uninfected)]
+            return terms
         sign, done, waiting = stack.pop()
         if len(done) + len(waiting) > 100:
             break
         if not waiting:
-            terms.append(Term(sign, done))
+            pooled = any(power > 0 and _is_pool(x, infected) for x, power in done)
+            terms.append(Term(sign, done, pooled))
             continue
         (node, power), rest = waiting[0], waiting[1:]
         if node.op in ("mul", "div"):
             second = (node.args[1], power if node.op == "mul" else -power)
             stack.append((sign, done, ((node.args[0], power), second, *rest)))
-        elif node.op == "neg" or (node.op == "expm1" and power > 0):
-            # 1 - exp(x) is held as -expm1(x). As a factor it is the positive one of the two.
-            inner = node.args[0] if node.op == "neg" else -node
-            if node.op == "neg":
-                stack.append((-sign, done, ((inner, power), *rest)))
-            elif node.args[0].op == "neg":
-                stack.append((-sign, (*done, (inner, power)), rest))
-            else:
-                stack.append((sign, (*done, (node, power)), rest))
-        elif node.op in ("add", "sub") and node.states and power > 0 and not _is_pool(node):
+        elif node.op == "neg":
+            stack.append((-sign, done, ((node.args[0], power), *rest)))
+        elif node.op == "expm1" and node.args[0].op == "neg":  # the negative of 1 - exp(-x)
+            stack.append((-sign, (*done, (-node, power)), rest))
+        elif node.op == "where" and power > 0 and any(x.states for x in node.args[1:]):
+            for branch, on in ((node.args[2], (0, 1)), (node.args[1], (1, 0))):
+                switch = apply("where", node.args[0], *on)
+                stack += (
+                    [] if branch is ZERO else [(sign, (*done, (switch, 1)), ((branch, 1), *rest))]
+                )
+        elif (
+            node.op in ("add", "sub") and node.states and power > 0 and not _is_pool(node, infected)
+        ):
             parts = reversed(list(_summands(node)))
             stack += [(sign * side, done, ((part, 1), *rest)) for side, part in parts]
         elif node.op == "number":
@@ -123,12 +125,12 @@ def split(rate: Expr, infected: Iterable[int]) -> list[Term]:
     raise TooManyTerms
 
 
-def _split_net_growth(term: Term, uninfected: int) -> list[Term]:
-    rates = [factor for factor in term.factors if not factor[0].states]
-    if len(rates) != 1 or rates[0][1] < 0 or term.drivers & uninfected or term.has_pool:
-        return [term]
-    parts = list(_summands(rates[0][0]))
-    if all(sign > 0 for sign, _ in parts) or any(part is ONE for _, part in parts):
-        return [term]
-    rest = tuple(factor for factor in term.factors if factor[0].states)
-    return [Term(term.sign * sign, ((part, 1), *rest)) for sign, part in parts]
+def split_net_growth(term: Term, infected: int) -> list[Term]:
+    """Gains and losses that were typed as one rate, as in (beta - gamma)*I or gamma*(R0 - 1)*I."""
+    for k, (factor, power) in enumerate(() if term.drivers & ~infected else term.factors):
+        parts = list(_summands(factor)) if power > 0 and not factor.states else []
+        if any(sign < 0 for sign, _ in parts) and (1, ONE) not in parts:
+            others = term.factors[:k] + term.factors[k + 1 :]
+            rates = (Term(term.sign * sign, ((x, 1), *others), term.pooled) for sign, x in parts)
+            return list(rates)
+    return [term]

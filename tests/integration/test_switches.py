@@ -16,6 +16,7 @@ ARRIVALS = {
 }
 PULSES = {
     "exp(-((t - start)/0.01)**2)": 0.01 * np.sqrt(np.pi),
+    "exp(-1e4*(t - start)*(t - start))": 0.01 * np.sqrt(np.pi),
     "tanh(100*(t - start)) - tanh(100*(t - start - 0.1))": 0.2,
     "exp(-1e4*sin(pi*(t - 0.5)/10)**2)": 3 * 10 * 0.0056420369,
     "where(t**2 > 200, 1, 0)": 30 - np.sqrt(200),
@@ -83,3 +84,20 @@ def test_a_steep_response_in_the_last_step_is_seen():
     sigmoid = model({"x": "1", "y": "1/(1 + exp(-1000*(x - c)))"}, {"c": 1}, infected=None)
     ds = sweep.run(sigmoid, {"c": np.linspace(0.1, 0.6, 11)}, t_end=0.7, stats="final")
     assert_promise(ds.y_final, 0.7 - ds.c)
+
+
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [("where(40 < x < 41, 1, 0)", 1), ("exp(-100*(x - 40)**2)", 0.1 * np.pi**0.5)],
+)
+def test_a_narrow_window_of_a_state_is_seen(rate, total):
+    ds = sweep.run(model({"x": "1", "y": rate}, infected=None), t_end=100, stats="final")
+    assert_promise(ds.y_final, total)
+
+
+def test_outputs_that_change_faster_than_the_states():
+    definitions = {"above": "x > 0.5", "wave": "x*sin(2*pi*t)**2"}
+    slow = model({"x": "-0.01*x"}, {}, {"x": 1}, None, definitions=definitions)
+    ds = sweep.run(slow, t_end=100, outputs=["above", "wave"], stats="mean", times=[0, 90])
+    assert_promise([ds.above_mean, ds.wave_mean], [np.log(2), (1 - np.exp(-1)) / 2])
+    assert list(ds.above) == [1, 0]

@@ -216,3 +216,57 @@ def test_births_that_balance_deaths():
         "R": "0.9*I - d*R",
     }
     check(model(equations, {"b": 0.1, "d": 0.1}, {"S": 693, "I": 7}), [2, 2], R_init=[0, 300])
+
+
+def typed(equations, infected="I", initial=None, **parameters):
+    """A model from `X = ...; Y = ...`, with b = 0.3, g = 0.1, and S = 0.9, I = 0.1 at the start."""
+    table = dict(map(str.strip, line.split("=", 1)) for line in equations.split(";"))
+    initial = {x: v for x, v in ({"S": 0.9, "I": 0.1} | (initial or {})).items() if x in table}
+    return model(table, {"b": 0.3, "g": 0.1} | parameters, initial, list(infected))
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        (typed("S = -b*S*J; I = b*S*J - g*I; J = g*(I - J)", "IJ"), 3),
+        (typed("S = -b*S*(I + e*C); I = b*S*(I + e*C) - g*I; C = g*I - e*C", "IC", e=0), 3),
+        (typed("S = -b*S*I; I = b*S*I - 2*g*I + h*Q; Q = g*I - h*Q", "IQ", h=0), 1.5),
+        (typed("S = -b*S*I; I = b*S*I - g*I; C = b*S*I", "IC"), 3),
+        (typed("S = -b*S*(I + e); I = b*S*(I + e) - g*I", e=1e-6), 3),
+        (typed("S = g*I - b*S*(I + e); I = b*S*(I + e) - g*I", e=0.01), 3),
+        (typed("I = g*(r - 1)*I", r=3), 3),
+        (typed("I = (b - g)*I*(1 - I/(1 - g/b))"), 3),
+        (typed("S = where(t < 9, -b*S*I, 0); I = where(t < 9, b*S*I - g*I, -2*g*I)"), 3),
+        (typed("S = log(1 - b)*S*I; I = -log(1 - b)*S*I - g*I"), -10 * np.log(0.7)),
+        (
+            typed(
+                "S = -b*S*(I + A); E = b*S*(I + A) - s*E; I = p*s*E - g*I; A = q*s*E - g*A",
+                "EIA",
+                s=0.2,
+                p=0.7,
+                q=0.3,
+            ),
+            3,
+        ),
+    ],
+)
+def test_ways_of_typing_a_model(source, expected):
+    check(source, expected)
+
+
+def test_the_origin_of_the_infected_does_not_hang_on_the_defaults():
+    equations = "V = -(1 - e)*b*V*I; S = -b*S*I; I = b*(S + (1 - e)*V)*I - g*I"
+    check(typed(equations, initial={"S": 0.4, "V": 0.5}, e=0), 1.5, e=1)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (typed("S = -b*S*(I + W); I = b*S*(I + W) - g*I; W = g*I - W"), "W is not in `infected`"),
+        (typed("S = -b*S*I; I = b*S*I - g*I + r*R; R = g*I - r*R", r=0.1), "R is not in"),
+        (typed("S = -b*S*I; I = b*S*I - g*I + g*A*I; A = 0"), "g*I*A in the equation of I is"),
+        (sweep.Model(**HEAD_COUNTS._keywords(), new_infections={"I": "beta*S*I"}), "not a term"),
+    ],
+)
+def test_a_doubtful_r0_comes_with_a_warning(source, message):
+    assert message in r0(source)[1]

@@ -1,0 +1,59 @@
+"""The parts of a model that can change so suddenly that a long step would miss it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from sweep._model.calculus import differentiate, jacobian
+from sweep._model.expression import COMPARISONS, TIME, ZERO, Expr, apply, members, postorder, state
+from sweep._model.system import System
+
+EXPONENTIALS = ("exp", "expm1", "tanh")
+
+
+def surprises(roots: Sequence[Expr]) -> list[Expr]:
+    """The parts that can be flat up to a sudden change, so that no series foretells it.
+
+    Rational functions and plain waves have none.
+    """
+    return [x for x in postorder(roots) if x.args and not x.constant and _can_surprise(x)]
+
+
+def _can_surprise(node: Expr) -> bool:
+    if node.op == "pow":
+        return node.args[1].op != "number" or node.args[1].value not in (-2, -1, 2, 3)
+    if node.op in ("add", "sub", "mul", "div", "neg", "sin", "cos", "where", "and", "or"):
+        return False
+    return bool(node.states) or TIME in postorder([node])
+
+
+def _is_curved(argument: Expr) -> bool:
+    return any(
+        x.states for x in jacobian([argument], list(map(state, members(argument.states))))[0]
+    )
+
+
+def may_hide(node: Expr) -> bool:
+    """Whether a state can pass through a narrow window of this function inside one step."""
+    return bool(node.states) and (
+        node.op in COMPARISONS or (node.op in EXPONENTIALS and _is_curved(node.args[0]))
+    )
+
+
+def hidden_rates(exponents: list[Expr], rhs: list[Expr]) -> list[Expr]:
+    """How fast each exponent changes, if it could peak between the ends of a step; else 0."""
+    motion = {state(i): rate for i, rate in enumerate(rhs)}
+    return [differentiate([x], motion)[0] if _is_curved(x) else ZERO for x in exponents]
+
+
+@lru_cache(maxsize=64)
+def with_timers(system: System, outputs: tuple[str, ...]) -> System:
+    """The system with a state more for each condition on a state in these definitions.
+
+    It counts the time for which the condition holds, so that error control finds where it changes.
+    """
+    nodes = postorder(system.definitions[name] for name in outputs)
+    timers = [apply("where", x, 1, 0) for x in nodes if x.op in COMPARISONS and x.states]
+    names = [f"timer {k}" for k in range(len(timers))]
+    longer = replace(system, states=(*system.states, *names), rhs=(*system.rhs, *timers))
+    return longer if timers else system
