@@ -119,3 +119,11 @@ def test_forcing_that_some_cells_switch_off():
     assert regimes(ds) == ["periodic", "disease_free", "disease_free"]
     assert_allclose([ds.period[0], ds.period_multiple[0]], [2 * np.pi, 1])
     assert_allclose(ds.S_strobe[1:], 1)
+
+
+def test_integration_adds_a_rest_point_that_the_search_misses():
+    # The rate is flat until just before it, so Newton's method has nothing to go by.
+    ds = sweep.bifurcate(model({"x": "tanh(5000 - x)"}, {}, {"x": 1}), {"x_init": [1, 5000]})
+    assert regimes(ds) == ["steady", "steady"]
+    assert_allclose(ds.x_eq[:, :2], [[5000, np.nan]] * 2)
+    assert_allclose(ds.eig_real[:, 0], -1)
