@@ -68,6 +68,7 @@ def draw(results: dict[str, xr.Dataset]) -> Figure:
 
     sweep.plot.threshold_map(results["herd immunity"], "I_max", ax=d)
     d.set_title("(d) Herd immunity")
+    d.set_ylabel("Immune at the start, $R$(0)")
     return figure
 
 

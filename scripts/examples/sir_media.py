@@ -30,7 +30,8 @@ def compute(points: int = 301) -> dict[str, xr.Dataset]:
         "I_init": xr.DataArray([10, 40, 70, 60, 30, 1], dims="start"),
     }
     line = {"beta": np.linspace(4e-4, 0.007, points), "beta2": 1.2}
-    plane = {"beta": np.linspace(4e-4, 0.02, points), "beta2": np.linspace(0, 4, points)}
+    # Unequal counts keep cells from falling exactly on R0 = 1, where no regime is decided.
+    plane = {"beta": np.linspace(4e-4, 0.02, points - 1), "beta2": np.linspace(0, 4, points)}
     diagram = sweep.bifurcate(MODEL, line | SCARCE_TREATMENT)
     regimes = sweep.bifurcate(MODEL, plane | SCARCE_TREATMENT)
     return {
@@ -60,7 +61,7 @@ def draw(results: dict[str, xr.Dataset]) -> Figure:
     safe = np.interp(safe_beta(), diagram.beta, diagram.R0)
     c.axvline(safe, color="0.3", linestyle=":", linewidth=1)
     c.text(safe, 0.96, " $R_0^*$ = 1", transform=c.get_xaxis_transform(), va="top")
-    c.set(title="(c) Backward bifurcation in $β$, at $β_2$ = 1.2", xlim=(0, None))
+    c.set_title("(c) Backward bifurcation in $β$, at $β_2$ = 1.2")
 
     sweep.plot.regime_map(results["regimes"], results["regime boundaries"], ax=d)
     d.set_title("(d) Regimes at $b$ = 1, $β_1$ = 0.0002")
