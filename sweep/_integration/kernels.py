@@ -12,7 +12,7 @@ from sweep._integration.fixed import fixed_steps
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
 from sweep._integration.seeds import find_seeds
-from sweep._integration.surprises import EXPONENTIALS, hidden_rates, may_hide, surprises
+from sweep._integration.surprises import EXPONENTIALS, gaps, hidden_rates, may_hide, surprises
 from sweep._integration.switches import add_quarter_periods, find_stops
 from sweep._integration.taylor import with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
@@ -74,6 +74,8 @@ class Kernel:
         sudden = surprises(rhs) if taylor and adaptive else []
         if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
             functions["exponents"] = exponents + hidden_rates(exponents, rhs)
+        if switching := gaps(rhs) if adaptive else []:
+            functions["gaps"] = switching
         if method.implicit:
             by_state = [x for row in jacobian(rhs, system.variables) for x in row]
             functions["jacobian"] = by_state + differentiate(rhs, {TIME: ONE})
@@ -94,6 +96,7 @@ class Kernel:
             scheme=method.scheme._asdict(),
             stops=(len(stops.once), len(stops.repeating)),
             seeds=find_seeds(system),
+            gaps=len(switching) // 3,
             exponents=len(exponents),
             wary=len(sudden) > len(exponents),
             signed=not system.infected,

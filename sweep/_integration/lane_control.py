@@ -9,7 +9,7 @@ from sweep._integration.tile import FLOOR_NOISE, Tile
 from sweep._kernel.elementary import rough_exp2, rough_log2
 from sweep._kernel.flow import rows, when
 from sweep._kernel.lanes import Lanes, finite, lanes, maximum, minimum, real, where
-from sweep._kernel.memory import Kind, Variable
+from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.trace import FLOAT64, current
 
 RUNNING, EMPTY = -1.0, -2.0  # a lane's outcome, until its cell has one
@@ -20,6 +20,7 @@ _FIRST_REVIEW, _REVIEW_EVERY = 48.0, 16.0
 _STEP_BUDGET, _STEP_BURST = 1e7, 1e5
 # It is stiff after this many calm reviews in a row, if this many steps are still to come.
 _CALM_REVIEWS, _STEPS_AHEAD = 4, 1500
+_RESOLUTION = 1e-13  # of t: the shortest step that is needed to cross a switch
 
 
 class LaneControl:
@@ -88,6 +89,8 @@ class LaneControl:
                 error = self._error.value
                 self._resize(self._controller.factor(error, error <= 1.0))
         for _ in groups:
+            if self._tile.plan.gaps:
+                self._mind_switches()
             self._conclude(self._error.value)
 
     def _step_along_series(self, stepper: Taylor) -> None:
@@ -119,6 +122,31 @@ class LaneControl:
                 error += stepper.error(self._allowed_in_step)
             self._error.value = error
             self._h.update(~(error <= 1.0), 0.4 * tile.duration.value)
+
+    def _mind_switches(self) -> None:
+        """Reject a step in which a switch may have gone on and off again, or two have flipped."""
+        tile, count = self._tile, self._tile.plan.gaps
+        before, after, h = Block(3 * count), Block(3 * count), tile.stepper.h
+        tile.equations.evaluate("gaps", tile.y, before, tile.t.value, tile.mid.value)
+        tile.equations.evaluate(
+            "gaps", tile.stepper.y_next, after, self._t_next.value, tile.mid.value
+        )
+        events = Variable(real(0))
+        for k in rows(count):
+            side = where(before[3 * k] < 0.0, -1.0, 1.0)
+            start, end = side * before[3 * k], side * after[3 * k]
+            inward, outward = -side * h * before[3 * k + 1], side * h * after[3 * k + 1]
+            noise = 1e-13 * before[3 * k + 2]
+            # The tangents at the two ends pass below a valley between them.
+            grazes = (inward > start + noise) & (outward > end + noise) & (end >= 0.0)
+            events.value += where(grazes, 2.0, where((end < 0.0) & (start - end > noise), 1.0, 0.0))
+        self._calm_reviews.update(events.value > 0.0, 0.0)  # short steps here are no stiffness
+        error = where(events.value > 1.0, maximum(self._error.value, 2.0), self._error.value)
+        self._h.update(events.value > 1.0, minimum(self._h.value, 0.4 * h))
+        # A jump from rest has no step short enough, so take it at the resolution of t.
+        shortest = finite(error) & (h < _RESOLUTION * tile.t.value)
+        self._error.value = where(shortest, 0.0, error)
+        self._h.update(shortest, maximum(self._h.value, 1.5 * _RESOLUTION * tile.t.value))
 
     def _resize(self, factor: Lanes) -> None:
         tile = self._tile

@@ -22,6 +22,7 @@ class Plan(NamedTuple):
     scheme: dict
     stops: tuple[int, int]  # how many come once, and how many repeat
     seeds: tuple[int, ...]  # states that can come back from almost nothing
+    gaps: int  # switches on a state
     exponents: int  # of exponentials, whose leaps a Taylor step must watch
     wary: bool  # whether a Taylor step must be checked against the equations, for other surprises
     signed: bool  # whether states may be negative

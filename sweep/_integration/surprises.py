@@ -5,7 +5,18 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import COMPARISONS, TIME, ZERO, Expr, apply, members, postorder, state
+from sweep._model.expression import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    members,
+    postorder,
+    state,
+)
+from sweep._model.rounding import gross
 from sweep._model.system import System
 
 EXPONENTIALS = ("exp", "expm1", "tanh")
@@ -33,11 +44,21 @@ def _is_curved(argument: Expr) -> bool:
     )
 
 
+def gaps(rhs: Sequence[Expr]) -> list[Expr]:
+    """For each switch on a state: what changes sign there, its rate, and its scale."""
+    motion = {TIME: ONE} | {state(i): rate for i, rate in enumerate(rhs)}
+    found: dict[frozenset, list[Expr]] = {}
+    for node in postorder(rhs):
+        if node.op in (*COMPARISONS, "abs", "min", "max") and node.states:
+            a, b = (node.args[0], ZERO) if node.op == "abs" else node.args
+            size = gross([a - b])
+            found[frozenset((a, b))] = [a - b, *differentiate([a - b], motion), *size]
+    return [x for triple in found.values() for x in triple]
+
+
 def may_hide(node: Expr) -> bool:
-    """Whether a state can pass through a narrow window of this function inside one step."""
-    return bool(node.states) and (
-        node.op in COMPARISONS or (node.op in EXPONENTIALS and _is_curved(node.args[0]))
-    )
+    """Whether a state can pass through a narrow peak of this function inside one step."""
+    return node.op in EXPONENTIALS and _is_curved(node.args[0])
 
 
 def hidden_rates(exponents: list[Expr], rhs: list[Expr]) -> list[Expr]:

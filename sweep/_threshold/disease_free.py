@@ -117,6 +117,7 @@ class _Flow:
             # The end of a nonlinear flow can hang on its path, and long steps can damp a spiral.
             moved = abs(rest_point(1.3) - rest).sum(0) > 1e-7 * abs(rest).sum(0)
             rest[:, moved | self._spirals_out(parameters, rest)] = np.nan
+        rest[:, rest.min(0) < -1e-9 * abs(rest).sum(0)] = np.nan
         return rest
 
     def _spirals_out(self, parameters: list[np.ndarray], rest: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ _TRIALS = 32
 
 
 class Flows:
-    """`gains` and the losses are those that the infected drive; `inflows` are the other gains."""
+    """The infected drive `gains`, `reductions` of them and the losses; `inflows` are other gains."""
 
     def __init__(self, system: System) -> None:
         self.system, self.infected = system, bit_set(system.infected)
@@ -22,15 +22,17 @@ class Flows:
         self.terms = [split(rate, self.infected) for rate in system.rhs]
         self.gains: list[list[Term]] = [[] for _ in system.rhs]
         self.inflows: list[list[Term]] = [[] for _ in system.rhs]
+        self.reductions: list[list[Term]] = [[] for _ in system.rhs]
         self._losses: dict[frozenset, list[tuple[int, Term]]] = {}
         for i, terms in enumerate(self.terms):
             if i in system.infected and not any(map(self._is_exit, terms)):
                 terms[:] = [part for x in terms for part in split_net_growth(x, self.infected)]
-            for term in terms:
-                driven = term.drivers & self.infected
-                if self._is_gain(term):
-                    (self.gains if driven else self.inflows)[i].append(term)
-                elif driven:
+            for term in filter(self._is_gain, terms):
+                (self.gains if term.drivers & self.infected else self.inflows)[i].append(term)
+            for term in (x for x in terms if x.drivers & self.infected and not self._is_gain(x)):
+                if i in system.infected and any(self._reduces(term, x) for x in self.gains[i]):
+                    self.reductions[i].append(term)
+                else:
                     self._losses.setdefault(term.shape, []).append((i, term))
 
     def in_trials(self, coefficient: Expr) -> np.ndarray:
@@ -42,6 +44,12 @@ class Flows:
         rates = [x for x, _ in term.factors if x.args and not x.states]
         negated = sum(bool((self.in_trials(x) < 0).all()) for x in rates)
         return term.sign * (-1) ** negated > 0
+
+    def _reduces(self, loss: Term, gain: Term) -> bool:
+        """Whether a loss is a share taken off a contact, as in beta*S*I - e*beta*S*I."""
+        rate, uninfected = gain.coefficient.parameters, ~self.infected
+        contact = (gain.drivers & uninfected or gain.pooled) and loss.drivers & uninfected
+        return bool(contact and rate and rate & loss.coefficient.parameters == rate)
 
     def _is_exit(self, term: Term) -> bool:
         """Whether it is a loss that is left when the infected are few."""

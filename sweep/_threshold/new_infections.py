@@ -70,6 +70,7 @@ def _infer(flows: Flows) -> tuple[_Terms, list[str]]:
         if doubtful:
             verdict = "is" if counted else "is not"
             doubts.append(f"{_place(flows, i, term)} {verdict} counted as one")
+    new = {i: terms + flows.reductions[i] for i, terms in new.items()}
     return new, doubts if new else ["no term looks like one"]
 
 

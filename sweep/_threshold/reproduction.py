@@ -30,8 +30,8 @@ from sweep._threshold.next_generation import next_generation
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
 _NO_REST_POINT = (
-    "R0 is NaN: without infection the model comes to no single rest point. Give the disease-free"
-    " state in [disease_free]."
+    "R0 is NaN: without infection the model comes to no single rest point, or to a negative one."
+    " Give the disease-free state in [disease_free]."
 )
 _NOT_PERIODIC = (
     "R0 is NaN: the equations do not repeat with the model's `period`. Correct it, or remove it to"
@@ -139,9 +139,9 @@ class Threshold:
         if self.smooth:
             r0 = self._radius(parameters, states)
         else:
-            far, near = (self._approach(parameters, states, tiny) for tiny in (1e-100, 1e-200))
+            few, far, near = (self._approach(parameters, states, x) for x in (1e-9, 1e-100, 1e-200))
             r0 = np.where(near > 1.001 * far, np.inf, np.where(near < 0.999 * far, 0.0, near))
-            causes[_INFINITE_SLOPE] = near > 1.001 * far
+            causes[_INFINITE_SLOPE] = np.isinf(r0) & np.isfinite(few)
         if np.isnan(r0).any():
             restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
             causes[_NO_REST_POINT], causes[_UNDEFINED] = restless, np.isnan(r0) & ~restless

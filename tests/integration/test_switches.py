@@ -88,7 +88,7 @@ def test_a_steep_response_in_the_last_step_is_seen():
 
 @pytest.mark.parametrize(
     ("rate", "total"),
-    [("where(40 < x < 41, 1, 0)", 1), ("exp(-100*(x - 40)**2)", 0.1 * np.pi**0.5)],
+    [("where(40 < x < 40.001, 1, 0)", 0.001), ("exp(-100*(x - 40)**2)", 0.1 * np.pi**0.5)],
 )
 def test_a_narrow_window_of_a_state_is_seen(rate, total):
     ds = sweep.run(model({"x": "1", "y": rate}, infected=None), t_end=100, stats="final")
@@ -101,3 +101,13 @@ def test_outputs_that_change_faster_than_the_states():
     ds = sweep.run(slow, t_end=100, outputs=["above", "wave"], stats="mean", times=[0, 90])
     assert_promise([ds.above_mean, ds.wave_mean], [np.log(2), (1 - np.exp(-1)) / 2])
     assert list(ds.above) == [1, 0]
+
+
+@pytest.mark.parametrize("method", ["auto", "rosenbrock"])
+def test_time_above_a_threshold_just_under_the_peak(method):
+    equations = {"x": "cos(t)", "above": "x > c", "excess": "max(0, x - c)"}
+    c = 1 - np.logspace(-5, -0.1, 40)
+    wave = model(equations, {"c": 0}, infected=None)
+    ds = sweep.run(wave, {"c": c}, t_end=3, stats="final", method=method, rtol=1e-5)
+    assert_promise(ds.above_final, 2 * np.arccos(c), 1e-5)
+    assert_promise(ds.excess_final, 2 * (np.sqrt(1 - c**2) - c * np.arccos(c)), 1e-5)

@@ -234,6 +234,24 @@ def typed(equations, infected="I", initial=None, **parameters):
         (typed("S = -b*S*I; I = b*S*I - g*I; C = b*S*I", "IC"), 3),
         (typed("S = -b*S*(I + e); I = b*S*(I + e) - g*I", e=1e-6), 3),
         (typed("S = g*I - b*S*(I + e); I = b*S*(I + e) - g*I", e=0.01), 3),
+        (typed("S = e*b*S*I - b*S*I; I = b*S*I - e*b*S*I - g*I", e=0.5), 1.5),
+        (
+            typed(
+                "S = -b*S*(I + Q); I = b*S*(I + Q)*(1 - q) - g*I; Q = q*b*S*(I + Q) - Q",
+                "IQ",
+                q=0.5,
+            ),
+            1.65,
+        ),
+        (
+            typed(
+                "S = -b*S*(I + Q); I = b*S*(I + Q) - q*b*S*(I + Q) - g*I; Q = q*b*S*(I + Q) - Q",
+                "IQ",
+                q=0.5,
+            ),
+            1.65,
+        ),
+        (typed("S = -b*S*I; I = b*S*I - c*(S + I)*I", c=0.1), 3),
         (typed("I = g*(r - 1)*I", r=3), 3),
         (typed("I = (b - g)*I*(1 - I/(1 - g/b))"), 3),
         (typed("S = where(t < 9, -b*S*I, 0); I = where(t < 9, b*S*I - g*I, -2*g*I)"), 3),
@@ -263,6 +281,7 @@ def test_the_origin_of_the_infected_does_not_hang_on_the_defaults():
     ("source", "message"),
     [
         (typed("S = -b*S*(I + W); I = b*S*(I + W) - g*I; W = g*I - W"), "W is not in `infected`"),
+        (typed("S = 1 - S - 2 - b*S*I; I = b*S*I - g*I"), "a negative one"),
         (typed("S = -b*S*I; I = b*S*I - g*I + r*R; R = g*I - r*R", r=0.1), "R is not in"),
         (typed("S = -b*S*I; I = b*S*I - g*I + g*A*I; A = 0"), "g*I*A in the equation of I is"),
         (sweep.Model(**HEAD_COUNTS._keywords(), new_infections={"I": "beta*S*I"}), "not a term"),
