@@ -9,7 +9,7 @@ from sweep._version import __version__
 if TYPE_CHECKING:
     from sweep import plot
     from sweep._benchmark import benchmark
-    from sweep._bifurcate import bifurcate
+    from sweep._bifurcation import bifurcate
     from sweep._boundaries import boundaries
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
@@ -38,7 +38,7 @@ _HOMES = {
     "Tableau": "_integration.tableau",
     "benchmark": "_benchmark",
     "run": "_run",
-    "bifurcate": "_bifurcate",
+    "bifurcate": "_bifurcation",
     "boundaries": "_boundaries",
     "load_model": "_model.files",
     "open_dataset": "_store",

@@ -8,7 +8,7 @@ from sweep._attractors import results as kinds
 from sweep._attractors.coordinates import FLOOR, stack
 from sweep._attractors.orbits import Integrator, Orbits, some
 from sweep._attractors.rest import Traps
-from sweep._equilibria.conservation import Reduction
+from sweep._model.conservation import Reduction
 
 
 def recoverable(reduction: Reduction) -> list[int]:

@@ -25,7 +25,7 @@ from sweep._attractors.orbits import FOREVER, Integrator, Orbits, Stretch
 from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import Fates, RestPoints
 from sweep._attractors.sizes import Sizes
-from sweep._equilibria.conservation import Reduction
+from sweep._model.conservation import Reduction
 
 _RTOL = 1e-6  # on the way to an attractor
 _FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing

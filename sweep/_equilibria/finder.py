@@ -11,13 +11,13 @@ import numpy as np
 
 from sweep._equilibria import starts
 from sweep._equilibria.chains import Chains
-from sweep._equilibria.conservation import Reduction
 from sweep._equilibria.domain import Bounds, at_cells, bounds_of
 from sweep._equilibria.elimination import triangulate
 from sweep._equilibria.graph import strains_of
 from sweep._equilibria.newton import Newton
 from sweep._equilibria.spectrum import CentreManifold, Spectrum
 from sweep._equilibria.structure import Structure
+from sweep._model.conservation import Reduction
 from sweep._model.expression import Evaluator, bit_set
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.new_infections import find_new_infections

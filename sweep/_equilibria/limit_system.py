@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._equilibria.conservation import Reduction
 from sweep._equilibria.graph import components, upstream
-from sweep._equilibria.identities import PRIME, null_space, rational, sample
 from sweep._equilibria.polynomials import are_negative
 from sweep._model.calculus import differentiate, jacobian
+from sweep._model.conservation import Reduction
 from sweep._model.expression import (
     MINUS_ONE,
     ONE,
@@ -28,6 +27,7 @@ from sweep._model.expression import (
     substitute,
     total,
 )
+from sweep._model.identities import PRIME, null_space, rational, sample
 
 _Known = Mapping[int, float]
 

@@ -1,1 +1,1 @@
-"""Chunk of cells → trajectories and their statistics: the job behind `sweep.run`."""
+"""Chunk of cells → trajectories, their statistics, and whether they can be trusted."""

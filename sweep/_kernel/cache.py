@@ -106,9 +106,7 @@ def _fingerprint() -> str:
     with contextlib.suppress(RuntimeError):  # machines may share a home folder
         digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        code = path.read_bytes()
-        if b"sweep._kernel" in code or path.parent.name in ("_kernel", "_integration"):
-            digest.update(code)
+        digest.update(path.read_bytes())
     return digest.hexdigest()
 
 

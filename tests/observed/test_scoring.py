@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._integration.job import RunJob
 from sweep._refit import best_curve
+from sweep._run.job import RunJob
 
 BOMBAY = Path(__file__).parents[3] / "shared" / "data" / "bombay.csv"
 # With t = 0, a repeat, two times within one step and the horizon itself.

@@ -6,12 +6,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sweep._integration.job import RunJob
 from sweep._integration.options import check_options
-from sweep._integration.step_check import SAMPLE, step_error, warn_if_coarse
 from sweep._model.files import load_model
 from sweep._model.metadata import settable
 from sweep._observed import Conventions, read_observations
+from sweep._run.job import RunJob
+from sweep._run.step_check import SAMPLE, step_error, warn_if_coarse
 from sweep._scan import scan
 from sweep._scan.grid import Grid
 from sweep._scan.threads import run_interruptibly

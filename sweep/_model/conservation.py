@@ -18,7 +18,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from sweep._equilibria.identities import null_space, rational, sample
 from sweep._model.expression import (
     ZERO,
     Evaluator,
@@ -30,6 +29,7 @@ from sweep._model.expression import (
     substitute,
     total,
 )
+from sweep._model.identities import null_space, rational, sample
 from sweep._model.system import System
 
 Laws = Mapping[int, tuple[float, ...]]  # the weights of each, by the state that it determines
