@@ -21,6 +21,7 @@ import sweep
 TARGETS = (1e-6, 1e-10)
 TOLERANCES = [float(f"{10 ** (-k / 2):.0e}") for k in range(6, 28)]
 STEP_COUNTS = sorted({round(8 * 1.12**k) for k in range(84)})
+FIXED_WORK = 1.2e9  # slopes of single states, beyond which a fixed step has lost already
 OURS = ("auto", "hand-picked")
 PEERS = ("heyoka", "diffrax", "Numba", "SciPy")
 
@@ -56,9 +57,9 @@ class Contest:
             case "hand-picked":
                 for method in ("taylor", "dop853"):
                     yield from chosen_steps(method)
-                most = 4e7 / len(self.cells)  # beyond this a fixed step has lost already
-                steps = [workload.t_end / n for n in STEP_COUNTS if n < most]
-                for method in ("taylor", "dop853", "tsit5", "rk4"):
+                for method, stages in {"taylor": 13, "dop853": 12, "tsit5": 6, "rk4": 4}.items():
+                    most = FIXED_WORK / (stages * self.exact.size)
+                    steps = [workload.t_end / n for n in STEP_COUNTS if n < most]
                     yield f"{method} dt=", steps, partial(ours, method, "dt")
             case "heyoka":
                 for batch in (8, 16, 32, 64)[: 4 if len(workload.start) < 10 else 2]:

@@ -10,7 +10,7 @@ _TRIALS = 32
 
 
 class Flows:
-    """The infected drive `gains`, `reductions` of them and the losses; `inflows` are other gains."""
+    """The infected drive `gains`, their `reductions` and the losses; `inflows` are other gains."""
 
     def __init__(self, system: System) -> None:
         self.system, self.infected = system, bit_set(system.infected)
