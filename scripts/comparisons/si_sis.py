@@ -9,11 +9,6 @@ import sweep
 
 from .verdicts import Comparison, formula
 
-# SI with a name for its rate of growth, so that the engine can locate its peak.
-_SI = sweep.Model(
-    equations={"I": "growth"}, definitions={"growth": "I*(1 - I)"}, initial={"I": 0.02}, t_end=15
-)
-
 
 def compare(results: dict[str, xr.Dataset]) -> Iterator[Comparison]:
     exponential, si, above, below = results.values()
@@ -25,5 +20,6 @@ def compare(results: dict[str, xr.Dataset]) -> Iterator[Comparison]:
         yield formula(f"{name}: I at gamma = {gamma}", logistic, ds.I, 1e-5)
         yield formula("  its limit", max(level, 0), ds.I_final, 1e-5)
 
-    fastest = sweep.run(_SI, outputs="growth")
-    yield formula("SI: time of fastest growth", np.log(1 / 0.02 - 1), fastest.growth_tmax, 1e-4)
+    fine = sweep.run("si", times=np.linspace(0, 15, 15001))
+    fastest = (fine.S * fine.I).idxmax()
+    yield formula("SI: time of fastest growth, to 0.001", np.log(1 / 0.02 - 1), fastest, 1e-3)

@@ -77,7 +77,8 @@ def draw(results: dict[str, xr.Dataset]) -> Figure:
         ax.plot(ds.time, approximation(ds), "--", color="#D55E00", label="approximation")
         ax.set(title=f"({letter}) $σ$ = {ds.sigma:g}", xlabel="Time", ylabel="d$R$/d$t$")
         if "rmse" in ds:
-            ax.plot(ds.observation_time, ds.deaths_observed, "ko", markersize=3.5, label="observed")
+            points = ds.observation_time, ds.deaths_observed
+            ax.plot(*points, "ko", markersize=3.5, clip_on=False, label="observed")
             ax.set(title=f"{ax.get_title()}, fitted: RMSE {ds.rmse:.3g}", ylabel="Deaths")
         ax.set(xmargin=0, ylim=(0, 1.2 * ax.get_ylim()[1]))
         ax.legend(frameon=False, loc="upper center", ncols=3, fontsize="small")

@@ -2,6 +2,7 @@ import ast
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 
@@ -26,6 +27,7 @@ def test_draws_and_prints_each_value_beside_ours(command, capsys):
 
 
 def test_a_wrong_value_fails(command, script, monkeypatch, capsys):
+    monkeypatch.setattr(script("examples.sir"), "draw", lambda results: Figure())
     table = script("comparisons.sir").TABLE
     monkeypatch.setitem(table, "I", table["I"].replace("0.3444", "0.3447"))
     assert command(["classical"]) == 1
