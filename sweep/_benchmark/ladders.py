@@ -16,7 +16,7 @@ STEPPINGS = ("adaptive", "fixed")
 
 def _settings(bench: Bench, method: Any, stepping: str) -> Iterator[dict[str, float]]:
     if stepping == "adaptive":
-        tolerances = (float(f"1e-{digits}") for digits in range(3, 13))
+        tolerances = (float(f"1e-{digits}") for digits in range(3, 12))  # short of the reference
         yield from ({"rtol": x} for x in tolerances if x >= FINEST_RTOL[bench.attrs["dtype"]])
     elif method != "auto":
         # Round steps, about two to each halving for a method whose error falls fast.

@@ -158,10 +158,11 @@ class Finder:
     def _converge(self, cells: Sample, points: np.ndarray, held: int = 0) -> np.ndarray:
         """States, then their errors; NaN unless an equilibrium within bounds was reached."""
         found = self._newton(cells.parameters, self.bounds(cells), points, cells.stop, held)
-        states = found[: len(self.rhs)]
+        states, error = np.split(found, 2)
         unwanted = ~self.inside(cells, states)
+        # Far enough out, rounding swallows any rate: those points stand for a root at infinity.
+        unwanted |= ((abs(error) > 0.01 * abs(states)) & (abs(states) > 1e9 * cells.size)).any(0)
         if self.has_family:
-            error = found[len(self.rhs) :]
             unwanted |= (states[self._infected] <= 4 * abs(error[self._infected])).all(0)
         found[:, unwanted] = np.nan
         return found

@@ -9,7 +9,7 @@ from sweep._integration.steppers import Doubling
 from sweep._integration.tile import Tile
 from sweep._kernel.equations import unpack
 from sweep._kernel.flow import loop, rows, span, when
-from sweep._kernel.lanes import Lanes, any_lane, where
+from sweep._kernel.lanes import Lanes, any_lane, minimum, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import BIT, current
 
@@ -87,8 +87,11 @@ class _Clock:
         self.landing.value, self.steps.value = True, 0.0
 
     def plan_step(self) -> None:
-        tile, dt, landed = self._tile, self._tile.settings.dt, self.landing.value
+        tile, landed = self._tile, self.landing.value
         self._origin.update(landed, tile.t.value)
+        dt = minimum(
+            tile.settings.dt, tile.settings.stride * (tile.stop.value - self._origin.value)
+        )
         self._count.value = where(landed, 1.0, self._count.value + 1.0)
         t_next, stop = self._origin.value + self._count.value * dt, tile.stop.value
         self.landing.value = landing = (t_next >= stop - (1e-9 * dt + 1e-15 * stop)) & self.running

@@ -74,7 +74,7 @@ class Kernel:
         sudden = surprises(rhs) if taylor and adaptive else []
         if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
             functions["exponents"] = exponents + hidden_rates(exponents, rhs)
-        if switching := gaps(rhs) if adaptive else []:
+        if switching := gaps(rhs, stops.unsolved) if adaptive else []:
             functions["gaps"] = switching
         if method.implicit:
             by_state = [x for row in jacobian(rhs, system.variables) for x in row]
@@ -113,9 +113,9 @@ class Kernel:
 
     def pack(self, batch: Batch) -> np.ndarray:
         columns = [*batch.initial, *self._constants(batch.parameters), batch.atol]
-        for i in self.plan.seeds:  # one that starts below the floor is held at it
+        for i in self.plan.seeds:  # however small, it must not be rounded to 0
             if len(x := columns[i]) > 1 or 0 < x[0] < self.floor:
-                columns[i] = np.where(x > 0, np.maximum(x, self.floor), x)
+                columns[i] = np.where(x > 0, np.maximum(x, self.floor / 2), x)
         return pack(columns, batch.count, self.width)
 
     def in_range(self, inputs: np.ndarray, count: int) -> np.ndarray:

@@ -22,7 +22,7 @@ class Plan(NamedTuple):
     scheme: dict
     stops: tuple[int, int]  # how many come once, and how many repeat
     seeds: tuple[int, ...]  # states that can come back from almost nothing
-    gaps: int  # switches on a state
+    gaps: int  # switches that steps do not land on
     exponents: int  # of exponentials, whose leaps a Taylor step must watch
     wary: bool  # whether a Taylor step must be checked against the equations, for other surprises
     signed: bool  # whether states may be negative
@@ -46,6 +46,7 @@ class Settings(NamedTuple):
     floor: Any  # a seed that falls below this is about to underflow
     refuge: Any  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
     dt: Any  # the fixed step, or the longest adaptive one
+    stride: Any = 1.0  # a fixed step covers at most this share of the way between two stops
     seed_rtol: Any = 0.0  # a seed's error is at most this share of it, whatever atol allows
     negligible: Any = 0.0  # raises the floor by this share of atol
     calm: Any = 0.0  # an explicit step that changes states by less than this share is stiff

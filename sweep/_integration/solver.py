@@ -40,7 +40,9 @@ class Verdict(NamedTuple):
 
 
 class Solver:
-    def __init__(self, system: System, options: Options) -> None:
+    def __init__(self, system: System, options: Options, halved: bool = False) -> None:
+        """`halved` takes each fixed step in two, also where output times cut it short."""
+        self._stride = 0.5 if halved else 1.0
         self.system, self.options = system, options
         self._integrated = system if options.dt else with_timers(system, options.outputs)
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
@@ -109,7 +111,8 @@ class Solver:
         return kernel(inputs, numbers, self.times, self.observations, batch.stop)
 
     def _take_steps(self, kernel: Kernel, batch: Batch) -> Verdict:
-        settings = {"rtol": 0.0, "tightening": 1.0, "dt": self.options.dt or 0.0}
+        settings = {"rtol": 0.0, "tightening": 1.0, "stride": self._stride}
+        settings["dt"] = (self.options.dt or 0.0) * self._stride
         inputs = kernel.pack(batch)
         solution = self._run(kernel, inputs, batch, refuge=kernel.floor, **settings)
         outcome = solution.outcome

@@ -44,12 +44,14 @@ def _is_curved(argument: Expr) -> bool:
     )
 
 
-def gaps(rhs: Sequence[Expr]) -> list[Expr]:
-    """For each switch on a state: what changes sign there, its rate, and its scale."""
+def gaps(rhs: Sequence[Expr], timed: bool) -> list[Expr]:
+    """For each switch on a state, and on t if `timed`: what changes sign, its rate and its size."""
     motion = {TIME: ONE} | {state(i): rate for i, rate in enumerate(rhs)}
     found: dict[frozenset, list[Expr]] = {}
     for node in postorder(rhs):
-        if node.op in (*COMPARISONS, "abs", "min", "max") and node.states:
+        if node.op in (*COMPARISONS, "abs", "min", "max") and (
+            node.states or (timed and TIME in postorder([node]))
+        ):
             a, b = (node.args[0], ZERO) if node.op == "abs" else node.args
             size = gross([a - b])
             found[frozenset((a, b))] = [a - b, *differentiate([a - b], motion), *size]

@@ -100,6 +100,8 @@ class Tile:
         """Begin the cells whose inputs have been loaded."""
         self.t.update(mask, 0.0)
         self._lowest.update(mask, 0.0)
+        for i in rows(self.plan.seeds):
+            self.y.update(i, self.held(self.y[i], self.y[i] > 0.0) & mask, self.settings.refuge)
         for sampler in self._samplers:
             sampler.reset(mask)
         for i in self.signals.each():
@@ -165,7 +167,7 @@ class Tile:
             for sampler in samplers:
                 sampler.take_until(t_next, mask, partial(self._interpolated, t_next))
         if self._long_steps or self.plan.outputs:
-            self._visit(t_next, mask, signals.end)
+            self._visit(t_next, counted, signals.end)
         copy(self.y, stepper.y_next, mask)
         self._watch_sign()
         copy(self.f, stepper.f_next, mask)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, cast
+from typing import Any
 
 import tomli_w
 
@@ -181,7 +181,7 @@ def _expression(place: str, value: object) -> str | float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         remedy = " To sweep it, put it in the grid." if isinstance(value, Collection) else ""
         raise InputError(f"{place} must be a number, or an expression in quotes.{remedy}")
-    if not abs(cast(float, value)) <= 1.7e308:
+    if abs(value) > 10**308 if isinstance(value, int) else not math.isfinite(value):
         raise InputError(f"{place} is not finite. Give a finite number.")
     return float(value)
 

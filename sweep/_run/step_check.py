@@ -18,7 +18,7 @@ def step_error(solver: Solver, cells: Cells) -> float:
     assert options.dt is not None
     batch = batch_of(solver.system, cells, options.atol)
     # The second run is in float64, so that the rounding of float32 shows too.
-    finer = Solver(solver.system, replace(options, dt=options.dt / 2, dtype="float64"))
+    finer = Solver(solver.system, replace(options, dtype="float64"), halved=True)
     runs = solver.solve(batch), finer.solve(batch)
     usable = (runs[0].status == OK) & np.isfinite(runs[1].solution.results[solver.checked]).all(0)
     if not usable.any():
@@ -41,10 +41,11 @@ def step_error(solver: Solver, cells: Cells) -> float:
 def warn_if_coarse(solver: Solver, error: float) -> None:
     options, order = solver.options, solver.method.scheme.order
     if options.dt and error > PROMISE * options.rtol:
-        step = 0.7 * options.dt * (PROMISE * options.rtol / error) ** (1 / order)
-        precision = ", try float64" if options.dtype == "float32" else ""
+        spacing = np.diff([0, *solver.times[:-1], options.t_end]).max()
+        step = 0.7 * min(options.dt, spacing) * (PROMISE * options.rtol / error) ** (1 / order)
+        single = options.dtype == "float32"
         warn(
-            f"dt = {options.dt:g} is too coarse: halving it in a sample of cells shows errors up to"
-            f" {error:.1e} of a state's size, over {PROMISE} × rtol. Try dt = {step:.1g}"
-            f"{precision}, or leave dt out to have the steps chosen."
+            f"dt = {options.dt:g} is too coarse{', or float32 too short' * single}: halving it in a"
+            f" sample of cells shows errors up to {error:.1e} of a state's size, over {PROMISE} ×"
+            f" rtol. Try {'float64, or ' * single}dt = {step:.1g}, or leave dt out."
         )

@@ -74,19 +74,26 @@ class Grid:
         return [self.box(index) for index in cover(self.shape, start, stop)]
 
     def sample(self, n: int) -> np.ndarray:
-        """The numbers of min(n, size) distinct cells: the corners, then an even spread."""
+        """The numbers of min(n, size) distinct cells: the extremes, then an even spread."""
         n = min(n, self.size)
         if not self.shape or n <= 0:
             return np.zeros(max(n, 0), "int64")
         ends = itertools.product(*(sorted({0, length - 1}) for length in self.shape))
         corners = np.array(list(itertools.islice(ends, n)))
+        extremes = [  # of unsorted axes and scattered samples, which no corner has
+            np.unravel_index(find(values), values.shape)
+            for values in self.swept.values()
+            for find in (np.argmin, np.argmax)
+        ]
         # Roberts' R2 sequence, whose steps are powers of a generalised golden ratio.
         ratio = 2.0
         for _ in range(30):
             ratio = (1 + ratio) ** (1 / (len(self.shape) + 1))
         steps = ratio ** -np.arange(1.0, len(self.shape) + 1)
         spread = ((0.5 + np.arange(n)[:, None] * steps) % 1 * self.shape).astype("int64")
-        flat = np.ravel_multi_index(tuple(np.vstack([corners, spread]).T), self.shape, mode="clip")
+        flat = np.ravel_multi_index(
+            tuple(np.vstack([corners, *extremes, spread]).T), self.shape, mode="clip"
+        )
         even = [i * self.size // n for i in range(n)]  # makes up for repeats in a small grid
         return np.array(list(dict.fromkeys(flat.tolist() + even))[:n], "int64")
 

@@ -17,8 +17,10 @@ class Flows:
         self._defaults = list(system.parameters.values())
         # A parameter that may be a probability is tried below 1 only.
         ceilings = np.array([10 * x if x > 1 else 1.0 for x in self._defaults])[:, None]
-        shares = np.random.default_rng(0).uniform(0.02, 0.98, (len(ceilings), _TRIALS))
-        self._trials = ceilings * shares
+        rng = np.random.default_rng(0)
+        self._trials = ceilings * rng.uniform(0.02, 0.98, (len(ceilings), _TRIALS))
+        self._states = rng.uniform(0.02, 0.98, (len(system.states), _TRIALS))
+        self._states[list(system.infected)] *= 1e-9
         self.terms = [split(rate, self.infected) for rate in system.rhs]
         self.gains: list[list[Term]] = [[] for _ in system.rhs]
         self.inflows: list[list[Term]] = [[] for _ in system.rhs]
@@ -35,9 +37,9 @@ class Flows:
                 else:
                     self._losses.setdefault(term.shape, []).append((i, term))
 
-    def in_trials(self, coefficient: Expr) -> np.ndarray:
-        """Its values at random parameters, so that no conclusion hangs on the defaults."""
-        return np.broadcast_to(Evaluator([coefficient])(self._trials, t=0.3)[0], _TRIALS)
+    def in_trials(self, value: Expr) -> np.ndarray:
+        """At random parameters and states with few infected, so that nothing hangs on defaults."""
+        return np.broadcast_to(Evaluator([value])(self._trials, self._states, 0.3)[0], _TRIALS)
 
     def _is_gain(self, term: Term) -> bool:
         # A factor such as 1 - p is meant to be positive, and log(1 - p) negative.

@@ -35,10 +35,11 @@ def find_new_infections(system: System) -> NewInfections:
         remainders = {i: system.rhs[i] - given.get(i, ZERO) for i in system.infected}
         warning = "" if given else _ambiguous(["the equations are too long to multiply out"])
         return NewInfections(given, remainders, {}, system, warning)
-    new, doubts = (listed, []) if given else _infer(flows)
-    origins = flows.origins(new)
+    inferred, doubts = _infer(flows)
+    new, doubts = (listed, []) if given else (inferred, doubts)
+    origins = flows.origins(inferred) | flows.origins(listed)
     warnings = [_ambiguous(doubts)] if doubts else []
-    warnings += [*_foreign_terms(flows, listed), *_unlisted_carriers(flows, origins)]
+    warnings += [*_foreign_terms(flows), *_unlisted_carriers(flows, origins)]
     rates = given or {i: total(term.value for term in terms) for i, terms in new.items()}
     remainders = {i: _without(flows.terms[i], new.get(i, [])) for i in system.infected}
     return NewInfections(rates, remainders, origins, _isolated(flows), " ".join(warnings[:3]))
@@ -85,16 +86,16 @@ def _without(terms: list[Term], struck: list[Term]) -> Expr:
     return total(value * count for value, count in kept.items())
 
 
-def _foreign_terms(flows: Flows, listed: _Terms) -> Iterator[str]:
-    for i, terms in listed.items():
-        for term in (term for term in terms if term.drivers & flows.infected and term.sign > 0):
-            alike = [x.coefficient for x in flows.gains[i] if x.shape == term.shape]
-            if (flows.in_trials(term.coefficient - (1 + 1e-9) * total(alike)) > 0).any():
-                text = in_users_words(term.value, flows.system)
-                yield (
-                    f"[new_infections] has {text}, which is not a term in the equation of"
-                    f" {flows.system.states[i]}. Write it as it stands there."
-                )
+def _foreign_terms(flows: Flows) -> Iterator[str]:
+    for i, rate in flows.system.new_infections.items():
+        gained = total(x.value for x in flows.gains[i] + flows.reductions[i] + flows.inflows[i])
+        given, most = flows.in_trials(rate), flows.in_trials(gained)
+        if (given > most + 1e-6 * abs(most)).any():
+            name = flows.system.states[i]
+            yield (
+                f"[new_infections] {name} is more than the equation of {name} gains. Write the"
+                " terms as they stand there."
+            )
 
 
 def _unlisted_carriers(flows: Flows, origins: dict[int, int]) -> Iterator[str]:

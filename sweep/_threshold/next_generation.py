@@ -6,7 +6,7 @@ from typing import Any
 from sweep._kernel.elementary import exp, log
 from sweep._kernel.equations import Equations, unpack
 from sweep._kernel.flow import loop, rows, span
-from sweep._kernel.lanes import Lanes, real, where
+from sweep._kernel.lanes import Lanes, minimum, real, where
 from sweep._kernel.linear import factor_shifted, solve
 from sweep._kernel.memory import Array, Block, Variable
 from sweep._kernel.trace import current
@@ -28,7 +28,12 @@ def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> N
         unpack(inputs, [y, equations.constants], first)
         equations.evaluate("transmissions", y, transmissions)
         equations.evaluate("transitions", y, factors)
-        results.store(0, first, value=offspring_radius(transmissions, factors, m, r))
+        # A spectral radius would hide the sign of a contact rate that is swept below 0.
+        slack, least = 1e-13 * _sum_of_sizes(factors), Variable(real(0))
+        for i in rows(transmissions.rows):
+            least.value = minimum(least.value, transmissions[i])
+        radius = offspring_radius(transmissions, factors, m, r)
+        results.store(0, first, value=where(least.value < -slack, math.nan, radius))
 
 
 def offspring_radius(

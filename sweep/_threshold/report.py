@@ -1,6 +1,6 @@
 """A model in words: what `sweep show MODEL` prints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -53,20 +53,21 @@ def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str
     yield _table(title, model.new_infections or inferred) or [title, "  none"]
 
     parameters, initial = system.parameter_values({}), system.initial_values({})
-    found = threshold.disease_free(parameters, initial)
-    values = [float(np.ravel(x)[0]) for x in found]
+    new = threshold.new_infections
+
+    def search(wanted: Iterable[int]) -> list[float]:
+        found = type(threshold.disease_free)(new.isolated, new.origins, bit_set(wanted))
+        return [float(np.ravel(x)[0]) for x in found(parameters, initial)]
+
+    values = search(range(len(model.states)))
+    if np.isnan(values).any():  # a counter that never rests must not spoil the others
+        values = [search([i])[i] if np.isnan(x) else x for i, x in enumerate(values)]
     formulas = Formulas(system, threshold)
     rest = formulas.disease_free(values)
-    shown = {}
-    for i, name in enumerate(model.states):
-        value = values[i]
-        if i not in (*threshold.disease_free.free, *system.infected, *system.disease_free):
-            search = type(threshold.disease_free)
-            alone = search(
-                threshold.new_infections.isolated, threshold.new_infections.origins, bit_set([i])
-            )
-            value = float(np.ravel(alone(parameters, initial)[i])[0])
-        shown[name] = _with_formula(formulas.text(rest.get(i), value), value, "no rest point")
+    shown = {
+        name: _with_formula(formulas.text(rest.get(i), value), value, "no rest point")
+        for i, (name, value) in enumerate(zip(model.states, values, strict=True))
+    }
     when = ", at t = 0" * threshold.periodic
     yield _table(f"Disease-free state (numbers are at the defaults{when})", shown)
 

@@ -42,8 +42,12 @@ _INFINITE_SLOPE = (
     " of the infected below 1. The states are not affected."
 )
 _UNDEFINED = (
-    "R0 is NaN: at the disease-free state the rates are undefined (0/0), or the infected grow"
-    " without new infections. Check [disease_free] and [new_infections] with `sweep show`."
+    "R0 is NaN: at the disease-free state the new infections are negative or 0/0, or the infected"
+    " grow without them. Check the parameters, and what `sweep show` prints."
+)
+_NONE_LEFT = (
+    "R0 is 0, because without infection the susceptible all die or are immunised in the end. For R0"
+    " at the start, give that state in [disease_free]."
 )
 
 
@@ -142,6 +146,9 @@ class Threshold:
             few, far, near = (self._approach(parameters, states, x) for x in (1e-9, 1e-100, 1e-200))
             r0 = np.where(near > 1.001 * far, np.inf, np.where(near < 0.999 * far, 0.0, near))
             causes[_INFINITE_SLOPE] = np.isinf(r0) & np.isfinite(few)
+        if not r0.all() and (origins := set(self.new_infections.origins.values())):
+            before, after = (sum(values[i] for i in origins) for values in (initial, states))
+            causes[_NONE_LEFT] = (r0 == 0) & (before > 0) & (after == 0)
         if np.isnan(r0).any():
             restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
             causes[_NO_REST_POINT], causes[_UNDEFINED] = restless, np.isnan(r0) & ~restless

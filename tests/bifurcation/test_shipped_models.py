@@ -128,3 +128,10 @@ def test_seir_seasonal_doubles_and_becomes_chaotic():
     assert_allclose(np.sort(ds.I_strobe.sel(beta1=0.1)[:2]), [6.460817e-5, 3.041030e-4], rtol=1e-6)
     assert regimes(ds)[5] == "chaotic" and ds.lyapunov[5] > 0.1 and (ds.lyapunov[:5] < 0).all()
     assert_allclose(ds.R0[0], 17.986363686548806, rtol=1e-8)
+
+
+def test_a_vanishing_leading_coefficient_invents_no_equilibrium():
+    grid = {"b": 1, "beta1": 2e-4, "beta": 2e-4, "beta2": np.linspace(0, 4, 301)}
+    bf = sweep.bifurcate("sir_media", grid)
+    assert set(regimes(bf)) == {"disease_free"}
+    assert not bf.n_endemic.any()

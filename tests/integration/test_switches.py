@@ -111,3 +111,13 @@ def test_time_above_a_threshold_just_under_the_peak(method):
     ds = sweep.run(wave, {"c": c}, t_end=3, stats="final", method=method, rtol=1e-5)
     assert_promise(ds.above_final, 2 * np.arccos(c), 1e-5)
     assert_promise(ds.excess_final, 2 * (np.sqrt(1 - c**2) - c * np.arccos(c)), 1e-5)
+
+
+def test_an_unsolved_switch_that_starts_a_state_from_zero():
+    window = model({"y": "where((t - c)**2 < 1e-4, 1, 0)"}, {"c": 0}, infected=None)
+    assert_promise(sweep.run(window, {"c": np.linspace(3, 97, 12)}, t_end=100).y_final, 0.02)
+
+
+def test_statistics_start_after_a_switch_at_the_transient():
+    ds = sweep.run(LOCKDOWN, outputs="rate", transient=10, stats="max", dt=0.5)
+    assert ds.rate_max == pytest.approx(0.4)

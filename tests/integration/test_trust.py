@@ -169,3 +169,22 @@ def test_the_promise_holds_across_a_plane_of_short_lockdowns(rtol):
     tight = sweep.run(LOCKDOWN, grid, method="dop853", rtol=1e-11)
     for name in ("S_final", "I_final", "I_max"):
         assert_promise(ds[name], tight[name], rtol)
+
+
+def test_the_step_is_checked_also_where_output_times_cut_it_short():
+    with pytest.warns(sweep.SweepWarning, match="too coarse"):
+        sweep.run("sir", dt=4, times=np.arange(0, 50, 1.5))
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [(1e-300, {}), (1e-300, {"dt": 0.1}), (1e-50, {"dt": 0.1, "dtype": "float32"})],
+)
+def test_a_first_case_beyond_the_range_of_numbers_is_flagged(seed, options):
+    assert flagged_run(1, "sir", {"I_init": seed}, t_end=2000, **options).status == INACCURATE
+
+
+def test_the_step_is_checked_at_the_extremes_of_a_scattered_sample():
+    beta = np.where(np.arange(1000) == 333, 15.0, 1.0)
+    with pytest.warns(sweep.SweepWarning, match="too coarse"):
+        sweep.run("sir", {"beta": xr.DataArray(beta, dims="draw")}, dt=0.1)

@@ -281,10 +281,15 @@ def test_the_origin_of_the_infected_does_not_hang_on_the_defaults():
     ("source", "message"),
     [
         (typed("S = -b*S*(I + W); I = b*S*(I + W) - g*I; W = g*I - W"), "W is not in `infected`"),
+        (typed("S = -b*S*I; I = (b - c)*S*I - g*I", c=0.5), "negative"),
+        (typed("S = -b*S*I - S; I = b*S*I - g*I"), "all die"),
         (typed("S = 1 - S - 2 - b*S*I; I = b*S*I - g*I"), "a negative one"),
         (typed("S = -b*S*I; I = b*S*I - g*I + r*R; R = g*I - r*R", r=0.1), "R is not in"),
         (typed("S = -b*S*I; I = b*S*I - g*I + g*A*I; A = 0"), "g*I*A in the equation of I is"),
-        (sweep.Model(**HEAD_COUNTS._keywords(), new_infections={"I": "beta*S*I"}), "not a term"),
+        (
+            sweep.Model(**HEAD_COUNTS._keywords(), new_infections={"I": "beta*S*I"}),
+            "more than the equation",
+        ),
     ],
 )
 def test_a_doubtful_r0_comes_with_a_warning(source, message):
