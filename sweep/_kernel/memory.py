@@ -32,7 +32,7 @@ class Variable:
     def __init__(self, first: Any) -> None:
         value = None if isinstance(first, Kind) else lanes(first)
         self.kind: Kind = first if value is None else Kind(value.element, value.uniform)
-        self.element, self._uniform = self.kind
+        self.element, self._uniform = self.kind.element, bool(self.kind.uniform)
         if self._uniform:
             self._slot = cgutils.alloca_once(current().builder, self.element)
         else:
