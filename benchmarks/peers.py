@@ -8,7 +8,7 @@ import copy
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -109,9 +109,10 @@ def _numba(workload):
     n = len(workload.start)
     (t, a, b), y = sympy.symbols("t a b"), sympy.IndexedBase("y")
     expressions = tuple(workload.rates(t, [y[i] for i in range(n)], a, b, sympy))
-    rates = numba.njit(sympy.lambdify([t, y, a, b], expressions, "math", cse=True), fastmath=True)
+    compiled = partial(numba.njit, fastmath=True, error_model="numpy")
+    rates = compiled(sympy.lambdify([t, y, a, b], expressions, "math", cse=True))
 
-    @numba.njit(parallel=True, fastmath=True)
+    @compiled(parallel=True)
     def integrate(cells, start, steps, dt):
         finals = np.empty((len(cells), n))
         for cell in numba.prange(len(cells)):

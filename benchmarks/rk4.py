@@ -135,6 +135,7 @@ def main():
         "scalar exp": with_scalar_exp(exp_grid),
         "Numba": plain_numba(fastmath=False),
         "Numba, fastmath": plain_numba(fastmath=True),
+        "JAX, one block a core": by_block[SIDE**2],
         "JAX": by_block[min(by_block, key=best_times(by_block, rounds=2).get)],
     }
     infected = solvers["episweep"]().I_final.values.ravel()
@@ -149,6 +150,7 @@ def main():
         ("speed over a plain Numba loop", t["Numba"] / t["episweep"], "≥ 18"),
         ("  the same loop with fastmath", t["Numba, fastmath"] / t["episweep"], ""),
         ("speed over JAX, at its best block size", t["JAX"] / t["episweep"], "≥ 2"),
+        ("  with one block a core", t["JAX, one block a core"] / t["episweep"], ""),
         ("two threads over one", t["one thread"] / t["two threads"], "≥ 1.8"),
         ("float32 over float64", t["episweep"] / t["float32"], "≥ 1.7"),
         ("time with the default statistics", t["default statistics"] / t["episweep"], "≤ 1.5"),
