@@ -107,9 +107,9 @@ def test_a_cell_that_is_undefined_leaves_its_neighbours_alone():
 
 def test_a_population_that_is_all_vaccinated_is_not_extinct():
     rates = {"S": "-2*S*I - S", "I": "2*S*I - I", "R": "I", "V": "S"}
-    assert (
-        regimes(sweep.bifurcate(model(rates, {}, {"S": 0.99, "I": 0.01}, ["I"]))) == "disease_free"
-    )
+    with pytest.warns(sweep.SweepWarning, match="R0 is 0"):
+        ds = sweep.bifurcate(model(rates, {}, {"S": 0.99, "I": 0.01}, ["I"]))
+    assert regimes(ds) == "disease_free"
 
 
 def test_forcing_that_some_cells_switch_off():
