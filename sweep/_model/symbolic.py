@@ -1,4 +1,4 @@
-"""To and from SymPy, for algebra in closed form.
+"""Expressions as SymPy's, for algebra in closed form.
 
 SymPy never reads users' text: `sympify` would evaluate it, and take I, S, E and gamma for its own.
 It gets symbols named by position (y0, p0, t). Import this module late, as SymPy is slow to load.
@@ -7,12 +7,11 @@ It gets symbols named by position (y0, p0, t). Import this module late, as SymPy
 import operator
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
 import sympy
 
-from sweep._model.expression import TIME, Expr, apply, number, parameter, postorder, state
+from sweep._model.expression import Expr, postorder
 
 _TO_SYMPY: Mapping[str, Any] = {
     "add": operator.add,
@@ -34,9 +33,6 @@ _TO_SYMPY: Mapping[str, Any] = {
     "or": sympy.Or,
     "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-}
-_FROM_SYMPY = {sympy.Add: "add", sympy.Mul: "mul", sympy.Pow: "pow"} | {
-    function: op for op, function in _TO_SYMPY.items() if isinstance(function, type)
 }
 _PREFIXES = {"state": "y", "parameter": "p"}
 
@@ -70,14 +66,3 @@ def to_sympy(roots: Sequence[Expr]) -> list[sympy.Expr]:
         else:
             done[node] = sympy.Float(node.value)
     return [done[root] for root in roots]
-
-
-def from_sympy(value: sympy.Expr) -> Expr:
-    """The reverse, for results without conditions."""
-    if value.is_Symbol:
-        leaves = {"y": state, "p": parameter}
-        return TIME if value.name == "t" else leaves[value.name[0]](int(value.name[1:]))
-    if value.is_number:
-        return number(float(value))
-    op, args = _FROM_SYMPY[value.func], [from_sympy(arg) for arg in value.args]
-    return apply(op, *args) if len(args) == 1 else reduce(lambda a, b: apply(op, a, b), args)

@@ -8,7 +8,7 @@ import sweep
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
 from sweep._model.printing import write
-from sweep._model.symbolic import from_sympy, symbol, to_sympy
+from sweep._model.symbolic import symbol, to_sympy
 
 VALUES = {"β": 0.7, "S": 0.6, "I": 0.3, "μ": 0.11, "t": 2.0}
 
@@ -75,8 +75,9 @@ def test_random_expressions_agree_with_python_and_sympy(seed):
     assert eval(printed, vars(math) | VALUES) == pytest.approx(expected, rel=1e-12)
     slopes = jacobian([expression], parsed.variables)[0]
     for variable, slope in zip(parsed.variables, slopes, strict=True):
-        reference = from_sympy(sympy.diff(to_sympy([expression])[0], symbol(variable)))
-        assert evaluate(slope) == pytest.approx(evaluate(reference), rel=1e-10, abs=1e-14)
+        at = {symbol(leaf): VALUES[name] for leaf, name in parsed.leaf_names.items()}
+        reference = sympy.diff(to_sympy([expression])[0], symbol(variable)).xreplace(at)
+        assert evaluate(slope) == pytest.approx(float(reference), rel=1e-10, abs=1e-14)
 
 
 @pytest.mark.parametrize(
