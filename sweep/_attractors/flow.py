@@ -8,8 +8,9 @@ import numpy as np
 
 from sweep._attractors.coordinates import Coordinates
 from sweep._attractors.kernel import ARRIVED
-from sweep._attractors.orbits import FOREVER, Integrator, Orbits, some
+from sweep._attractors.orbits import FOREVER, Integrator, Orbits
 from sweep._attractors.sizes import Sizes
+from sweep._integration.batch import some
 from sweep._model.system import System
 
 _RTOL = 1e-12

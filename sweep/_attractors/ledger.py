@@ -6,8 +6,9 @@ import numpy as np
 
 from sweep._attractors import results as kinds
 from sweep._attractors.coordinates import FLOOR, stack
-from sweep._attractors.orbits import Integrator, Orbits, some
+from sweep._attractors.orbits import Integrator, Orbits
 from sweep._attractors.rest import Traps
+from sweep._integration.batch import some
 from sweep._model.conservation import Reduction
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from sweep._attractors.coordinates import Coordinates, stack
 from sweep._attractors.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
+from sweep._integration.batch import some
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
@@ -29,11 +30,6 @@ FOREVER = 1e100
 # Steps for one return before the explicit method is given up, and before the stiff one is.
 _FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
 _NUDGE, _JUMP_RTOL = 1e-4, 1e-9  # of a finite difference; the best that a step over a jump can meet
-
-
-def some(column: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """The entries of a parameter's column, which is 1 long if all agree."""
-    return column[index] if len(column) > 1 else column
 
 
 @dataclass

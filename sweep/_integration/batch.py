@@ -10,6 +10,11 @@ from sweep._model.system import System
 _DEFAULT_ATOL = 1e-12  # of the initial total
 
 
+def some(column: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """These cells of a column, which is 1 long if all cells agree."""
+    return column[index] if len(column) > 1 else column
+
+
 @dataclass(frozen=True)
 class Batch:
     """Cells to integrate. An array is 1 long where the cells agree."""
@@ -21,11 +26,9 @@ class Batch:
     stop: np.ndarray
 
     def take(self, index: np.ndarray) -> "Batch":
-        def some(column: np.ndarray) -> np.ndarray:
-            return column[index] if len(column) > 1 else column
-
-        parameters, initial = list(map(some, self.parameters)), list(map(some, self.initial))
-        return Batch(len(index), parameters, initial, some(self.atol), self.stop)
+        parameters = [some(column, index) for column in self.parameters]
+        initial = [some(column, index) for column in self.initial]
+        return Batch(len(index), parameters, initial, some(self.atol, index), self.stop)
 
 
 def batch_of(system: System, cells: Cells, atol: float | None) -> Batch:

@@ -16,7 +16,8 @@ from sweep._attractors.coordinates import Coordinates, stack
 from sweep._attractors.forcing import period_of, repeats
 from sweep._attractors.kernel import ARRIVED
 from sweep._attractors.matrices import eigenvalues
-from sweep._attractors.orbits import Integrator, Orbits, some
+from sweep._attractors.orbits import Integrator, Orbits
+from sweep._integration.batch import some
 from sweep._model.expression import (
     Evaluator,
     Expr,

@@ -10,7 +10,7 @@ from sweep._attractors.coordinates import stack
 from sweep._attractors.flow import Flow
 from sweep._attractors.forcing import period_of
 from sweep._attractors.matrices import eigenvalues, identity, solve
-from sweep._attractors.orbits import some
+from sweep._integration.batch import some
 from sweep._model.system import System
 from sweep._threshold.disease_free import DiseaseFree
 
