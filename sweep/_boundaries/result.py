@@ -61,6 +61,7 @@ class Layout:
         curves.sort(key=lambda x: (KINDS.index(x.kind), *x.places[0].round(9), *x.points.at[0]))
         if len(self._plane.names) == 1:
             curves.sort(key=lambda x: x.places[0, 0].round(12))
+        rows: list[dict[str, Any]]
         rows = [self._columns(curve, rates) | {"curve": k} for k, curve in enumerate(curves)]
         variables = {}
         for v in self._variables:
@@ -73,7 +74,8 @@ class Layout:
         plane = self._plane
         reduced, period = curve.locus.sheet.equations.describe(curve.points.at)
         values = plane.values(curve.places)
-        columns = {"kind": curve.kind, "direction": directions(curve, reduced, rates)}
+        columns: dict[str, Any] = {"kind": curve.kind}
+        columns["direction"] = directions(curve, reduced, rates)
         columns["period"] = 2 * np.pi / np.sqrt(curve.points.memo) if curve.kind == HOPF else period
         columns |= dict.fromkeys(self._r0, plane.reproduction(values))
         columns |= dict(zip(plane.names, values.T, strict=True)) | plane.scan.slices

@@ -34,7 +34,8 @@ class PaperFigure(Figure):
     """A figure that saves at print resolution, with the TrueType fonts that journals ask for."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"figsize": (5.4, 4.3), "layout": "constrained"})
+        kwargs.update(figsize=(5.4, 4.3), layout="constrained")
+        super().__init__(*args, **kwargs)
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         kwargs.setdefault("dpi", 300)
