@@ -18,6 +18,7 @@ from sweep._kernel.lanes import (
     intrinsic,
     lanes,
     polynomial,
+    rounded,
     sqrt,
     where,
 )
@@ -115,14 +116,14 @@ def log(x: Lanes) -> Lanes:
 
 
 def log1p(x: Lanes) -> Lanes:
-    x = Lanes(x.ir)  # rounded, so that both uses below see one value
+    x = rounded(x)  # so that both uses below see one value
     u = 1.0 + x
     return log(u) + where((u > 0.0) & (u < math.inf), (x - (u - 1.0)) / u, 0.0)
 
 
 def _sine(x: Lanes, half_turns: float) -> Lanes:
     """sin(x + π·half_turns)."""
-    x = Lanes(x.ir)
+    x = rounded(x)
     count, bits = _nearest(x * (1 / math.pi) + half_turns)
     r = _reduce(x, count - half_turns if half_turns else count, _PI, 3)
     info = limits(x.element)
@@ -179,3 +180,15 @@ def rough_exp2(x: Lanes) -> Lanes:
     """The inverse of rough_log2."""
     scaled = intrinsic("fmuladd", x, 2.0**23, 127 * 2.0**23)
     return scaled.to(x.reinterpret().element).reinterpret()
+
+
+def rough_reciprocal(x: Lanes) -> Lanes:
+    """1/x to within 7%, read off the bits, for a positive x well inside the range."""
+    info = limits(x.element)
+    return (round((2 * (info.maxexp - 1) - 0.1) * 2**info.nmant) - x.reinterpret()).reinterpret()
+
+
+def rough_root(x: Lanes, n: int) -> Lanes:
+    """x**(1/n) to within 7%, read off the bits, for a float64 x that is not negative."""
+    part, one = (x.reinterpret() >> 32) * (2**32 // abs(n)), 1023 << 52
+    return (one - one // n + part if n > 0 else one + one // -n - part).reinterpret()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -13,7 +13,7 @@ from sweep._kernel.memory import Block, Variable, lookup
 from sweep._kernel.trace import BIT, INT64, call, current, stand_alone
 
 # Loops over this many rows or fewer are unrolled. Longer ones stay loops, to compile quickly.
-_UNROLL = 6
+UNROLL = 6
 
 
 @contextmanager
@@ -21,6 +21,11 @@ def when(mask: Lanes, likely: bool | None = None) -> Iterator[None]:
     """Run the body if the mask is true in any lane. The body must spare the other lanes."""
     with current().builder.if_then(any_lane(mask).ir, likely):
         yield
+
+
+def either(mask: Lanes) -> AbstractContextManager[tuple[Any, Any]]:
+    """Gives two contexts: for when the mask is true in any lane, and for when it is in none."""
+    return current().builder.if_else(any_lane(mask).ir)
 
 
 @contextmanager
@@ -37,8 +42,16 @@ def loop() -> Iterator[Callable[[Lanes], None]]:
     builder.branch(top)
     builder.position_at_end(top)
     yield go_on
-    builder.branch(top)
+    builder.branch(top).set_metadata("llvm.loop", _kept_rolled(builder.module))
     builder.position_at_end(end)
+
+
+def _kept_rolled(module: ir.Module) -> ir.MDValue:
+    """A loop's identity, which must name itself, with a hint: unrolling only slows compiling."""
+    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    identity = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+    identity.operands = (identity, hint)
+    return identity
 
 
 def span(start: Any, stop: Any, step: int = 1) -> Iterator[Lanes]:
@@ -53,7 +66,7 @@ def span(start: Any, stop: Any, step: int = 1) -> Iterator[Lanes]:
 def rows(which: int | Sequence[int]) -> Iterator[Any]:
     """Loop over range(which), or over the rows listed."""
     listed = list(range(which) if isinstance(which, int) else which)
-    if len(listed) <= _UNROLL:
+    if len(listed) <= UNROLL:
         yield from listed
     elif listed == list(range(listed[0], listed[-1] + 1)):
         yield from span(listed[0], listed[-1] + 1)
@@ -77,17 +90,23 @@ class Groups:
     def fit(self, cells: Lanes) -> None:
         """Use no more groups than this many cells need."""
         width = current().width
-        self._count.value = clip((cells + (width - 1)) / width, 1, self.most)
+        self._count.value = _opaque(clip((cells + (width - 1)) / width, 1, self.most))
 
     def __iter__(self) -> Iterator[Lanes]:
         trace = current()
         if trace.group is not None:
             yield Lanes(trace.group)
             return
-        for group in span(0, self._count.value) if self.most > 1 else [lanes(0)]:
-            trace.group = group.ir
+        for group in span(0, self._count.value):
+            trace.group, trace.frame = group.ir, trace.frame_of(group.ir)
             yield group
-            trace.group = None
+            trace.group = trace.frame = None
+
+
+def _opaque(count: Lanes) -> Lanes:
+    """Hide a count from LLVM, which would merge the phases of a lone group, and spill them."""
+    signature = ir.FunctionType(INT64, [INT64])
+    return Lanes(current().builder.asm(signature, "", "=r,0", [count.ir], side_effect=False))
 
 
 def lanes_of(mask: Lanes) -> Iterator[Lanes]:
@@ -95,8 +114,22 @@ def lanes_of(mask: Lanes) -> Iterator[Lanes]:
     bits = Variable(mask_bits(mask))
     with loop() as go_on:
         go_on(bits.value != 0)
-        yield Lanes(call("llvm.cttz.i64", INT64, [bits.value.ir, BIT(1)]))
+        yield _lowest_bit(bits.value)
         bits.value &= bits.value - 1
+
+
+def distinct(values: Lanes, mask: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
+    """Loop over the values that the lanes of the mask have: each, and the lanes that have it."""
+    left = Variable(mask_bits(mask))
+    with loop() as go_on:
+        go_on(left.value != 0)
+        value = values.lane(_lowest_bit(left.value))
+        yield value, values == value
+        left.value &= (left.value - 1) & ~mask_bits(values == value)
+
+
+def _lowest_bit(bits: Lanes) -> Lanes:
+    return Lanes(call("llvm.cttz.i64", INT64, [bits.ir, BIT(1)]))
 
 
 def copy(target: Block, source: Block, mask: Any = True) -> None:

@@ -194,6 +194,16 @@ def real(value: Any) -> Lanes:
     return lanes(value, current().real).spread()
 
 
+def lane_numbers() -> Lanes:
+    width = current().width
+    return Lanes(ir.VectorType(INT64, width)(list(range(width))))
+
+
+def rounded(x: Lanes) -> Lanes:
+    """A product that no sum will fuse."""
+    return Lanes(x.ir)
+
+
 def unify(*operands: Any) -> list[Lanes]:
     """The operands in one type and shape."""
     given = [x.element for x in operands if isinstance(x, Lanes)]
@@ -273,6 +283,10 @@ def any_lane(mask: Lanes) -> Lanes:
     return mask if mask.uniform else mask_bits(mask) != 0
 
 
+def total(values: Iterable[Lanes]) -> Lanes:
+    return reduce(Lanes.__add__, values)
+
+
 def dot(weights: Iterable[float], values: Iterable[Lanes | None]) -> Lanes:
     """A weighted sum that skips zero weights, and the values that go with them."""
     alike: dict[float, Lanes] = {}
@@ -280,7 +294,7 @@ def dot(weights: Iterable[float], values: Iterable[Lanes | None]) -> Lanes:
         if weight and x is not None:
             alike[weight] = alike[weight] + x if weight in alike else x
     terms = [x if weight == 1 else x * weight for weight, x in alike.items()]
-    return reduce(Lanes.__add__, terms) if terms else real(0)
+    return total(terms) if terms else real(0)
 
 
 def polynomial(x: Lanes, coefficients: Iterable[Any]) -> Lanes:

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from sweep._kernel.lanes import Lanes, intrinsic, lanes, where
-from sweep._kernel.trace import ALIGNMENT, BIT, FLOAT32, INT32, INT64, current
+from sweep._kernel.trace import ALIGNMENT, BIT, FLOAT32, INT32, INT64, current, odd_lines
 
 # Blocks up to this size live on the stack, where the optimiser can keep them in registers.
 _STACK_ROWS = 64
@@ -17,6 +17,15 @@ _STACK_ROWS = 64
 
 def _bytes(element: ir.Type) -> int:
     return 4 if element in (FLOAT32, INT32) else 8
+
+
+def _alias_tag() -> ir.MDValue:
+    """A type of its own for a block, which tells LLVM that it overlaps no other."""
+    trace = current()
+    trace.blocks += 1
+    add = trace.builder.module.add_metadata
+    kind = add([f"block {trace.blocks}", add(["blocks"]), INT64(0)])
+    return add([kind, kind, INT64(0)])
 
 
 class Kind(NamedTuple):
@@ -75,37 +84,46 @@ class Block:
         # A mask is kept as wide as a number, which is how the processor holds it.
         self._stored = ir.IntType(8 * _bytes(trace.real)) if self.element == BIT else self.element
         shared = bool(pointer or trace.group) if scratch is None else scratch
-        self._copies = 1 if shared else trace.groups
-        row = ir.VectorType(self._stored, trace.width)
-        if pointer is None:
-            with trace.builder.goto_entry_block():
-                pointer = trace.builder.bitcast(self._allocate(row), row.as_pointer())
-        self._base = pointer
-
-    def _allocate(self, row: ir.VectorType) -> ir.Value:
-        trace, rows = current(), max(self.rows * self._copies, 1)
-        if rows <= _STACK_ROWS:
-            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(row, rows))
-            pointer.align = ALIGNMENT
-            return pointer
-        pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
-        # The odd line keeps equal blocks from sharing cache sets.
-        trace.heap_bytes += (
-            -(-rows * row.count * _bytes(row.element) // ALIGNMENT) | 1
-        ) * ALIGNMENT
-        return pointer
+        self._row = ir.VectorType(self._stored, trace.width)
+        self._base, self._offset, self._tag = pointer, 0, None
+        if pointer is not None:
+            return
+        self._tag = _alias_tag()
+        size = rows * trace.width * _bytes(self._stored)
+        if not shared and trace.groups:
+            self._offset = trace.frame_bytes + -trace.frame_bytes % min(
+                size & -size or 1, ALIGNMENT
+            )
+            trace.frame_bytes = self._offset + size
+            return
+        with trace.builder.goto_entry_block():
+            if rows <= _STACK_ROWS:
+                pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(self._row, max(rows, 1)))
+                pointer.align = ALIGNMENT
+            else:
+                pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
+                trace.heap_bytes += odd_lines(size)
+            self._base = trace.builder.bitcast(pointer, self._row.as_pointer())
 
     @property
     def pointer(self) -> ir.Value:
         """To the rows of the group in hand."""
-        if self._copies == 1:
+        if self._base is not None:
             return self._base
-        offset = Lanes(current().group) * self.rows
-        return current().builder.gep(self._base, [offset.ir], inbounds=True)
+        trace = current()
+        address = trace.builder.gep(trace.frame, [INT64(self._offset)], inbounds=True)
+        return trace.builder.bitcast(address, self._row.as_pointer())
 
     def part(self, first: int, rows: int) -> Block:
         """Some of the rows, for the group in hand."""
-        return Block(rows, self.element, pointer=self._address(first))
+        part = Block(rows, self.element, pointer=self._address(first))
+        part._tag = self._tag
+        return part
+
+    def _tagged(self, access: ir.Instruction) -> ir.Instruction:
+        if self._tag:
+            access.set_metadata("tbaa", self._tag)
+        return access
 
     def _address(self, row: Any, lane: Any = None) -> ir.Value:
         builder = current().builder
@@ -118,7 +136,7 @@ class Block:
     def __getitem__(self, index: Any) -> Lanes:
         """`block[row]`, or `block[row, lane]` for one lane."""
         address = self._address(*index) if isinstance(index, tuple) else self._address(index)
-        value = Lanes(current().builder.load(address, align=self._alignment(index)))
+        value = Lanes(self._tagged(current().builder.load(address, align=self._alignment(index))))
         return value < 0 if self.element == BIT else value
 
     def __setitem__(self, index: Any, value: Any) -> None:
@@ -132,7 +150,7 @@ class Block:
             address = self._address(*index)
         else:
             address, value = self._address(index), value.spread()
-        current().builder.store(value.ir, address, align=self._alignment(index))
+        self._tagged(current().builder.store(value.ir, address, align=self._alignment(index)))
 
     def _alignment(self, index: Any) -> int:
         size = _bytes(self._stored) * (1 if isinstance(index, tuple) else current().width)

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,31 @@ class Trace:
     real: ir.Type  # the working precision
     heap: ir.Value  # scratch memory too large for a thread's stack
     heap_bytes: int = 0
-    groups: int = 1  # in a tile; see flow.Groups
+    groups: int = 0  # in a tile; see flow.Groups
     group: ir.Value | None = None  # the one in hand, inside a loop over them
+    # Each group has a frame, which holds its blocks at constant offsets from one pointer.
+    frame: ir.Value | None = None  # of the group in hand
+    frame_bytes: int = 0
+    blocks: int = 0
+    _sizes: list[tuple[ir.Instruction, Callable[[], int]]] = field(default_factory=list)
+
+    def size_at_end(self, size: Callable[[], int]) -> ir.Value:
+        """A constant that is known only once the whole kernel has been emitted."""
+        self._sizes.append((self.builder.add(INT64(0), INT64(0)), size))
+        return self._sizes[-1][0]
+
+    def fill_in_sizes(self) -> None:
+        for instruction, size in self._sizes:
+            instruction.replace_usage(instruction.operands[0], INT64(size()))
+
+    def frame_of(self, group: ir.Value) -> ir.Value:
+        """The frames lie after the rest of the heap."""
+        first, stride = map(self.size_at_end, (lambda: self.heap_bytes, self.frame_stride))
+        offset = self.builder.add(first, self.builder.mul(group, stride))
+        return self.builder.gep(self.heap, [offset], inbounds=True)
+
+    def frame_stride(self) -> int:
+        return odd_lines(self.frame_bytes)
 
     @property
     def limits(self) -> np.finfo:
@@ -36,6 +59,11 @@ class Trace:
 
 _current: ContextVar[Trace] = ContextVar("trace")
 current = _current.get
+
+
+def odd_lines(size: int) -> int:
+    """Bytes rounded up to an odd number of cache lines, so that equal blocks share no sets."""
+    return (-(-size // ALIGNMENT) | 1) * ALIGNMENT
 
 
 def limits(element: ir.Type) -> np.finfo:
@@ -76,7 +104,9 @@ def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]
             body()
     finally:
         _current.reset(token)
-    allocation.replace_usage(size, INT64(trace.heap_bytes + ALIGNMENT))
+    trace.fill_in_sizes()
+    frames = trace.groups * trace.frame_stride()
+    allocation.replace_usage(size, INT64(trace.heap_bytes + frames + ALIGNMENT))
     call("free", ir.VoidType(), [allocation], builder)
     return allocated
 

@@ -98,7 +98,7 @@ def continued_fraction(
                 neutral.value &= _is_neutral(m, r, parts[0], transitions, s.value)
             # The correction can give a negative eigenvalue the greatest modulus, but for a shift.
             shift = where(opening, 0.0, 1.0 / s.value)
-            radius = offspring_radius(parts[0].part(0, r * m), transitions, m, r, shift) - shift
+            radius = offspring_radius(parts[0].part(0, r * m), transitions, [(m, r)], shift) - shift
             excess = s.value * radius - 1.0
             # A flat residual would magnify rounding.
             sound = (abs(excess) < _TOLERANCE * abs(slope.value)) & (abs(slope.value) > 1e-5)

@@ -110,16 +110,19 @@ class Threshold:
         if isinstance(self.disease_free, PeriodicDiseaseFree):
             return Floquet(self._system, self.transmissions, self.transitions, self.disease_free)
         renumbered = {state(i): state(k) for k, i in enumerate(self._used)}
+        r, courses = len(self.transmissions), _courses(self.transitions)
+        order = [k for course in courses for k in course]
+        gains = [self.transmissions[i][j] for i in order if i < r for j in order]
+        moves = [self.transitions[i][j] for course in courses for i in course for j in course]
         functions = {
-            name: substitute([x for row in matrix for x in row], renumbered)
-            for name, matrix in (
-                ("transmissions", self.transmissions),
-                ("transitions", self.transitions),
-            )
+            "transmissions": substitute(gains, renumbered),
+            "transitions": substitute(moves, renumbered),
         }
         source = write_source(self._system, functions, self._used)
-        plan = len(self._used), len(self.infected), len(self.transmissions), layout_of(source)
-        width, constants = 2 * lanes_per_vector("float64"), Evaluator(source.constants)
+        sizes = [(len(course), sum(k < r for k in course)) for course in courses]
+        plan = len(self._used), sizes, layout_of(source)
+        width = lanes_per_vector("float64") * (2 if r < 5 else 1)  # two hide the latency of a few
+        constants = Evaluator(source.constants)
         kernel = compile_kernel(next_generation, plan, source.text, [("float64", 2)] * 2, width)
 
         def radius(parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
@@ -160,6 +163,16 @@ class Threshold:
     def _approach(self, parameters: list[np.ndarray], states: list[Any], tiny: float) -> np.ndarray:
         near = [tiny if i in self._system.infected else x for i, x in enumerate(states)]
         return self._radius(parameters, near)
+
+
+def _courses(transitions: list[list[Expr]]) -> list[list[int]]:
+    """The sets of positions that V connects, each in order."""
+    courses: list[set[int]] = []
+    for i, row in enumerate(transitions):
+        course = {i, *(j for j, entry in enumerate(row) if entry is not ZERO)}
+        joined = course.union(*(other for other in courses if other & course))
+        courses = [*(other for other in courses if not other & course), joined]
+    return sorted(map(sorted, courses))
 
 
 def _kinks(node: Expr) -> bool:
