@@ -46,7 +46,7 @@ class _FinalStates:
         self.attrs: dict[str, Any] = {}
 
     def prepare(self) -> None:
-        self._solver.kernel()
+        self._solver.prepare()
 
     def compute(self, cells: Cells) -> Chunk:
         solver = self._solver

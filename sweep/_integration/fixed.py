@@ -9,7 +9,7 @@ from sweep._integration.steppers import Doubling
 from sweep._integration.tile import Tile
 from sweep._kernel.equations import unpack
 from sweep._kernel.flow import loop, rows, span, when
-from sweep._kernel.lanes import Lanes, any_lane, minimum, where
+from sweep._kernel.lanes import Lanes, any_lane, lane_numbers, minimum, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import BIT, current
 
@@ -26,8 +26,7 @@ def fixed_steps(plan: dict, model: Any, *arrays: Array) -> None:
         tile.groups.fit(inputs.shape[1] - first)
         for group in tile.groups:
             unpack(inputs, tile.inputs, first + group * width)
-            for lane in span(0, width):
-                tile.cells[0, lane] = first + group * width + lane
+            tile.cells[0] = first + group * width + lane_numbers()
             tile.reset(True)
             clock.reset()
             guard.reset()

@@ -12,16 +12,19 @@ from sweep._integration.fixed import fixed_steps
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
 from sweep._integration.seeds import find_seeds
+from sweep._integration.stoichiometry import stoichiometry
 from sweep._integration.surprises import EXPONENTIALS, gaps, hidden_rates, may_hide, surprises
 from sweep._integration.switches import add_quarter_periods, find_stops
 from sweep._integration.taylor import with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
+from sweep._kernel.rearrange import rearrange
 from sweep._kernel.source import EXPANSION, write_source
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import ONE, TIME, Evaluator, state
 from sweep._model.system import System
 
+_CACHE_BYTES = 20_000  # of the first level, leaving room for all but the states' own rows
 _FLOORS = {"float64": 1e-290, "float32": 1e-32}
 
 
@@ -70,7 +73,12 @@ class Kernel:
         if adaptive:  # error control sees the states only
             add_quarter_periods(outputs[: len(recording.outputs)], stops)
         rhs, outputs = roots[:n], roots[n:]
-        functions = {"rhs": rhs} | ({EXPANSION: rhs} if taylor else {})
+        functions, scheme = {"rhs": rhs}, method.scheme._asdict()
+        flows: tuple = ()
+        if taylor:
+            parts = stoichiometry(rearrange(rhs))
+            functions[EXPANSION] = [*parts.constants, *parts.quantities]
+            flows = len(parts.constants), parts.flows, parts.rates
         sudden = surprises(rhs) if taylor and adaptive else []
         if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
             functions["exponents"] = exponents + hidden_rates(exponents, rhs)
@@ -88,12 +96,13 @@ class Kernel:
         self.operations = source.operations["rhs"]
         self.width = lanes_per_vector(dtype)
         self.plan = Plan(
-            groups=_groups(n, adaptive),
+            groups=_groups(n, method, adaptive, self.width * np.dtype(dtype).itemsize),
             states=n,
             outputs=len(recording.outputs),
             scored=len(outputs) - len(recording.outputs),
             layout=layout_of(source),
-            scheme=method.scheme._asdict(),
+            scheme=scheme,
+            flows=flows,
             stops=(len(stops.once), len(stops.repeating)),
             seeds=find_seeds(system),
             gaps=len(switching) // 3,
@@ -145,6 +154,7 @@ class Kernel:
 get_kernel = lru_cache(maxsize=128)(Kernel)
 
 
-def _groups(states: int, adaptive: bool) -> int:
+def _groups(states: int, method: Method, adaptive: bool, vector_bytes: int) -> int:
     """Vectors in a tile: enough to hide each one's latency, and few enough to stay in cache."""
-    return max(1, min(8 if adaptive else 16, 100 // states))
+    rows = states * (method.evaluations + 4)
+    return max(1, min(6 if adaptive else 12, _CACHE_BYTES // (rows * vector_bytes)))

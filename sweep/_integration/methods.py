@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sweep._errors import InputError, suggest
-from sweep._integration import dop853
+from sweep._integration import dop853, taylor
 from sweep._integration.tableau import Scheme, Tableau
 
 # Tsitouras (2011), doi:10.1016/j.camwa.2011.06.002
@@ -46,8 +46,6 @@ _EXPLICIT: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         },
     ),
 }
-# Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
-_TAYLOR_ORDER = 12
 # The position is the code in a result's `method` variable, so add new names at the end.
 NAMES = ("euler", "heun", "rk4", "tsit5", "dop853", "rosenbrock", "taylor")
 
@@ -84,7 +82,7 @@ def find_method(method: object) -> Method:
 @cache
 def _named(name: str) -> Method:
     if name == "taylor":
-        return Method(name, Scheme(_TAYLOR_ORDER, error_order=_TAYLOR_ORDER, family="taylor"))
+        return Method(name, Scheme(taylor.ORDER, error_order=taylor.ORDER, family="taylor"))
     if name == "rosenbrock":
         return Method(name, Scheme(order=4, error_order=4, family="rosenbrock"))
     a, b, fields = _EXPLICIT[name]

@@ -20,6 +20,7 @@ class Plan(NamedTuple):
     scored: int  # further definitions, which are only scored
     layout: tuple
     scheme: dict
+    flows: tuple  # for a Taylor step: the count of constants, flows and rates of a Stoichiometry
     stops: tuple[int, int]  # how many come once, and how many repeat
     seeds: tuple[int, ...]  # states that can come back from almost nothing
     gaps: int  # switches that steps do not land on

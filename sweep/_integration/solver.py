@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._integration import plan as codes
+from sweep._integration.agreement import close, comparison
 from sweep._integration.batch import Batch
 from sweep._integration.kernels import Kernel, Recording, Solution, get_kernel
 from sweep._integration.methods import NAMES, Method, find_method
@@ -65,6 +66,12 @@ class Solver:
         adaptive = self.options.dt is None
         dtype = "float64" if adaptive else self.options.dtype
         return get_kernel(self._integrated, method or self.method, adaptive, dtype, self.recording)
+
+    def prepare(self) -> None:
+        """Compile or load what every batch needs."""
+        self.kernel()
+        if self.options.dt is None:
+            comparison()
 
     def statistic(self, solution: Solution, name: str) -> np.ndarray:
         """By signal and cell."""
@@ -139,6 +146,8 @@ class Solver:
             new = self._run(kernel, inputs if whole else kernel.pack(some), some, **settings)
             steps += _steps(new)
             agreed = self._agree(old, new, some.atol)
+            if whole and agreed.all():
+                return self._verdict(kernel, new, agreed, steps)
             trusted[pending] = agreed
             old_ending, ending = old.ending, new.ending
             failed = ending != codes.FINISHED
@@ -184,6 +193,7 @@ class Solver:
                 "negligible": 1e-3 * (rough and rung == 0),
                 "refuge": kernel.floor * (rung % 2),
                 "calm": calm,
+                "stride": 0.95 * 0.85**rung,
             }
             rtol /= _RATIO
             if rtol < 0.99 * tightest:
@@ -200,23 +210,16 @@ class Solver:
         """The cells in which two runs both finished, with the same values and signs."""
         # Runs that are far off can come within a loose tolerance of each other by chance.
         rtol, atol = _AGREEMENT * min(self.options.rtol, 20 * _LOOSEST), _AGREEMENT * atol
-
-        def close(a: np.ndarray, b: np.ndarray, atol: np.ndarray) -> np.ndarray:
-            gap = a - b
-            np.abs(gap, out=gap)
-            gap -= rtol * np.abs(b)
-            return gap <= atol
-
+        agreed = close(old.results[self.checked], new.results[self.checked], rtol, atol)
+        if self.options.observed:
+            size = np.sqrt(np.mean(self.options.observed.values**2))
+            agreed &= close(self.rmse(old)[None], self.rmse(new)[None], rtol, atol + rtol * size)
+        if new.series.size:
+            agreed &= close(old.series, new.series, rtol, atol)
         before, after = old.outcome, new.outcome
-        agreed = ((before | after) & codes.ENDING) | (after & ~before & codes.WENT_NEGATIVE) == 0
-        with np.errstate(invalid="ignore", over="ignore"):
-            agreed &= close(old.results[self.checked], new.results[self.checked], atol).all(0)
-            if self.options.observed:
-                size = np.sqrt(np.mean(self.options.observed.values**2))
-                agreed &= close(self.rmse(old), self.rmse(new), atol + rtol * size)
-            if new.series.size:
-                agreed &= close(old.series, new.series, atol[:, None]).all((0, 2))
-        return agreed
+        return agreed & (
+            ((before | after) & codes.ENDING) | (after & ~before & codes.WENT_NEGATIVE) == 0
+        )
 
     def _verdict(
         self, kernel: Kernel, solution: Solution, trusted: np.ndarray, steps: float

@@ -6,8 +6,8 @@ from typing import Any
 
 from sweep._integration.tableau import Scheme
 from sweep._kernel.equations import Equations
-from sweep._kernel.flow import Groups, copy, rows, span, when
-from sweep._kernel.lanes import Lanes, dot, maximum, real, sqrt, where
+from sweep._kernel.flow import UNROLL, Groups, copy, rows, span, when
+from sweep._kernel.lanes import Lanes, dot, maximum, real, sqrt, total, where
 from sweep._kernel.memory import Block, Variable
 from sweep._kernel.trace import current
 
@@ -29,6 +29,8 @@ class Step:
     mid: Variable  # the time at which conditions on time are read
     lasting: bool = False  # whether the step's results must outlast the phase that yields them
     end_slope: bool = True  # whether anything but the method itself needs f_next
+    flows: tuple = ()  # as in a Plan
+    seeds: tuple[int, ...] = ()  # those that a Taylor step may follow as exponentials
 
 
 class Stepper:
@@ -110,6 +112,11 @@ class Explicit(Stepper):
         return dot(weights, (k[i] if w else None for w, k in zip(weights, self._k, strict=False)))
 
     def _combine(self, weights: Sequence[float], out: Block) -> None:
+        if out.rows > UNROLL and any(weights):  # LLVM would load each weight anew for each row
+            steps = [(k, self.h * w) for w, k in zip(weights, self._k, strict=False) if w]
+            for i in rows(out.rows):
+                out[i] = self.y[i] + total(k[i] * h for k, h in steps)
+            return
         # Taking the last weight out of the sum makes a stage with one weight one instruction.
         last = next((w for w in reversed(weights) if w), 1.0)
         step = self.h * last
@@ -133,13 +140,13 @@ class Explicit(Stepper):
         squares = [Variable(real(0)) for _ in self.scheme.errors]
         for i in rows(self.y.rows):
             weight = 1.0 / scale(i)
-            for total, weights in zip(squares, self.scheme.errors, strict=True):
+            for square, weights in zip(squares, self.scheme.errors, strict=True):
                 share = self._sum(weights, i) * weight
-                total.value += share * share
+                square.value += share * share
         if len(squares) == 1:
             return self.h * sqrt(squares[0].value)
         # DOP853 blends two estimates into one of higher order.
-        fine, rough = (total.value for total in squares)
+        fine, rough = (square.value for square in squares)
         blend = sqrt(fine + 0.01 * rough)
         return where(blend < float("inf"), self.h * fine / maximum(blend, 1e-30), blend)
 

@@ -12,16 +12,18 @@ from typing import Any
 
 from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
+from sweep._integration.troughs import Troughs
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, maximum, polynomial, real
+from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded
 from sweep._kernel.memory import Block, Kind, Variable
-from sweep._kernel.series import Series, Tape, promoted
+from sweep._kernel.series import Series, Tape, Terms, promoted
 from sweep._kernel.trace import current
 from sweep._model.expression import COMPARISONS, Expr, apply, postorder
 
+# Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
+ORDER = 12
 _MOST_OPERATIONS = 400
 _FREE_LEAP = 3.0
-_MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
 
 
 def with_conditions(roots: Sequence[Expr]) -> list[Expr]:
@@ -59,23 +61,25 @@ class Taylor(Stepper):
             self.f_next = self.f
         self.degree = scheme.order
         self._tape = Tape(scheme.order)
-        self._terms = Block(step.y.rows * (scheme.order + 1))
-        self._reach = Variable(Kind(current().real))  # the step, as a share of the trial
+        self._terms = Block(step.y.rows * scheme.order)
+        self.reach = Variable(Kind(current().real))  # the step, as a share of the trial
+        self.troughs = Troughs(self.series_of, step.y.rows, step.seeds)
 
-    def _term(self, i: Any, k: int) -> Lanes:
-        return self._terms[i * (self.degree + 1) + k]
+    def series_of(self, i: Any) -> Terms:
+        return Terms(self.y.part(i, 1), self._terms.part(i * self.degree, self.degree))
 
     def expand(self) -> None:
         """Find the series, with the step's duration as the trial."""
-        for k in range(self.degree):
+        for k in range(0, self.degree, 2):  # two orders a phase share what is in registers
             for _ in self.step.groups:
                 self._expand(k)
+                self._expand(k + 1)
 
-    def evaluate(self, reach: Any) -> None:
-        """End the step of the group in hand at this share of the trial."""
-        self._reach.value = reach
+    def evaluate(self) -> None:
+        """End the step of the group in hand at its reach."""
         for i in rows(self.y.rows):
-            self.y_next[i] = self._curve_in_trial(i, self._reach.value)[0]
+            self.y_next[i] = _two_chains(self.reach.value, list(self.series_of(i)))
+        self.troughs.restore(self.y_next, self.reach.value)
 
     def arrive(self) -> Iterator[None]:
         for _ in self.step.groups:
@@ -86,32 +90,29 @@ class Taylor(Stepper):
     def attempt(self) -> Iterator[None]:
         self.expand()
         for _ in self.step.groups:
-            self.evaluate(1.0)
+            self.reach.value = 1.0
+            self.evaluate()
         yield from self.arrive()
 
     def _expand(self, k: int) -> None:
         """From the states' coefficients up to order k, get those of order k + 1."""
-        step, tape, size = self.step, self._tape, self.degree + 1
+        step, tape = self.step, self._tape
         tape.begin(k)
-        histories = [self._terms.part(i * size, size) for i in range(self.y.rows)]
-        if k == 0:
-            for i, history in enumerate(histories):
-                history[0] = self.y[i]
+        histories = [self.series_of(i) for i in range(self.y.rows)]
         y = [Series(tape, history[k], history=history) for history in histories]
         t = Series(tape, (step.t.value, step.duration.value, None)[min(k, 2)], degree=1)
-        rates = step.equations.call("expansion", t, step.mid.value, y)
-        weight = self.h * (1.0 / (k + 1))
-        for history, rate in zip(histories, rates, strict=True):
-            term = (promoted(tape, rate) * weight).term
-            history[k + 1] = 0.0 if term is None else term
-
-    def truncation(self, scale: Scale) -> Lanes:
-        """The last two terms at the trial step, over what is allowed. One may be 0 by symmetry."""
-        worst = Variable(real(0))
-        for i in rows(self.y.rows):
-            last = abs(self._term(i, self.degree)) + 0.1 * abs(self._term(i, self.degree - 1))
-            worst.value += last / scale(i)
-        return _MARGIN * worst.value
+        values = step.equations.call("expansion", t, step.mid.value, y)
+        constants, flows, rates = step.flows
+        weights = [self.h * constant * (1.0 / (k + 1)) for constant in values[:constants]]
+        terms = [promoted(tape, quantity).term for quantity in values[constants:]]
+        # Rounded, so that the sums below are additions, which have ports of their own.
+        amounts = [
+            terms[q] if terms[q] is None else rounded(terms[q] * weights[c]) for c, q in flows
+        ]
+        for history, sides in zip(histories, rates, strict=True):
+            gains, losses = ([amounts[j] for j in side if amounts[j] is not None] for side in sides)
+            signed = gains + [-loss for loss in losses]
+            history[k + 1] = reduce(add, signed) if signed else 0.0
 
     def leap(self, count: int) -> Lanes:
         """How far the model's `exponents` moved in the step, over what is safe.
@@ -134,32 +135,35 @@ class Taylor(Stepper):
         This catches what the series cannot see coming, such as a switch on a state.
         """
 
-        orders, powers = range(1, self.degree + 1), [self._reach.value]
+        orders, powers = range(1, self.degree + 1), [self.reach.value]
         for k in orders[1:]:
             powers.append(powers[k // 2 - 1] * powers[k - k // 2 - 1])
         weights = [power * float(k) for k, power in zip(orders, powers, strict=True)]
 
         def defect(i: Any) -> Lanes:
-            terms = [weight * self._term(i, k) for k, weight in zip(orders, weights, strict=True)]
+            terms = [
+                weight * self.series_of(i)[k] for k, weight in zip(orders, weights, strict=True)
+            ]
             gap = reduce(add, terms[::2]) + reduce(add, terms[1::2]) - self.h * self.f_next[i]
             return gap * (0.25 / self.degree)
 
         return self._norm(defect, scale)
 
     def _curve_in_trial(self, i: Any, x: Lanes) -> tuple[Lanes, Lanes]:
-        terms = [self._term(i, k) for k in range(self.degree + 1)]
+        terms = list(self.series_of(i))
         slopes = [term * float(k) for k, term in enumerate(terms) if k]
         return _two_chains(x, terms), _two_chains(x, slopes)
 
     def curve(self, i: Any) -> Curve:
         def curve(theta: Lanes) -> tuple[Lanes, Lanes]:
-            value, rate = self._curve_in_trial(i, theta * self._reach.value)
-            return value, rate * self._reach.value
+            x = rounded(theta * self.reach.value)
+            value, rate = self.troughs.restored(i, x, *self._curve_in_trial(i, x))
+            return value, rate * self.reach.value
 
         return curve
 
 
 def _two_chains(x: Lanes, terms: list[Lanes]) -> Lanes:
     """A polynomial by its even and odd terms, which halves the wait. The constant is added last."""
-    square = Lanes((x * x).ir)
+    square = rounded(x * x)
     return terms[0] + x * (polynomial(square, terms[1::2]) + x * polynomial(square, terms[2::2]))

@@ -79,7 +79,8 @@ class Tile:
         step = Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid)
         plan = self.plan
         peaks = any(STATISTICS[name].needs_slopes for name in plan.stats)
-        step = replace(step, lasting=self.adaptive, end_slope=plan.wary or peaks)
+        step = replace(step, lasting=self.adaptive, end_slope=plan.wary or peaks, flows=plan.flows)
+        step = replace(step, seeds=plan.seeds if self.adaptive and not plan.wary else ())
         kind = _FAMILIES[scheme.family]
         return Doubling(scheme, step, kind) if doubled else kind(scheme, step)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -38,6 +38,23 @@ class Tape:
         return self._blocks[self._next - 1]
 
 
+class Terms:
+    """A state's coefficients by order. The first is the state itself, wherever that is kept."""
+
+    def __init__(self, first: Block, rest: Block) -> None:
+        self._first, self._rest, self.rows = first, rest, 1 + rest.rows
+
+    def __getitem__(self, k: int) -> Lanes:
+        return self._rest[k - 1] if k else self._first[0]
+
+    def __setitem__(self, k: int, value: Any) -> None:
+        assert k > 0
+        self._rest[k - 1] = value
+
+    def __iter__(self) -> Iterator[Lanes]:
+        return map(self.__getitem__, range(self.rows))
+
+
 def _sum(terms: Iterable[Term]) -> Term:
     present = [term for term in terms if term is not None]
     return reduce(operator.add, present) if present else None
@@ -58,7 +75,7 @@ class Series:
     """
 
     def __init__(
-        self, tape: Tape, term: Term, degree: float = math.inf, history: Block | None = None
+        self, tape: Tape, term: Term, degree: float = math.inf, history: Block | Terms | None = None
     ) -> None:
         self.tape, self.degree, self.factor = tape, degree, None
         self._term, self._history, self._plain = term, history, self
@@ -258,14 +275,35 @@ def _sine_and_cosine(x: Series) -> tuple[Series, Series]:
     return earlier_sine, cosine
 
 
+def _wave(x: Series, value: Any, slope: Any) -> Series:
+    """A sine or cosine of a straight line, whose terms each come from the last but one."""
+    tape, k = x.tape, x.tape.k
+    kept = tape.block(value.element if k == 0 else None, 1)  # the slope, and then -(dx/dθ)²
+    if k == 0:
+        kept[0] = slope
+
+    def term(wave: Series) -> Term:
+        if k > 1:
+            return _times(wave[k - 2], kept[0] * (1.0 / (k * (k - 1))))
+        rate = 0.0 if x.term is None else x.term
+        first, kept[0] = kept[0] * rate, -(rate * rate)
+        return first
+
+    return _recurrent(tape, value, term)
+
+
 @_lifted(elementary.sin)
 def sin(x: Series) -> Series:
-    return _sine_and_cosine(x)[0]
+    if x.degree > 1:
+        return _sine_and_cosine(x)[0]
+    return _wave(x, _at_start(elementary.sin, x), _at_start(elementary.cos, x))
 
 
 @_lifted(elementary.cos)
 def cos(x: Series) -> Series:
-    return _sine_and_cosine(x)[1]
+    if x.degree > 1:
+        return _sine_and_cosine(x)[1]
+    return _wave(x, _at_start(elementary.cos, x), _negated(_at_start(elementary.sin, x)))
 
 
 @_lifted(elementary.tanh)

@@ -57,7 +57,9 @@ def write_source(
     system: System, functions: Mapping[str, Sequence[Expr]], states: Sequence[int] | None = None
 ) -> Source:
     """`states` says which states the rows of y hold, if they are not all of them in order."""
-    functions = {name: rearrange(roots) for name, roots in functions.items()}
+    functions = {
+        name: roots if name == EXPANSION else rearrange(roots) for name, roots in functions.items()
+    }
     orders = {
         name: postorder(roots, lambda node: not node.constant) for name, roots in functions.items()
     }

@@ -40,7 +40,7 @@ class RunJob:
         if self.solver.method.name not in NAMES:
             self.attrs["tableau"] = json.dumps(self.solver.method.scheme._asdict())
         self.attrs |= self._r0.attrs
-        stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 2000
+        stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 1000
         self.seconds_per_cell = 4e-10 * stages * len(model.states)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,7 +63,7 @@ class RunJob:
         yield flag_variable("method", "method that integrated the cell", self.solver.method_names)
 
     def prepare(self) -> None:
-        self.solver.kernel()
+        self.solver.prepare()
         self._r0.prepare()
 
     def compute(self, cells: Cells) -> Chunk:

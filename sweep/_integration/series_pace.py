@@ -1,0 +1,99 @@
+"""Sizes a Taylor step after the fact: it goes as far as its series allows, so few are wasted."""
+
+from sweep._integration.pace import Pace
+from sweep._integration.stabilised import Stabiliser
+from sweep._integration.taylor import ORDER, Taylor
+from sweep._integration.tile import Tile
+from sweep._kernel.elementary import rough_reciprocal, rough_root
+from sweep._kernel.flow import rows, when
+from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
+from sweep._kernel.memory import Kind, Variable
+from sweep._kernel.trace import FLOAT64
+
+_MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
+_MOST_GROWTH = 8.0
+_TROUGH = 1e-4  # of the initial total: above this, a seed's decay shows in the other states too
+# Stabilising is first tried after so many steps, and again so many after it failed to pay.
+_FIRST_TRY, _NEXT_TRY = 8.0, 1.0
+_STIFF = 5.0  # the λh from which it may pay
+
+
+class SeriesPace(Pace):
+    def __init__(self, tile: Tile, stepper: Taylor) -> None:
+        super().__init__(tile)
+        self._stepper = stepper
+        self._watchful = tile.plan.wary or tile.plan.exponents > 0
+        self._share, self._next_try = Variable(Kind(FLOAT64)), Variable(Kind(FLOAT64))
+        self._stiffness = Variable(Kind(FLOAT64))  # the λh expected of the trial step
+
+    def reset(self, mask: Lanes) -> None:
+        super().reset(mask)
+        self._next_try.update(mask, _FIRST_TRY)
+        self._stiffness.update(mask, 0.0)
+
+    def plan_step(self) -> None:
+        self.tile.duration.value = self.h.value
+
+    def attempt(self) -> None:
+        tile, stepper = self.tile, self._stepper
+        stepper.expand()
+        for _ in tile.groups:
+            self._find_share(
+                stepper.troughs.divide_out(_TROUGH * self.start_size.value, self.running)
+            )
+        for _ in tile.groups:
+            trial = tile.duration.value
+            per_trial = 1.0 / trial
+            self._aim(minimum(trial * self._share.value, tile.settings.dt))
+            stepper.reach.value = tile.duration.value * per_trial
+        for _ in tile.groups:
+            stepper.evaluate()
+        for _ in stepper.arrive() if stepper.step.end_slope else ():
+            pass
+        for _ in tile.groups if self._watchful else ():
+            self._check()
+
+    def _last_terms(self) -> tuple[Lanes, Lanes]:
+        """The sizes of the last two terms at the trial step, over what is allowed."""
+        sizes = Variable(real(0)), Variable(real(0))
+        for i in rows(self.tile.plan.states):
+            weight = rough_reciprocal(self.allowed_at_start(i))
+            for k, size in enumerate(sizes, ORDER - 1):
+                size.value += abs(self._stepper.series_of(i)[k]) * weight
+        return sizes[0].value, sizes[1].value
+
+    def _find_share(self, most: Lanes) -> None:
+        """How much of the trial step to take, and the next trial."""
+        tile = self.tile
+        before, last = self._last_terms()
+        truncation = _MARGIN * (last + 0.1 * before)  # as either may be 0 by symmetry
+        # After a rejection the series is still blind to its cause, so the step may not grow.
+        may_grow = self.error.value <= 1.0 if self._watchful else True
+        most = minimum(most, where(may_grow, _MOST_GROWTH, 1.0))
+        share = minimum(rough_root(minimum(1e38, truncation), -ORDER), most)
+        self.error.value = where(truncation < 1e30, 0.0, truncation)
+        self._share.value, growth = share, Variable(share)
+        # The terms of a mode that decays at the rate λ fall by λh/k.
+        stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= self._next_try.value)
+        with when(stiff := stiff & self.running & (most >= 1.0)):
+            stabiliser = Stabiliser(self._stepper, self._stiffness.value, stiff)
+            stiffness = ORDER * last / before
+            error = stabiliser.error(self.allowed_at_start, last, stiffness)
+            taken = stiff & (share < 1.0) & (error <= 1.0)
+            stabiliser.apply(taken)
+            self._share.update(taken, 1.0)
+            further = minimum(stabiliser.growth(error, stiffness, tile.settings.stride), most)
+            self._stiffness.update(stiff, stiffness * maximum(share, further))
+            growth.update(stiff, maximum(share, further))
+            self._next_try.update(stiff & ~taken & ~(further > share), self.steps.value + _NEXT_TRY)
+        self.h.value = minimum(tile.duration.value * growth.value, tile.settings.dt)
+
+    def _check(self) -> None:
+        """Hold the step against what its series cannot see coming."""
+        tile, error = self.tile, self.error.value
+        if tile.plan.exponents:
+            error += self._stepper.leap(tile.plan.exponents)
+        if tile.plan.wary:
+            error += self._stepper.error(self.allowed_in_step)
+        self.error.value = error
+        self.h.update(~(error <= 1.0), 0.4 * tile.duration.value)

@@ -1,0 +1,82 @@
+"""Takes a dying seed's exponential decay out of its Taylor series.
+
+A seed is followed to relative accuracy however small it gets, and a polynomial can do that for a
+fall of about tenfold at most. Written as exp(g·x)·u(x), with g its present rate, the seed leaves a
+series u that is nearly constant. This is exact, and the error control then acts on u.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sweep._kernel.elementary import exp, rough_reciprocal
+from sweep._kernel.flow import rows, when
+from sweep._kernel.lanes import Lanes, minimum, real, total, where
+from sweep._kernel.memory import Block, Kind, Variable
+from sweep._kernel.series import Terms
+from sweep._kernel.trace import BIT
+
+# What decays more slowly than the seed grows in u. Beyond this -g·x, the last terms of u would
+# make too little of it.
+_MOST_DECAY = 14.0
+
+
+class Troughs:
+    """All methods are for the group in hand."""
+
+    def __init__(
+        self, series_of: Callable[[Any], Terms], states: int, seeds: Sequence[int]
+    ) -> None:
+        self._series_of, self._seeds = series_of, seeds
+        self._rates = Block(states)  # each g, or 0; valid while `_active`
+        self._active = Variable(Kind(BIT))
+
+    def _dying(self, i: Any, small: Lanes) -> Lanes:
+        """Whether it falls at least e-fold in the trial step, so that the work pays."""
+        terms = self._series_of(i)
+        return (terms[0] > 0.0) & (terms[0] < minimum(small, -terms[1]))
+
+    def divide_out(self, small: Lanes, mask: Lanes) -> Lanes:
+        """Put u in the place of each dying seed below `small`, and return the largest safe x."""
+        some, furthest = Variable(real(0) > 0.0), Variable(real(math.inf))
+        for i in rows(self._seeds):
+            some.value |= self._dying(i, small)
+        self._active.value = some.value & mask
+        with when(some.value & mask):
+            for i in rows(self._rates.rows):
+                self._rates[i] = 0.0
+            for i in rows(self._seeds):
+                dying, terms = self._dying(i, small) & mask, self._series_of(i)
+                with when(dying):
+                    self._rates[i] = rate = where(dying, terms[1] / terms[0], 0.0)
+                    limit = minimum(furthest.value, _MOST_DECAY * rough_reciprocal(-rate))
+                    furthest.update(dying, limit)
+                    _multiply_by_exponential(terms, -rate)
+        return furthest.value
+
+    def restore(self, values: Block, x: Lanes) -> None:
+        """From u(x) to the states."""
+        if not self._seeds:
+            return
+        with when(self._active.value):
+            for i in rows(self._seeds):
+                with when(self._rates[i] < 0.0):
+                    values[i] *= exp(self._rates[i] * x)
+
+    def restored(self, i: Any, x: Lanes, value: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
+        """From u(x) and its slope to those of one state."""
+        if not self._seeds or (isinstance(i, int) and i not in self._seeds):
+            return value, slope
+        values, slopes, rate = Variable(value), Variable(slope), self._rates[i]
+        with when(self._active.value & (rate < 0.0), likely=False):
+            decay = exp(rate * x)
+            values.value, slopes.value = value * decay, (slope + rate * value) * decay
+        return values.value, slopes.value
+
+
+def _multiply_by_exponential(terms: Terms, rate: Lanes) -> None:
+    powers = [real(1), rate]
+    for k in range(2, terms.rows):
+        powers.append(powers[-1] * (rate * (1 / k)))
+    for k in reversed(range(1, terms.rows)):
+        terms[k] = total([terms[k], *(terms[k - j] * powers[j] for j in range(1, k + 1))])
