@@ -8,6 +8,7 @@ from sweep._kernel.elementary import rough_reciprocal, rough_root
 from sweep._kernel.flow import rows, when
 from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Kind, Variable
+from sweep._kernel.series import Terms
 from sweep._kernel.trace import FLOAT64
 
 _MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
@@ -38,9 +39,7 @@ class SeriesPace(Pace):
         tile, stepper = self.tile, self._stepper
         stepper.expand()
         for _ in tile.groups:
-            self._find_share(
-                stepper.troughs.divide_out(_TROUGH * self.start_size.value, self.running)
-            )
+            self._find_share(stepper.troughs.divide_out(self._dying, tile.settings.stride))
         for _ in tile.groups:
             trial = tile.duration.value
             per_trial = 1.0 / trial
@@ -52,6 +51,12 @@ class SeriesPace(Pace):
             pass
         for _ in tile.groups if self._watchful else ():
             self._check()
+
+    def _dying(self, terms: Terms) -> Lanes:
+        """Whether a seed is in a trough, and falls about as fast as its plain series can follow."""
+        fall = 3.0 * rough_root(self.tile.settings.rtol, ORDER)
+        small = terms[0] < _TROUGH * self.start_size.value
+        return small & (terms[0] > 0.0) & (terms[1] < -fall * terms[0]) & self.running
 
     def _last_terms(self) -> tuple[Lanes, Lanes]:
         """The sizes of the last two terms at the trial step, over what is allowed."""

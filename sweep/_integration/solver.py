@@ -29,7 +29,7 @@ PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
 _AGREEMENT = 20  # two runs agree within this many times the same
 _RATIO = 100.0  # between the tolerances of successive runs
 _LOOSEST = 1e-5  # beyond this, steps are too long for their error estimates
-_SEED_RTOL = 1e-3
+_SEED_RTOL = 1e-2
 _EPS = float(np.finfo("float64").eps)
 
 
@@ -181,19 +181,20 @@ class Solver:
         rtol = max(rtol, tightest) * _RATIO
         longest = options.t_end / (100 if kernel.hidden_switches else 3)
         # Seeds are followed roughly at first, which is enough unless they come back, as under
-        # forcing they do.
+        # forcing they do. The run that may be kept must allow for that, or two could agree by luck.
         rough = not self.system.timed
         calm = self._calm(kernel) if options.method is None and not method.implicit else 0.0
+        seed_rtols = [_SEED_RTOL, min(rtol, _SEED_RTOL / _RATIO)] if rough else []
         for rung in range(8):
             yield {
                 "rtol": rtol,
                 "tightening": rtol / options.rtol,
                 "dt": longest * 0.7**rung,
-                "seed_rtol": max(rtol, _SEED_RTOL * 10 ** (1 - rung) * (rough and rung < 2)),
+                "stride": 0.95 * 0.85**rung,
+                "seed_rtol": max([rtol, *seed_rtols[rung : rung + 1]]),
                 "negligible": 1e-3 * (rough and rung == 0),
                 "refuge": kernel.floor * (rung % 2),
                 "calm": calm,
-                "stride": 0.95 * 0.85**rung,
             }
             rtol /= _RATIO
             if rtol < 0.99 * tightest:

@@ -18,7 +18,7 @@ from sweep._kernel.trace import BIT
 
 # What decays more slowly than the seed grows in u. Beyond this -g·x, the last terms of u would
 # make too little of it.
-_MOST_DECAY = 14.0
+_MOST_DECAY = 15.0
 
 
 class Troughs:
@@ -31,26 +31,20 @@ class Troughs:
         self._rates = Block(states)  # each g, or 0; valid while `_active`
         self._active = Variable(Kind(BIT))
 
-    def _dying(self, i: Any, small: Lanes) -> Lanes:
-        """Whether it falls at least e-fold in the trial step, so that the work pays."""
-        terms = self._series_of(i)
-        return (terms[0] > 0.0) & (terms[0] < minimum(small, -terms[1]))
-
-    def divide_out(self, small: Lanes, mask: Lanes) -> Lanes:
-        """Put u in the place of each dying seed below `small`, and return the largest safe x."""
+    def divide_out(self, dying: Callable[[Terms], Lanes], caution: Lanes) -> Lanes:
+        """Put u in the place of each `dying` seed, and return `caution` times the largest safe x."""
         some, furthest = Variable(real(0) > 0.0), Variable(real(math.inf))
         for i in rows(self._seeds):
-            some.value |= self._dying(i, small)
-        self._active.value = some.value & mask
-        with when(some.value & mask):
+            some.value |= dying(self._series_of(i))
+        self._active.value = some.value
+        with when(some.value):
             for i in rows(self._rates.rows):
                 self._rates[i] = 0.0
             for i in rows(self._seeds):
-                dying, terms = self._dying(i, small) & mask, self._series_of(i)
-                with when(dying):
-                    self._rates[i] = rate = where(dying, terms[1] / terms[0], 0.0)
-                    limit = minimum(furthest.value, _MOST_DECAY * rough_reciprocal(-rate))
-                    furthest.update(dying, limit)
+                with when(mask := dying(terms := self._series_of(i))):
+                    self._rates[i] = rate = where(mask, terms[1] / terms[0], 0.0)
+                    limit = minimum(furthest.value, caution * _MOST_DECAY * rough_reciprocal(-rate))
+                    furthest.update(mask, limit)
                     _multiply_by_exponential(terms, -rate)
         return furthest.value
 
