@@ -81,7 +81,7 @@ class SeriesPace(Pace):
         # The terms of a mode that decays at the rate λ fall by λh/k.
         stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= self._next_try.value)
         with when(stiff := stiff & self.running & (most >= 1.0)):
-            stabiliser = Stabiliser(self._stepper, self._stiffness.value, stiff)
+            stabiliser = Stabiliser(self._stepper, self._stiffness.value)
             stiffness = ORDER * last / before
             error = stabiliser.error(self.allowed_at_start, last, stiffness)
             taken = stiff & (share < 1.0) & (error <= 1.0)

@@ -13,18 +13,18 @@ import numpy as np
 from sweep._integration.steppers import Scale
 from sweep._integration.taylor import ORDER, Taylor
 from sweep._kernel.elementary import power, rough_reciprocal, rough_root
-from sweep._kernel.flow import distinct, rows, when
-from sweep._kernel.lanes import Lanes, minimum, real, total, where
-from sweep._kernel.memory import Variable, lookup
+from sweep._kernel.flow import rows
+from sweep._kernel.lanes import Lanes, minimum, pick, real, total, where
+from sweep._kernel.memory import Variable
 from sweep._kernel.trace import INT64
 
-# Spaced so that the polynomial stays within 0.2 of exp(-x) up to the last.
+# Spaced so that the polynomial stays within 0.2 of exp(-x) up to the last. Four such
+# polynomials are one shuffle with AVX2; a fifth cost more than it saved.
 NODES = (
     (8.19, 9.18),
     (9.0, 10.8, 11.65),
     (9.51, 12.06, 13.74, 14.58),
     (9.73, 13.02, 15.53, 17.26, 18.14),
-    (9.68, 13.68, 17.06, 19.77, 21.67, 22.64),
 )
 _TERMS = range(ORDER - len(NODES[-1]), ORDER + 1)  # those that any polynomial's estimate reads
 _SAFETY = 0.85
@@ -45,25 +45,15 @@ def polynomial(nodes: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     return weights, estimate
 
 
-def _row(nodes: tuple[float, ...]) -> list[float]:
-    weights, estimate = polynomial(nodes)
-    return [*estimate[_TERMS], *weights[_TERMS[1:]]]
-
-
 class Stabiliser:
     """For the group in hand, the polynomial of highest order that is stable at λh = `stiffness`."""
 
-    def __init__(self, stepper: Taylor, stiffness: Lanes, mask: Lanes) -> None:
+    def __init__(self, stepper: Taylor, stiffness: Lanes) -> None:
         self._stepper = stepper
-        table = [x for nodes in NODES for x in _row(nodes)]
-        width = len(table) // len(NODES)
-        start = total(where(stiffness > nodes[-1], real(width), 0.0) for nodes in NODES[:-1])
-        chosen = [Variable(real(0)) for _ in range(width)]
-        for first, alike in distinct(start, mask):
-            for j, entry in enumerate(chosen):
-                entry.update(alike, lookup(table, first.to(INT64) + j))
-        row = [entry.value for entry in chosen]
-        self._estimate, self._weights = row[: len(_TERMS)], row[len(_TERMS) :]
+        level = total((stiffness > nodes[-1]).to(INT64) for nodes in NODES[:-1])
+        weights, estimates = (np.array(x).T for x in zip(*map(polynomial, NODES), strict=True))
+        self._estimate = [pick(estimates[k], level) for k in _TERMS]
+        self._weights = [pick(weights[k], level) for k in _TERMS[1:]]
 
     def error(self, scale: Scale, last: Lanes, stiffness: Lanes) -> Lanes:
         """Of the whole trial step, over what is allowed. `last` is that of the last term."""
@@ -77,12 +67,11 @@ class Stabiliser:
         return error.value + 0.5 * mode
 
     def apply(self, mask: Lanes) -> None:
-        with when(mask):
-            weights = [where(mask, weight, 1.0) for weight in self._weights]
-            for i in rows(self._stepper.y.rows):
-                terms = self._stepper.series_of(i)
-                for k, weight in zip(_TERMS[1:], weights, strict=True):
-                    terms[k] *= weight
+        weights = [where(mask, weight, 1.0) for weight in self._weights]
+        for i in rows(self._stepper.y.rows):
+            terms = self._stepper.series_of(i)
+            for k, weight in zip(_TERMS[1:], weights, strict=True):
+                terms[k] *= weight
 
     def growth(self, error: Lanes, stiffness: Lanes, caution: Lanes) -> Lanes:
         """The next trial step over this one. It goes at most `caution` of the way to the limit."""

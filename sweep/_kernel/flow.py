@@ -114,22 +114,8 @@ def lanes_of(mask: Lanes) -> Iterator[Lanes]:
     bits = Variable(mask_bits(mask))
     with loop() as go_on:
         go_on(bits.value != 0)
-        yield _lowest_bit(bits.value)
+        yield Lanes(call("llvm.cttz.i64", INT64, [bits.value.ir, BIT(1)]))
         bits.value &= bits.value - 1
-
-
-def distinct(values: Lanes, mask: Lanes) -> Iterator[tuple[Lanes, Lanes]]:
-    """Loop over the values that the lanes of the mask have: each, and the lanes that have it."""
-    left = Variable(mask_bits(mask))
-    with loop() as go_on:
-        go_on(left.value != 0)
-        value = values.lane(_lowest_bit(left.value))
-        yield value, values == value
-        left.value &= (left.value - 1) & ~mask_bits(values == value)
-
-
-def _lowest_bit(bits: Lanes) -> Lanes:
-    return Lanes(call("llvm.cttz.i64", INT64, [bits.ir, BIT(1)]))
 
 
 def copy(target: Block, source: Block, mask: Any = True) -> None:

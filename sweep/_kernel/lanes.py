@@ -245,6 +245,18 @@ def where(mask: Any, a: Any, b: Any) -> Lanes:
     return Lanes(current().builder.select(mask.ir, a.ir, b.ir))
 
 
+def pick(table: Iterable[float], index: Lanes) -> Lanes:
+    """For each lane, an entry of a short table. LLVM makes this one shuffle where it can."""
+    builder, width, entries = current().builder, current().width, list(map(float, table))
+    entries += [0.0] * (max(width, 1 << (len(entries) - 1).bit_length()) - len(entries))
+    source = ir.VectorType(FLOAT64, len(entries))(entries)
+    picked = ir.VectorType(FLOAT64, width)(ir.Undefined)
+    for lane in range(width):
+        entry = builder.extract_element(source, index.lane(lane).ir)
+        picked = builder.insert_element(picked, entry, INT32(lane))
+    return Lanes(picked)
+
+
 def minimum(a: Any, b: Any) -> Lanes:
     """The lesser, or `a` if either is NaN. This is one instruction."""
     a, b = unify(a, b)

@@ -8,7 +8,7 @@ from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, substitut
 
 
 def rearrange(roots: Sequence[Expr]) -> list[Expr]:
-    return _slow_terms_last(_share_divisions(_absorb_rates(roots)))
+    return _slow_terms_last(_share_divisions(_absorb_rates(_scale_forcing(roots))))
 
 
 def cost(node: Expr) -> int:
@@ -17,6 +17,17 @@ def cost(node: Expr) -> int:
     if node.op == "pow":
         return 2 if node.args[1].op == "number" and node.args[1].value % 1 == 0 else 45
     return 20 if node.op in ("exp", "expm1", "log", "log1p", "sin", "cos", "tanh") else 1
+
+
+def _scale_forcing(roots: Sequence[Expr]) -> list[Expr]:
+    """Forcing terms: c·(a + b·x) as ca + cb·x, where x depends on t alone."""
+    new: dict[Expr, Expr] = {}
+    for node in postorder(roots):
+        if node.op == "mul" and node.timed and not node.states and node.args[1].op == "add":
+            c, (a, swing) = node.args[0], node.args[1].args
+            if c.constant and a.constant and swing.op == "mul" and swing.args[0].constant:
+                new[node] = c * a + c * swing.args[0] * swing.args[1]
+    return substitute(roots, new)
 
 
 def _absorb_rates(roots: Sequence[Expr]) -> list[Expr]:
