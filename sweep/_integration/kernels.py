@@ -157,4 +157,4 @@ get_kernel = lru_cache(maxsize=128)(Kernel)
 def _groups(states: int, method: Method, adaptive: bool, vector_bytes: int) -> int:
     """Vectors in a tile: enough to hide each one's latency, and few enough to stay in cache."""
     rows = states * (method.evaluations + 4)
-    return max(1, min(6 if adaptive else 12, _CACHE_BYTES // (rows * vector_bytes)))
+    return max(1, min(4 if adaptive else 12, _CACHE_BYTES // (rows * vector_bytes)))

@@ -4,6 +4,7 @@ Where each order costs little it takes far longer steps than Runge–Kutta for t
 series is also the dense output, and a step can be sized after the fact, so few are wasted.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -22,6 +23,7 @@ from sweep._model.expression import COMPARISONS, Expr, apply, postorder
 
 # Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
 ORDER = 12
+_PHASES = (0, 3, 6, 8, 10, ORDER)  # the orders between two of these share what is in registers
 _MOST_OPERATIONS = 400
 _FREE_LEAP = 3.0
 
@@ -70,10 +72,10 @@ class Taylor(Stepper):
 
     def expand(self) -> None:
         """Find the series, with the step's duration as the trial."""
-        for k in range(0, self.degree, 2):  # two orders a phase share what is in registers
+        for orders in itertools.pairwise(_PHASES):
             for _ in self.step.groups:
-                self._expand(k)
-                self._expand(k + 1)
+                for k in range(*orders):
+                    self._expand(k)
 
     def evaluate(self) -> None:
         """End the step of the group in hand at its reach."""

@@ -32,7 +32,7 @@ class Troughs:
         self._active = Variable(Kind(BIT))
 
     def divide_out(self, dying: Callable[[Terms], Lanes], caution: Lanes) -> Lanes:
-        """Put u in the place of each `dying` seed, and return `caution` times the largest safe x."""
+        """Put u in place of each `dying` seed, and return `caution` times the largest safe x."""
         some, furthest = Variable(real(0) > 0.0), Variable(real(math.inf))
         for i in rows(self._seeds):
             some.value |= dying(self._series_of(i))
