@@ -9,19 +9,13 @@ from sweep._integration import plan as codes
 from sweep._integration.adaptive import adaptive_steps
 from sweep._integration.batch import Batch
 from sweep._integration.fixed import fixed_steps
+from sweep._integration.functions import Functions
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
 from sweep._integration.seeds import find_seeds
-from sweep._integration.stoichiometry import stoichiometry
-from sweep._integration.surprises import EXPONENTIALS, gaps, hidden_rates, may_hide, surprises
-from sweep._integration.switches import add_quarter_periods, find_stops
-from sweep._integration.taylor import with_conditions
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
-from sweep._kernel.rearrange import rearrange
-from sweep._kernel.source import EXPANSION, write_source
-from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import ONE, TIME, Evaluator, state
+from sweep._model.expression import Evaluator
 from sweep._model.system import System
 
 _CACHE_BYTES = 20_000  # of the first level, leaving room for all but the states' own rows
@@ -65,32 +59,9 @@ class Kernel:
         self.method, self.dtype, self.floor = method, dtype, _FLOORS[dtype]
         n = len(system.states)
         signals = list(dict.fromkeys([*system.states, *recording.outputs, *recording.observed]))
-        outputs = [system.definitions[name] for name in signals[n:]]
-        taylor = method.scheme.family == "taylor"
-        rhs = with_conditions(system.rhs) if taylor else system.rhs
-        roots, stops = find_stops([*rhs, *outputs], pulses=adaptive)
-        self.hidden_switches = stops.unsolved or any(map(may_hide, surprises(system.rhs)))
-        if adaptive:  # error control sees the states only
-            add_quarter_periods(outputs[: len(recording.outputs)], stops)
-        rhs, outputs = roots[:n], roots[n:]
-        functions, scheme = {"rhs": rhs}, method.scheme._asdict()
-        flows: tuple = ()
-        if taylor:
-            parts = stoichiometry(rearrange(rhs))
-            functions[EXPANSION] = [*parts.constants, *parts.quantities]
-            flows = len(parts.constants), parts.flows, parts.rates
-        sudden = surprises(rhs) if taylor and adaptive else []
-        if exponents := [node.args[0] for node in sudden if node.op in EXPONENTIALS]:
-            functions["exponents"] = exponents + hidden_rates(exponents, rhs)
-        if switching := gaps(rhs, stops.unsolved) if adaptive else []:
-            functions["gaps"] = switching
-        if method.implicit:
-            by_state = [x for row in jacobian(rhs, system.variables) for x in row]
-            functions["jacobian"] = by_state + differentiate(rhs, {TIME: ONE})
-        if outputs:
-            motion = {TIME: ONE} | {state(i): state(n + i) for i in range(n)}
-            functions["outputs"] = outputs + differentiate(outputs, motion)
-        source = write_source(system, functions)
+        functions = Functions(system, method, adaptive, signals[n:], len(recording.outputs))
+        source, stops = functions.source, functions.stops
+        self.hidden_switches = functions.hidden_switches
         self._constants = Evaluator([*source.constants, *source.time_constants, *stops.expressions])
         self._narrowed = len(source.constants) if dtype == "float32" else 0
         self.operations = source.operations["rhs"]
@@ -99,15 +70,15 @@ class Kernel:
             groups=_groups(n, method, adaptive, self.width * np.dtype(dtype).itemsize),
             states=n,
             outputs=len(recording.outputs),
-            scored=len(outputs) - len(recording.outputs),
+            scored=len(signals) - n - len(recording.outputs),
             layout=layout_of(source),
-            scheme=scheme,
-            flows=flows,
+            scheme=method.scheme._asdict(),
+            flows=functions.flows,
             stops=(len(stops.once), len(stops.repeating)),
             seeds=find_seeds(system),
-            gaps=len(switching) // 3,
-            exponents=len(exponents),
-            wary=len(sudden) > len(exponents),
+            gaps=functions.gaps,
+            exponents=functions.exponents,
+            wary=functions.wary,
             signed=not system.infected,
             stats=recording.stats,
             series=recording.series,

@@ -38,7 +38,8 @@ class Pace:
         for i in rows(tile.plan.states):
             rate.value += abs(tile.f[i]) * rough_reciprocal(abs(tile.y[i]) + 1e-2 * size)
         reach = rough_root(lanes(tile.settings.rtol), tile.stepper.scheme.error_order)
-        self.h.update(mask, minimum(tile.settings.dt, reach / rate.value))
+        first = minimum(tile.settings.dt, reach / rate.value)
+        self.h.update(mask, maximum(first, 1e-30 * tile.settings.t_end))  # from a total of 0, say
         self.start_size.update(mask, size)
         self.steps.update(mask, 0.0)
         self.error.update(mask, 0.0)

@@ -48,6 +48,7 @@ class Settings(NamedTuple):
     refuge: Any  # what it then becomes: the floor, for an upper bound, or 0, for a lower one
     dt: Any  # the fixed step, or the longest adaptive one
     stride: Any = 1.0  # a fixed step covers at most this share of the way between two stops
+    caution: Any = 1.0  # a Taylor step goes this share of the way to limits other than its error
     seed_rtol: Any = 0.0  # a seed's error is at most this share of it, whatever atol allows
     negligible: Any = 0.0  # raises the floor by this share of atol
     calm: Any = 0.0  # an explicit step that changes states by less than this share is stiff

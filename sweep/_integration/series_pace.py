@@ -14,9 +14,8 @@ from sweep._kernel.trace import FLOAT64
 _MARGIN = 4.0  # brings the error at a tolerance into line with the other methods'
 _MOST_GROWTH = 8.0
 _TROUGH = 1e-4  # of the initial total: above this, a seed's decay shows in the other states too
-# Stabilising is first tried after so many steps, and again so many after it failed to pay.
-_FIRST_TRY, _NEXT_TRY = 8.0, 1.0
-_STIFF = 5.0  # the λh from which it may pay
+_FIRST_TRY, _STIFF = 8.0, 5.0  # stabilising may pay after so many steps, and from this λh
+_STIFFEST = 40.0  # an estimate beyond this comes of a term that is 0 by chance
 
 
 class SeriesPace(Pace):
@@ -24,12 +23,11 @@ class SeriesPace(Pace):
         super().__init__(tile)
         self._stepper = stepper
         self._watchful = tile.plan.wary or tile.plan.exponents > 0
-        self._share, self._next_try = Variable(Kind(FLOAT64)), Variable(Kind(FLOAT64))
+        self._share = Variable(Kind(FLOAT64))  # of the trial step, which is to be taken
         self._stiffness = Variable(Kind(FLOAT64))  # the λh expected of the trial step
 
     def reset(self, mask: Lanes) -> None:
         super().reset(mask)
-        self._next_try.update(mask, _FIRST_TRY)
         self._stiffness.update(mask, 0.0)
 
     def plan_step(self) -> None:
@@ -39,7 +37,7 @@ class SeriesPace(Pace):
         tile, stepper = self.tile, self._stepper
         stepper.expand()
         for _ in tile.groups:
-            self._find_share(stepper.troughs.divide_out(self._dying, tile.settings.stride))
+            self._find_share(stepper.troughs.divide_out(self._dying, tile.settings.caution))
         for _ in tile.groups:
             trial = tile.duration.value
             per_trial = 1.0 / trial
@@ -79,19 +77,24 @@ class SeriesPace(Pace):
         self.error.value = where(truncation < 1e30, 0.0, truncation)
         self._share.value, growth = share, Variable(share)
         # The terms of a mode that decays at the rate λ fall by λh/k.
-        stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= self._next_try.value)
+        stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= _FIRST_TRY)
         with when(stiff := stiff & self.running & (most >= 1.0)):
-            stabiliser = Stabiliser(self._stepper, self._stiffness.value)
-            stiffness = ORDER * last / before
-            error = stabiliser.error(self.allowed_at_start, last, stiffness)
-            taken = stiff & (share < 1.0) & (error <= 1.0)
-            stabiliser.apply(taken)
-            self._share.update(taken, 1.0)
-            further = minimum(stabiliser.growth(error, stiffness, tile.settings.stride), most)
-            self._stiffness.update(stiff, stiffness * maximum(share, further))
-            growth.update(stiff, maximum(share, further))
-            self._next_try.update(stiff & ~taken & ~(further > share), self.steps.value + _NEXT_TRY)
+            stiffness = minimum(_STIFFEST, ORDER * last / before)
+            growth.update(
+                stiff, maximum(share, minimum(self._stabilise(stiff, last, stiffness), most))
+            )
+            self._stiffness.update(stiff, stiffness * growth.value)
         self.h.value = minimum(tile.duration.value * growth.value, tile.settings.dt)
+
+    def _stabilise(self, mask: Lanes, last: Lanes, stiffness: Lanes) -> Lanes:
+        """Take the whole trial step where a stabilised one will do, and return its growth."""
+        # Chosen by what was expected, so that the work need not wait for this step's division.
+        stabiliser = Stabiliser(self._stepper, self._stiffness.value)
+        error = stabiliser.error(self.allowed_at_start, last, stiffness)
+        taken = mask & (self._share.value < 1.0) & (error <= 1.0)
+        stabiliser.apply(taken)
+        self._share.update(taken, 1.0)
+        return stabiliser.growth(error, stiffness, self.tile.settings.caution)
 
     def _check(self) -> None:
         """Hold the step against what its series cannot see coming."""

@@ -190,7 +190,7 @@ class Solver:
                 "rtol": rtol,
                 "tightening": rtol / options.rtol,
                 "dt": longest * 0.7**rung,
-                "stride": 0.95 * 0.85**rung,
+                "caution": 0.95 * 0.85**rung,
                 "seed_rtol": max([rtol, *seed_rtols[rung : rung + 1]]),
                 "negligible": 1e-3 * (rough and rung == 0),
                 "refuge": kernel.floor * (rung % 2),

@@ -1,21 +1,19 @@
 """Taylor's method: the solution's own series, to any order, from the equations.
 
 Where each order costs little it takes far longer steps than Runge–Kutta for the same work. The
-series is also the dense output, and a step can be sized after the fact, so few are wasted.
+series is also the dense output.
 """
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
-from operator import add
 from typing import Any
 
 from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._integration.troughs import Troughs
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded
+from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded, total
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, Terms, promoted
 from sweep._kernel.trace import current
@@ -52,7 +50,7 @@ def suits(roots: Sequence[Expr]) -> bool:
 
 
 class Taylor(Stepper):
-    """It needs the model's `expansion`: the right-hand side, written for Series.
+    """It needs the model's `expansion`: a Stoichiometry's constants and quantities, as Series.
 
     The series is in the share of a trial step, which keeps its coefficients within range.
     """
@@ -114,7 +112,7 @@ class Taylor(Stepper):
         for history, sides in zip(histories, rates, strict=True):
             gains, losses = ([amounts[j] for j in side if amounts[j] is not None] for side in sides)
             signed = gains + [-loss for loss in losses]
-            history[k + 1] = reduce(add, signed) if signed else 0.0
+            history[k + 1] = total(signed) if signed else 0.0
 
     def leap(self, count: int) -> Lanes:
         """How far the model's `exponents` moved in the step, over what is safe.
@@ -146,7 +144,7 @@ class Taylor(Stepper):
             terms = [
                 weight * self.series_of(i)[k] for k, weight in zip(orders, weights, strict=True)
             ]
-            gap = reduce(add, terms[::2]) + reduce(add, terms[1::2]) - self.h * self.f_next[i]
+            gap = total(terms[::2]) + total(terms[1::2]) - self.h * self.f_next[i]
             return gap * (0.25 / self.degree)
 
         return self._norm(defect, scale)

@@ -41,10 +41,14 @@ class Troughs:
             for i in rows(self._rates.rows):
                 self._rates[i] = 0.0
             for i in rows(self._seeds):
-                with when(mask := dying(terms := self._series_of(i))):
-                    self._rates[i] = rate = where(mask, terms[1] / terms[0], 0.0)
-                    limit = minimum(furthest.value, caution * _MOST_DECAY * rough_reciprocal(-rate))
-                    furthest.update(mask, limit)
+                terms = self._series_of(i)
+                with when(mask := dying(terms)):
+                    rate = terms[1] / terms[0]
+                    # Not one that levels off, or heads through 0, which it would then never reach.
+                    mask &= abs(terms[2] - 0.5 * rate * terms[1]) < 0.2 * rate * terms[1]
+                    self._rates[i] = rate = where(mask, rate, 0.0)
+                    limit = caution * _MOST_DECAY * rough_reciprocal(-rate)
+                    furthest.update(mask, minimum(furthest.value, limit))
                     _multiply_by_exponential(terms, -rate)
         return furthest.value
 

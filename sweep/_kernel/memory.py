@@ -11,7 +11,7 @@ from numba.core import cgutils
 from sweep._kernel.lanes import Lanes, intrinsic, lanes, where
 from sweep._kernel.trace import ALIGNMENT, BIT, FLOAT32, INT32, INT64, current, odd_lines
 
-# Blocks up to this size live on the stack, where the optimiser can keep them in registers.
+# Scratch blocks up to this size live on the stack, where the optimiser can keep them in registers.
 _STACK_ROWS = 64
 
 
@@ -85,25 +85,25 @@ class Block:
         self._stored = ir.IntType(8 * _bytes(trace.real)) if self.element == BIT else self.element
         shared = bool(pointer or trace.group) if scratch is None else scratch
         self._row = ir.VectorType(self._stored, trace.width)
-        self._base, self._offset, self._tag = pointer, 0, None
-        if pointer is not None:
-            return
-        self._tag = _alias_tag()
+        self._base, self._offset = pointer, 0
+        self._tag = None if pointer else _alias_tag()
         size = rows * trace.width * _bytes(self._stored)
-        if not shared and trace.groups:
-            self._offset = trace.frame_bytes + -trace.frame_bytes % min(
-                size & -size or 1, ALIGNMENT
-            )
-            trace.frame_bytes = self._offset + size
-            return
-        with trace.builder.goto_entry_block():
-            if rows <= _STACK_ROWS:
-                pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(self._row, max(rows, 1)))
-                pointer.align = ALIGNMENT
-            else:
-                pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
-                trace.heap_bytes += odd_lines(size)
-            self._base = trace.builder.bitcast(pointer, self._row.as_pointer())
+        if trace.groups and not shared:
+            self._offset = trace.frame_bytes
+            trace.frame_bytes += size + -size % min(ALIGNMENT, 8 * trace.width)  # whole vectors
+        elif pointer is None:
+            with trace.builder.goto_entry_block():
+                self._base = trace.builder.bitcast(self._allocate(size), self._row.as_pointer())
+
+    def _allocate(self, size: int) -> ir.Value:
+        trace = current()
+        if self.rows <= _STACK_ROWS:
+            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(self._row, max(self.rows, 1)))
+            pointer.align = ALIGNMENT
+            return pointer
+        pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
+        trace.heap_bytes += odd_lines(size)
+        return pointer
 
     @property
     def pointer(self) -> ir.Value:
@@ -114,7 +114,7 @@ class Block:
         address = trace.builder.gep(trace.frame, [INT64(self._offset)], inbounds=True)
         return trace.builder.bitcast(address, self._row.as_pointer())
 
-    def part(self, first: int, rows: int) -> Block:
+    def part(self, first: Any, rows: int) -> Block:
         """Some of the rows, for the group in hand."""
         part = Block(rows, self.element, pointer=self._address(first))
         part._tag = self._tag

@@ -117,6 +117,22 @@ def test_age_groups_against_eigenvalues():
     check(ages, [0, 0.1 * radius], beta=[0, 0.1])
 
 
+def test_courses_of_unequal_length_against_eigenvalues():
+    # A and C share a course that both enter, B and D make another, and E is alone.
+    names, rng = "ABCDE", np.random.default_rng(3)
+    gains, moves = rng.uniform(0, 1, (5, 5)).round(2), np.diag([1.0, 2.0, 0.5, 0.7, 3.0])
+    gains[3], moves[2, 0], moves[0, 2], moves[3, 1] = 0, -0.4, -0.1, -1.5
+
+    def combination(row):
+        return " + ".join(f"{x}*{name}" for x, name in zip(row, names, strict=True) if x) or "0"
+
+    new = {name: f"beta*({combination(row)})" for name, row in zip(names, gains, strict=True)}
+    equations = {x: f"{new[x]} - ({combination(row)})" for x, row in zip(names, moves, strict=True)}
+    linear = model(equations, {"beta": 1}, {"A": 1}, list(names), new_infections=new)
+    radius = max(abs(np.linalg.eigvals(gains @ np.linalg.inv(moves))))
+    check(linear, [0.1 * radius, radius], beta=[0.1, 1])
+
+
 def test_two_strains_give_the_larger():
     equations = {"S": "1 - S - a*S*I - b*S*J", "I": "a*S*I - I", "J": "b*S*J - J"}
     strains = model(equations, {"a": 2, "b": 2}, {"S": 1}, ["I", "J"])
