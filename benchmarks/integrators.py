@@ -19,7 +19,7 @@ from workloads import WORKLOADS
 import sweep
 
 TARGETS = (1e-6, 1e-10)
-TOLERANCES = [float(f"{10 ** (-k / 2):.0e}") for k in range(6, 28)]
+TOLERANCES = [float(f"{10 ** (-k / 4):.1e}") for k in range(12, 56)]
 STEP_COUNTS = sorted({round(8 * 1.12**k) for k in range(84)})
 FIXED_WORK = 1.2e9  # slopes of single states, beyond which a fixed step has lost already
 OURS = ("auto", "hand-picked")
@@ -62,7 +62,7 @@ class Contest:
                     steps = [workload.t_end / n for n in STEP_COUNTS if n < most]
                     yield f"{method} dt=", steps, partial(ours, method, "dt")
             case "heyoka":
-                for batch in (8, 16, 32, 64)[: 4 if len(workload.start) < 10 else 2]:
+                for batch in (8, 16, 32, 64)[: 4 if len(workload.start) < 10 else 3]:
                     maker = partial(peers.heyoka_solver, workload, batch=batch)
                     yield f"batch {batch}, tol=", TOLERANCES, maker
             case "diffrax":

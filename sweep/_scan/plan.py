@@ -1,13 +1,14 @@
 """Cuts the cells that remain into chunks, sized by how fast the last ones ran."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable
 
 TILE = 64  # kernels pad a chunk to a multiple of this
 FIRST_SECONDS = 0.02  # short, because the job's guess may be far too low
 CHUNK_SECONDS = 0.5  # what a crash may cost each thread
-LEAST_SECONDS = 0.004  # below this, better balance gains less than one more chunk costs
+LEAST_SECONDS = 0.001  # below this, better balance gains less than one more chunk costs
 CHUNK_BYTES = 2**23
 
 Span = tuple[int, int]  # the cells from a start up to a stop
@@ -16,8 +17,8 @@ Span = tuple[int, int]  # the cells from a start up to a stop
 class Plan:
     """Hands out spans to any number of threads.
 
-    Chunks shrink towards the end by factoring (Hummel, Schonberg and Flynn, 1992): each round
-    shares half of what remains between the workers, so that they finish together.
+    Chunks shrink towards the end: each is a part of its worker's share of all the work that is
+    left, also that under way, so that the workers finish together.
     """
 
     def __init__(
@@ -28,8 +29,9 @@ class Plan:
         self._fixed_size = size
         self._most = cells_that_fit(CHUNK_BYTES, cell_bytes)
         self._pace = max(seconds_per_cell, 1e-10)
+        self._measured = False  # until then, the pace is a guess
         self._timely = FIRST_SECONDS / self._pace
-        self._share = self._turns = 0
+        self._under_way: dict[Span, float] = {}  # and since when
         self._lock = threading.Lock()
 
     def useful_workers(self, offered: int) -> int:
@@ -46,24 +48,31 @@ class Plan:
             if end < stop:
                 self._spans.appendleft((end, stop))
             self.remaining -= end - start
+            self._under_way[start, end] = time.perf_counter()
             return start, end
 
     def record(self, span: Span, seconds: float) -> None:
         """Learn from a finished chunk."""
         count = span[1] - span[0]
         with self._lock:
-            self._pace = max(seconds / count, 1e-10)
+            del self._under_way[span]
+            self._pace, self._measured = max(seconds / count, 1e-10), True
             # Grow by steps: the next cells may be much slower than these.
             self._timely = min(CHUNK_SECONDS / self._pace, max(self._timely, 4 * count))
 
     def _size(self, workers: int) -> int:
-        if self._turns == 0:
-            self._turns = workers
-            self._share = -(-self.remaining // workers)
-            if workers > 1 and self._share * self._pace > 2 * LEAST_SECONDS:
-                self._share //= 2
-        self._turns -= 1
-        tiles = -(-int(min(self._share, self._timely)) // TILE)
+        least, share = LEAST_SECONDS / self._pace, self.remaining / workers
+        if len(self._under_way) >= workers:  # this one will wait in a queue
+            share = max(share / 2, 4 * least)
+        elif workers > 1:
+            now = time.perf_counter()
+            for (start, stop), since in self._under_way.items():
+                share += max(0, stop - start - (now - since) / self._pace) / workers
+            if share > 4 * least:
+                share *= 2 / 3
+        if self._measured and self.remaining - share < least:
+            share = self.remaining
+        tiles = -(-int(min(share, self._timely)) // TILE)
         return min(self._most, TILE * max(1, tiles))
 
 

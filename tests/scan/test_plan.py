@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -29,6 +31,34 @@ def test_chunks_settle_below_a_second_whatever_the_guess(guess):
     assert 0.2 < np.median(sizes) * 1e-4 < 1
     assert sizes[1:].max() * 1e-4 < 1
     assert not (sizes[:-1] % 64).any()
+
+
+@pytest.mark.parametrize("guess", [1e-9, 1e-6, 1e-3])
+def test_every_worker_gets_cells_whatever_the_guess(guess):
+    plan = Plan([(0, 1024)], guess, 8, None)
+    assert all(plan.take(4) for _ in range(4))
+
+
+@pytest.mark.parametrize("workers", [2, 8])
+def test_workers_finish_together(workers, monkeypatch):
+    def seconds(span):  # the last cells cost three times what the first do
+        return 1e-5 * (span[1] - span[0]) * (1 + sum(span) / 10**5)
+
+    plan, now = Plan([(0, 10**5)], 1e-6, 8, None), 0.0
+    monkeypatch.setattr("sweep._scan.plan.time", SimpleNamespace(perf_counter=lambda: now))
+    busy, ends = (
+        [(seconds(span), span) for span in (plan.take(workers) for _ in range(workers))],
+        [],
+    )
+    while busy:
+        busy.sort()
+        now, span = busy.pop(0)
+        plan.record(span, seconds(span))
+        if span := plan.take(workers):
+            busy.append((now + seconds(span), span))
+        else:
+            ends.append(now)
+    assert min(ends) > 0.9 * max(ends)
 
 
 def test_wide_cells_make_small_chunks():
