@@ -88,6 +88,18 @@ class Flows:
         shared = term.coefficient.parameters & lost.parameters
         return bool(shared and Evaluator([surplus])(self._defaults)[0] <= 0)
 
+    def _exceeds_losses(self, i: int, new: dict[int, list[Term]]) -> bool:
+        """Whether contact brings it more than the uninfected lose, so that it came from none.
+
+        A counter gains the same people again, so for a state that no rate reads all gains count.
+        """
+        read = any(rate.states >> i & 1 for rate in self.system.rhs)
+        gains = (x for k, terms in new.items() if k == i or not read for x in terms)
+        gained = total(x.value for x in gains if x.drivers & ~self.infected)  # unlike births
+        losses = (loss for alike in self._losses.values() for loss in alike)
+        lost = -total(x.value for j, x in losses if not self.infected >> j & 1)
+        return bool((self.in_trials(gained) > 1.001 * self.in_trials(lost)).all())
+
     def origins(self, new: dict[int, list[Term]]) -> dict[int, int]:
         """For each infected state, the susceptible one that its members were taken from."""
         origins = {}
@@ -101,7 +113,7 @@ class Flows:
                         exposure[j] = exposure.get(j, 0.0) + rate
             if not exposure:  # the two ends may have been typed differently
                 exposure = {j: 1.0 for term in terms for j in self.drained(term)}
-            if exposure:
+            if exposure and not self._exceeds_losses(i, new):
                 origins[i] = max(sorted(exposure), key=exposure.__getitem__)
         upstream = [
             (i, j)

@@ -248,6 +248,11 @@ def typed(equations, infected="I", initial=None, **parameters):
         (typed("S = -b*S*(I + e*C); I = b*S*(I + e*C) - g*I; C = g*I - e*C", "IC", e=0), 3),
         (typed("S = -b*S*I; I = b*S*I - 2*g*I + h*Q; Q = g*I - h*Q", "IQ", h=0), 1.5),
         (typed("S = -b*S*I; I = b*S*I - g*I; C = b*S*I", "IC"), 3),
+        (typed("S = -b*S*I; I = b*S*I - g*I; C = b*S*I", "IC", {"C": 0.1}), 3),
+        (typed("S = -b*S*I; I = b*S*I/2 - g*I; A = b*S*I/2", "IA", {"S": 0.8, "A": 0.1}), 1.5),
+        (typed("B = -k*B*I; I = B*I - g*I", initial={"B": 0.3}, k=0.5), 3),
+        (typed("B = -k*B*I; I = B*I*(1 - I) - g*I", initial={"B": 0.3}, k=0.5), 3),
+        (typed("S = -b*S*I/N; I = b*S*I - g*I", initial={"S": 1, "I": 5}, N=1e6), 3),
         (typed("S = -b*S*(I + e); I = b*S*(I + e) - g*I", e=1e-6), 3),
         (typed("S = g*I - b*S*(I + e); I = b*S*(I + e) - g*I", e=0.01), 3),
         (typed("S = e*b*S*I - b*S*I; I = b*S*I - e*b*S*I - g*I", e=0.5), 1.5),
@@ -286,6 +291,11 @@ def typed(equations, infected="I", initial=None, **parameters):
 )
 def test_ways_of_typing_a_model(source, expected):
     check(source, expected)
+
+
+def test_infected_births_do_not_hide_where_the_infected_came_from():
+    value, _ = r0(typed("S = -b*S*I; I = b*S*I + v*I - g*I", v=0.05))
+    assert value == pytest.approx((0.3 + 0.05) / 0.1)
 
 
 def test_the_origin_of_the_infected_does_not_hang_on_the_defaults():
