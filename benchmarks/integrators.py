@@ -99,7 +99,7 @@ class Contest:
         variants = {tool: list(self.variants(tool)) for tool in (*OURS, *PEERS)}
         for target in targets:
             tuned = {tool: self.tuned(tool, variants[tool], target) for tool in variants}
-            times = best_times({tool: solve for tool, (_, solve) in tuned.items()}, 25, 0.7)
+            times = best_times({tool: solve for tool, (_, solve) in tuned.items()}, 80, 2.0)
             for tool, sample in self.samples.items():
                 times[tool] *= len(self.cells) / len(sample) / (CORES if tool == "SciPy" else 1)
             times["hand-picked"] = min(times[tool] for tool in OURS)

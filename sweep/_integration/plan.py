@@ -22,6 +22,7 @@ class Plan(NamedTuple):
     scheme: dict
     flows: tuple  # for a Taylor step: the count of constants, flows and rates of a Stoichiometry
     stops: tuple[int, int]  # how many come once, and how many repeat
+    passive: tuple[int, ...]  # states that no rate reads
     seeds: tuple[int, ...]  # states that can come back from almost nothing
     gaps: int  # switches that steps do not land on
     exponents: int  # of exponentials, whose leaps a Taylor step must watch

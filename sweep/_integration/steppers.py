@@ -29,6 +29,7 @@ class Step:
     mid: Variable  # the time at which conditions on time are read
     lasting: bool = False  # whether the step's results must outlast the phase that yields them
     end_slope: bool = True  # whether anything but the method itself needs f_next
+    passive: tuple[int, ...] = ()  # states that no rate reads
     flows: tuple = ()  # as in a Plan
     seeds: tuple[int, ...] = ()  # those that a Taylor step may follow as exponentials
 
@@ -111,20 +112,21 @@ class Explicit(Stepper):
     def _sum(self, weights: Sequence[float], i: Any) -> Lanes:
         return dot(weights, (k[i] if w else None for w, k in zip(weights, self._k, strict=False)))
 
-    def _combine(self, weights: Sequence[float], out: Block) -> None:
-        if out.rows > UNROLL and any(weights):  # LLVM would load each weight anew for each row
+    def _combine(self, weights: Sequence[float], out: Block, skip: Sequence[int] = ()) -> None:
+        states = [i for i in range(out.rows) if i not in skip]
+        if len(states) > UNROLL and any(weights):  # LLVM would load each weight anew for each row
             steps = [(k, self.h * w) for w, k in zip(weights, self._k, strict=False) if w]
-            for i in rows(out.rows):
+            for i in rows(states):
                 out[i] = self.y[i] + total(k[i] * h for k, h in steps)
             return
         # Taking the last weight out of the sum makes a stage with one weight one instruction.
         last = next((w for w in reversed(weights) if w), 1.0)
         step = self.h * last
-        for i in rows(out.rows):
+        for i in rows(states):
             out[i] = self.y[i] + step * self._sum([w / last for w in weights], i)
 
     def _evaluate_stage(self, weights: Sequence[float]) -> None:
-        self._combine(weights, self._stage)
+        self._combine(weights, self._stage, self.step.passive)
         self._slope(round(sum(weights), 14), self._stage, self._k[len(weights)])
 
     def attempt(self) -> Iterator[None]:

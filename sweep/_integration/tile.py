@@ -75,12 +75,15 @@ class Tile:
             )
 
     def new_stepper(self, doubled: bool) -> Stepper:
-        scheme = Scheme(**self.plan.scheme)
-        step = Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid)
-        plan = self.plan
-        peaks = any(STATISTICS[name].needs_slopes for name in plan.stats)
-        step = replace(step, lasting=self.adaptive, end_slope=plan.wary or peaks, flows=plan.flows)
-        step = replace(step, seeds=plan.seeds if self.adaptive and not plan.wary else ())
+        plan, scheme = self.plan, Scheme(**self.plan.scheme)
+        step = replace(
+            Step(self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid),
+            lasting=self.adaptive,
+            end_slope=plan.wary or any(STATISTICS[name].needs_slopes for name in plan.stats),
+            passive=plan.passive,
+            flows=plan.flows,
+            seeds=plan.seeds if self.adaptive and not plan.wary else (),
+        )
         kind = _FAMILIES[scheme.family]
         return Doubling(scheme, step, kind) if doubled else kind(scheme, step)
 
