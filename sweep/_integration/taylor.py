@@ -12,7 +12,7 @@ from typing import Any
 from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._integration.troughs import Troughs
-from sweep._kernel.flow import rows
+from sweep._kernel.flow import UNROLL, rows
 from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded, total
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, Terms, promoted
@@ -21,7 +21,8 @@ from sweep._model.expression import COMPARISONS, Expr, apply, postorder
 
 # Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
 ORDER = 12
-_PHASES = (0, 3, 6, 8, 10, ORDER)  # the orders between two of these share what is in registers
+# In a small model, the orders between two of these share what is in registers.
+_PHASES = (0, 3, 6, 8, 10, ORDER)
 _MOST_OPERATIONS = 400
 _FREE_LEAP = 3.0
 
@@ -70,7 +71,7 @@ class Taylor(Stepper):
 
     def expand(self) -> None:
         """Find the series, with the step's duration as the trial."""
-        for orders in itertools.pairwise(_PHASES):
+        for orders in itertools.pairwise(_PHASES if self.y.rows <= UNROLL else range(ORDER + 1)):
             for _ in self.step.groups:
                 for k in range(*orders):
                     self._expand(k)
