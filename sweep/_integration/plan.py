@@ -33,6 +33,11 @@ class Plan(NamedTuple):
     observed: tuple[int, ...]  # the signals that are scored
 
     @property
+    def stretches(self) -> bool:
+        """Whether Taylor steps may be stretched. Error control does not see what outputs do."""
+        return not self.outputs
+
+    @property
     def signals(self) -> int:
         return self.states + self.outputs
 

@@ -4,6 +4,7 @@ from sweep._integration.pace import Pace
 from sweep._integration.stabilised import Stabiliser
 from sweep._integration.taylor import ORDER, Taylor
 from sweep._integration.tile import Tile
+from sweep._integration.troughs import MOST_DECAY
 from sweep._kernel.elementary import rough_reciprocal, rough_root
 from sweep._kernel.flow import rows, when
 from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
@@ -37,7 +38,7 @@ class SeriesPace(Pace):
         tile, stepper = self.tile, self._stepper
         stepper.expand()
         for _ in tile.groups:
-            self._find_share(stepper.troughs.divide_out(self._dying, tile.settings.caution))
+            self._find_share(stepper.troughs.divide_out(self._dying, self._most_decay()))
         for _ in tile.groups:
             trial = tile.duration.value
             per_trial = 1.0 / trial
@@ -49,6 +50,13 @@ class SeriesPace(Pace):
             pass
         for _ in tile.groups if self._watchful else ():
             self._check()
+
+    def _most_decay(self) -> Lanes:
+        settings = self.tile.settings
+        most = settings.caution * MOST_DECAY
+        if "mean" in self.tile.plan.stats:  # as far as its quadrature meets the tolerance
+            most = minimum(most, 33.0 * rough_root(settings.rtol, ORDER))
+        return most
 
     def _dying(self, terms: Terms) -> Lanes:
         """Whether a seed is in a trough, and falls about as fast as its plain series can follow."""
@@ -76,14 +84,14 @@ class SeriesPace(Pace):
         share = minimum(rough_root(minimum(1e38, truncation), -ORDER), most)
         self.error.value = where(truncation < 1e30, 0.0, truncation)
         self._share.value, growth = share, Variable(share)
-        # The terms of a mode that decays at the rate λ fall by λh/k.
-        stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= _FIRST_TRY)
-        with when(stiff := stiff & self.running & (most >= 1.0)):
-            stiffness = minimum(_STIFFEST, ORDER * last / before)
-            growth.update(
-                stiff, maximum(share, minimum(self._stabilise(stiff, last, stiffness), most))
-            )
-            self._stiffness.update(stiff, stiffness * growth.value)
+        if tile.plan.stretches:
+            # The terms of a mode that decays at the rate λ fall by λh/k.
+            stiff = (last > before * (_STIFF / ORDER)) & (self.steps.value >= _FIRST_TRY)
+            with when(stiff := stiff & self.running & (most >= 1.0)):
+                stiffness = minimum(_STIFFEST, ORDER * last / before)
+                further = minimum(self._stabilise(stiff, last, stiffness), most)
+                growth.update(stiff, maximum(share, further))
+                self._stiffness.update(stiff, stiffness * growth.value)
         self.h.value = minimum(tile.duration.value * growth.value, tile.settings.dt)
 
     def _stabilise(self, mask: Lanes, last: Lanes, stiffness: Lanes) -> Lanes:

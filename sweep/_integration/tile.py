@@ -82,7 +82,7 @@ class Tile:
             end_slope=plan.wary or any(STATISTICS[name].needs_slopes for name in plan.stats),
             passive=plan.passive,
             flows=plan.flows,
-            seeds=plan.seeds if self.adaptive and not plan.wary else (),
+            seeds=plan.seeds if self.adaptive and plan.stretches and not plan.wary else (),
         )
         kind = _FAMILIES[scheme.family]
         return Doubling(scheme, step, kind) if doubled else kind(scheme, step)

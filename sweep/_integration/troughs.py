@@ -18,7 +18,7 @@ from sweep._kernel.trace import BIT
 
 # What decays more slowly than the seed grows in u. Beyond this -g·x, the last terms of u would
 # make too little of it.
-_MOST_DECAY = 15.0
+MOST_DECAY = 15.0
 
 
 class Troughs:
@@ -31,8 +31,8 @@ class Troughs:
         self._rates = Block(states)  # each g, or 0; valid while `_active`
         self._active = Variable(Kind(BIT))
 
-    def divide_out(self, dying: Callable[[Terms], Lanes], caution: Lanes) -> Lanes:
-        """Put u in place of each `dying` seed, and return `caution` times the largest safe x."""
+    def divide_out(self, dying: Callable[[Terms], Lanes], most_decay: Lanes) -> Lanes:
+        """Put u in place of each `dying` seed, and return the largest x with -g·x ≤ most_decay."""
         some, furthest = Variable(real(0) > 0.0), Variable(real(math.inf))
         for i in rows(self._seeds):
             some.value |= dying(self._series_of(i))
@@ -47,7 +47,7 @@ class Troughs:
                     # Not one that levels off, or heads through 0, which it would then never reach.
                     mask &= abs(terms[2] - 0.5 * rate * terms[1]) < 0.2 * rate * terms[1]
                     self._rates[i] = rate = where(mask, rate, 0.0)
-                    limit = caution * _MOST_DECAY * rough_reciprocal(-rate)
+                    limit = most_decay * rough_reciprocal(-rate)
                     furthest.update(mask, minimum(furthest.value, limit))
                     _multiply_by_exponential(terms, -rate)
         return furthest.value

@@ -21,7 +21,9 @@ class Flows:
         self._trials = ceilings * rng.uniform(0.02, 0.98, (len(ceilings), _TRIALS))
         self._states = rng.uniform(0.02, 0.98, (len(system.states), _TRIALS))
         self._states[list(system.infected)] *= 1e-9
-        self.terms = [split(rate, self.infected) for rate in system.rhs]
+        self.terms = [
+            split(rate, self.infected, i in system.infected) for i, rate in enumerate(system.rhs)
+        ]
         self.gains: list[list[Term]] = [[] for _ in system.rhs]
         self.inflows: list[list[Term]] = [[] for _ in system.rhs]
         self.reductions: list[list[Term]] = [[] for _ in system.rhs]
@@ -95,10 +97,13 @@ class Flows:
         """
         read = any(rate.states >> i & 1 for rate in self.system.rhs)
         gains = (x for k, terms in new.items() if k == i or not read for x in terms)
-        gained = total(x.value for x in gains if x.drivers & ~self.infected)  # unlike births
+        # Births, and contact with what is left of a whole, take from no state.
+        contacts = (x for x in gains if x.drivers & ~self.infected and not x.pooled)
         losses = (loss for alike in self._losses.values() for loss in alike)
         lost = -total(x.value for j, x in losses if not self.infected >> j & 1)
-        return bool((self.in_trials(gained) > 1.001 * self.in_trials(lost)).all())
+        surplus = total(x.value for x in contacts) - 1.001 * lost
+        [by_default] = Evaluator([surplus])(self._defaults, self._states, 0.3)
+        return bool(np.all(self.in_trials(surplus) > 0) and np.all(by_default > 0))
 
     def origins(self, new: dict[int, list[Term]]) -> dict[int, int]:
         """For each infected state, the susceptible one that its members were taken from."""

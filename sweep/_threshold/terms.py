@@ -83,8 +83,15 @@ def _is_pool(node: Expr, infected: int) -> bool:
     return not any(x.states for x in whole) or all(x.op == "state" for x in whole + taken)
 
 
-def split(rate: Expr, infected: int) -> list[Term]:
-    """Multiply out each `where`, and each sum of states but the pools. `infected` is a bit set."""
+def split(rate: Expr, infected: int, of_infected: bool = True) -> list[Term]:
+    """Multiply out each `where`, and each sum of states but the pools. `infected` is a bit set.
+
+    In the rate of an uninfected state, a sum such as gamma - beta*S is a gain and a loss.
+    """
+
+    def is_pool(node: Expr) -> bool:
+        return bool(of_infected or node.states & infected) and _is_pool(node, infected)
+
     terms: list[Term] = []
     stack: list[tuple[int, tuple[_Factor, ...], tuple[_Factor, ...]]]
     stack = [(sign, (), ((part, 1),)) for sign, part in reversed(list(_summands(rate)))]
@@ -95,7 +102,7 @@ def split(rate: Expr, infected: int) -> list[Term]:
         if len(done) + len(waiting) > 100:
             break
         if not waiting:
-            pooled = any(power > 0 and _is_pool(x, infected) for x, power in done)
+            pooled = any(power > 0 and is_pool(x) for x, power in done)
             terms.append(Term(sign, done, pooled))
             continue
         (node, power), rest = waiting[0], waiting[1:]
@@ -112,9 +119,7 @@ def split(rate: Expr, infected: int) -> list[Term]:
                 stack += (
                     [] if branch is ZERO else [(sign, (*done, (switch, 1)), ((branch, 1), *rest))]
                 )
-        elif (
-            node.op in ("add", "sub") and node.states and power > 0 and not _is_pool(node, infected)
-        ):
+        elif node.op in ("add", "sub") and node.states and power > 0 and not is_pool(node):
             parts = reversed(list(_summands(node)))
             stack += [(sign * side, done, ((part, 1), *rest)) for side, part in parts]
         elif node.op == "number":

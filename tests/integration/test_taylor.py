@@ -79,6 +79,24 @@ def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol):
     assert steps(LOGISTIC, {"r": -6}, **options) < 150  # a plain series needs 400 or more
 
 
+def test_the_mean_of_a_dying_seed_meets_a_tight_tolerance():
+    r = -np.geomspace(0.05, 6, 500)
+    options = {"t_end": 100, "rtol": 1e-10, "atol": 1e-30, "times": [1], "stats": STATS}
+    ds = sweep.run(LOGISTIC, {"r": r, "I_init": 1e-5}, **options)
+    assert_promise(ds.I_mean, np.log1p(1e-5 * np.expm1(100 * r)) / (100 * r), 1e-12, 0)
+
+
+def test_an_output_that_turns_inside_a_trough_is_followed():
+    rng = np.random.default_rng(2)
+    g, K = (xr.DataArray(10 ** rng.uniform(*x, 5000), dims="cell") for x in ((-1, 0.3), (-12, -6)))
+    share = {"P": "I/(I + K)"}
+    dying = model(
+        {"S": "0", "I": "-g*I"}, {"g": 1, "K": 1}, {"S": 1, "I": 1e-5}, None, definitions=share
+    )
+    ds = sweep.run(dying, {"g": g, "K": K}, t_end=100, outputs="P", stats="mean")
+    assert_promise(ds.P_mean, np.log((1e-5 + K) / (1e-5 * np.exp(-100 * g) + K)) / (100 * g))
+
+
 def test_a_seed_that_is_drained_passes_through_zero():
     options = {"t_end": 100, "rtol": 1e-10, "times": [1], "stats": STATS, "method": "taylor"}
     with pytest.warns(sweep.SweepWarning, match="3 negative"):
