@@ -97,13 +97,17 @@ class Flows:
         """
         read = any(rate.states >> i & 1 for rate in self.system.rhs)
         gains = (x for k, terms in new.items() if k == i or not read for x in terms)
-        # Births, and contact with what is left of a whole, take from no state.
-        contacts = (x for x in gains if x.drivers & ~self.infected and not x.pooled)
+        # Births take from no state, and nor does contact with one that is eliminated: 1 - S - I.
+        contacts = (x for x in gains if x.drivers & ~self.infected and not self._eliminated(x))
         losses = (loss for alike in self._losses.values() for loss in alike)
         lost = -total(x.value for j, x in losses if not self.infected >> j & 1)
         surplus = total(x.value for x in contacts) - 1.001 * lost
         [by_default] = Evaluator([surplus])(self._defaults, self._states, 0.3)
         return bool(np.all(self.in_trials(surplus) > 0) and np.all(by_default > 0))
+
+    def _eliminated(self, term: Term) -> bool:
+        sums = (x for x, _ in term.factors if x.op in ("add", "sub"))
+        return term.pooled and any(x.states & ~self.infected for x in sums)
 
     def origins(self, new: dict[int, list[Term]]) -> dict[int, int]:
         """For each infected state, the susceptible one that its members were taken from."""

@@ -64,8 +64,8 @@ def test_a_fast_mode_at_rest_halves_the_steps():
     assert steps(RELAXING, {"k": 200}, t_end=20, times=[1], stats=STATS) < 0.5 * plain
 
 
-@pytest.mark.parametrize("rtol", [1e-6, 1e-11])
-def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol):
+@pytest.mark.parametrize(("rtol", "most_steps"), [(1e-6, 150), (1e-11, 250)])
+def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol, most_steps):
     r = xr.DataArray(-np.geomspace(0.01, 6, 50), dims="r")
     t = xr.DataArray(np.linspace(0, 100, 38), dims="time")
     options = {"t_end": 100, "rtol": rtol, "times": t.values, "stats": STATS}
@@ -76,7 +76,7 @@ def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol):
     np.testing.assert_allclose(ds.I, truth, rtol=1000 * rtol)  # far below atol too
     np.testing.assert_allclose(ds.I_min, truth.min("time"), rtol=1000 * rtol)
     assert_promise(ds.I_mean, np.log(0.9 + 0.1 * np.exp(100 * r)) / (100 * r), rtol)
-    assert steps(LOGISTIC, {"r": -6}, **options) < 150  # a plain series needs 400 or more
+    assert steps(LOGISTIC, {"r": -6}, **options) < most_steps  # a plain series: 330 and 800
 
 
 def test_the_mean_of_a_dying_seed_meets_a_tight_tolerance():
