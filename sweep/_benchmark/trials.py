@@ -126,7 +126,8 @@ class Bench:
         else:
             return None
         (finals, work, flagged), first = self._scan(job)
-        repeats = min(_REPEATS, int(_REPEAT_SECONDS / first) + (first < self._patience / 2))
+        # Once more at least: a garbage collection can cost a quick run a tenth of a second.
+        repeats = min(_REPEATS, int(_REPEAT_SECONDS / first) + (first < 2 * self._patience))
         seconds = min([first, *(self._scan(job)[1] for _ in range(repeats))])
         with np.errstate(invalid="ignore"):
             errors = abs(finals - self._exact)[:, self._trusted]
