@@ -2,7 +2,7 @@
 
     python benchmarks/integrators.py [WORKLOAD]... [--plot FILE]
 
-It needs the `peers` extra, and takes about eight minutes on two cores. Each tool gets its quickest
+It needs the `peers` extra, and takes about seven minutes on two cores. Each tool gets its quickest
 variant, at the loosest setting whose largest absolute error in the final state meets the target.
 """
 
