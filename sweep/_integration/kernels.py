@@ -75,7 +75,7 @@ class Kernel:
             scheme=method.scheme._asdict(),
             flows=functions.flows,
             stops=(len(stops.once), len(stops.repeating)),
-            passive=tuple(i for i in range(n) if not any(x.states >> i & 1 for x in system.rhs)),
+            passive=system.passive,
             seeds=find_seeds(system),
             gaps=functions.gaps,
             exponents=functions.exponents,

@@ -6,7 +6,7 @@ from sweep._integration.controller import Controller
 from sweep._integration.tile import FLOOR_NOISE, Tile
 from sweep._kernel.elementary import rough_reciprocal, rough_root
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, lanes, maximum, minimum, real, where
+from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Kind, Variable
 from sweep._kernel.trace import FLOAT64
 
@@ -37,7 +37,7 @@ class Pace:
         tile, size, rate = self.tile, self.size(), Variable(real(0))
         for i in rows(tile.plan.states):
             rate.value += abs(tile.f[i]) * rough_reciprocal(abs(tile.y[i]) + 1e-2 * size)
-        reach = rough_root(lanes(tile.settings.rtol), tile.stepper.scheme.error_order)
+        reach = rough_root(tile.settings.rtol, tile.stepper.scheme.error_order)
         first = minimum(tile.settings.dt, reach / rate.value)
         self.h.update(mask, maximum(first, 1e-30 * tile.settings.t_end))  # from a total of 0, say
         self.start_size.update(mask, size)

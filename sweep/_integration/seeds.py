@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep._model.expression import Evaluator, members
+from sweep._model.expression import Evaluator
 from sweep._model.system import System
 
 
@@ -20,6 +20,6 @@ def find_seeds(system: System) -> tuple[int, ...]:
         rates = evaluate(parameters, np.where(seeds[:, None], 1e-100, 1) * values, t)
         kept = seeds & [not np.any(np.abs(rate) > 1e-20) for rate in rates]
         if (kept == seeds).all():
-            feeding = {i for rate in system.rhs for i in members(rate.states)}  # unlike a counter
-            return tuple(sorted({i for i in feeding if seeds[i]} | set(system.infected)))
+            active = set(np.flatnonzero(seeds).tolist()) - set(system.passive)
+            return tuple(sorted(active | set(system.infected)))
         seeds = kept

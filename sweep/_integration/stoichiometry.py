@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sweep._model.expression import ONE, Expr, apply, postorder
+from sweep._model.expression import ONE, Expr, apply, postorder, total
 
 _Terms = list[tuple[int, Expr, Expr]]  # each is a sign, a constant, and a part that moves
 
@@ -79,5 +79,4 @@ def _terms(rhs: Sequence[Expr]) -> list[_Terms]:
 
 
 def _sum(terms: _Terms) -> Expr:
-    products = [sign * constant * quantity for sign, constant, quantity in terms]
-    return sum(products[1:], products[0])
+    return total(sign * constant * quantity for sign, constant, quantity in terms)

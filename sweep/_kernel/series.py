@@ -8,9 +8,7 @@ is the same at each order. Anything that is not a Series is constant during the 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -57,7 +55,7 @@ class Terms:
 
 def _sum(terms: Iterable[Term]) -> Term:
     present = [term for term in terms if term is not None]
-    return reduce(operator.add, present) if present else None
+    return lanes.total(present) if present else None
 
 
 def _times(a: Any, b: Any) -> Term:

@@ -24,7 +24,7 @@ class Trace:
     builder: ir.IRBuilder
     width: int  # lanes in a group
     real: ir.Type  # the working precision
-    heap: ir.Value  # scratch memory too large for a thread's stack
+    heap: ir.Value | None = None  # scratch memory too large for a thread's stack
     heap_bytes: int = 0
     groups: int = 0  # in a tile; see flow.Groups
     group: ir.Value | None = None  # the one in hand, inside a loop over them
@@ -89,14 +89,16 @@ def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]
     builder.branch(body_block := builder.append_basic_block("kernel"))
     builder.position_at_end(body_block)
     pointer = BYTE.as_pointer()
-    size = ir.Constant(INT64, 0)  # known once the body has been emitted
+    trace = Trace(builder, width, FLOAT32 if dtype == "float32" else FLOAT64)
     with builder.goto_entry_block():  # so that a block made anywhere is valid everywhere
+        size = trace.size_at_end(
+            lambda: trace.heap_bytes + trace.groups * trace.frame_stride() + ALIGNMENT
+        )
         allocation = call("malloc", pointer, [size], builder)
         padding = builder.and_(
             builder.neg(builder.ptrtoint(allocation, INT64)), INT64(ALIGNMENT - 1)
         )
-        heap = builder.gep(allocation, [padding])
-    trace = Trace(builder, width, FLOAT32 if dtype == "float32" else FLOAT64, heap)
+        trace.heap = builder.gep(allocation, [padding])
     allocated = cgutils.is_not_null(builder, allocation)
     token = _current.set(trace)
     try:
@@ -105,8 +107,6 @@ def emit(builder: ir.IRBuilder, width: int, dtype: str, body: Callable[[], None]
     finally:
         _current.reset(token)
     trace.fill_in_sizes()
-    frames = trace.groups * trace.frame_stride()
-    allocation.replace_usage(size, INT64(trace.heap_bytes + frames + ALIGNMENT))
     call("free", ir.VoidType(), [allocation], builder)
     return allocated
 

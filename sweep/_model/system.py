@@ -51,6 +51,12 @@ class System:
     def timed(self) -> bool:
         return any(rate.timed for rate in self.rhs)
 
+    @cached_property
+    def passive(self) -> tuple[int, ...]:
+        """The states that no rate reads, such as counters."""
+        read = {i for rate in self.rhs for i in members(rate.states)}
+        return tuple(i for i in range(len(self.states)) if i not in read)
+
     @property
     def leaf_names(self) -> dict[Expr, str]:
         names = {parameter(i): name for i, name in enumerate(self.parameters)}

@@ -95,8 +95,8 @@ class Flows:
 
         A counter gains the same people again, so for a state that no rate reads all gains count.
         """
-        read = any(rate.states >> i & 1 for rate in self.system.rhs)
-        gains = (x for k, terms in new.items() if k == i or not read for x in terms)
+        passive = i in self.system.passive
+        gains = (x for k, terms in new.items() if k == i or passive for x in terms)
         # Births take from no state, and nor does contact with one that is eliminated: 1 - S - I.
         contacts = (x for x in gains if x.drivers & ~self.infected and not self._eliminated(x))
         losses = (loss for alike in self._losses.values() for loss in alike)

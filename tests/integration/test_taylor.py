@@ -76,7 +76,7 @@ def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol, most_s
     np.testing.assert_allclose(ds.I, truth, rtol=1000 * rtol)  # far below atol too
     np.testing.assert_allclose(ds.I_min, truth.min("time"), rtol=1000 * rtol)
     assert_promise(ds.I_mean, np.log(0.9 + 0.1 * np.exp(100 * r)) / (100 * r), rtol)
-    assert steps(LOGISTIC, {"r": -6}, **options) < most_steps  # a plain series: 330 and 800
+    assert steps(LOGISTIC, {"r": -6}, **options) < most_steps  # a plain series: 330 and 870
 
 
 def test_the_mean_of_a_dying_seed_meets_a_tight_tolerance():
