@@ -147,7 +147,7 @@ def writer_limit(folder: Path, client: Any) -> None:
     received = [0.0, 0.0]
 
     def note_when_all_cells_are_in() -> None:
-        from sweep._store import partial_progress
+        from sweep._store.partial import partial_progress
 
         while not finished.wait(0.01) and (partial_progress(path) or [0])[0] < side**2:
             pass

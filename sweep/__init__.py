@@ -8,14 +8,14 @@ from sweep._version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
-    from sweep._benchmark import benchmark
-    from sweep._bifurcation import bifurcate
-    from sweep._boundaries import boundaries
+    from sweep._analyses.benchmark import benchmark
+    from sweep._analyses.bifurcate import bifurcate
+    from sweep._analyses.boundaries import boundaries
+    from sweep._analyses.run import run
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model
-    from sweep._run import run
-    from sweep._store import open_dataset
+    from sweep._store.reading import open_dataset
 
 __all__ = [
     "InputError",
@@ -36,12 +36,12 @@ __all__ = [
 _HOMES = {
     "Model": "_model.model",
     "Tableau": "_integration.tableau",
-    "benchmark": "_benchmark",
-    "run": "_run",
-    "bifurcate": "_bifurcation",
-    "boundaries": "_boundaries",
+    "benchmark": "_analyses.benchmark",
+    "run": "_analyses.run",
+    "bifurcate": "_analyses.bifurcate",
+    "boundaries": "_analyses.boundaries",
     "load_model": "_model.files",
-    "open_dataset": "_store",
+    "open_dataset": "_store.reading",
 }
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep._analyses.run import run
 from sweep._integration.tableau import Tableau
 from sweep._model.files import model_from_toml
 from sweep._model.metadata import settable
-from sweep._run import run
 from sweep.plot._best import require_best, require_scored
 from sweep.plot._results import cell_dims, fixed_values, kept_over_time, listed
 from sweep.plot._slicing import taken

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import sweep
 from sweep._attractors.search import attractors_of
-from sweep._model.conservation import reduce_system
+from sweep._structure.conservation import reduce_system
 
 shipped = cache(sweep.load_model)
 

@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sweep
-from sweep._cli import main
+from sweep._cli.command import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,1 +1,1 @@
-"""What is found by integrating: the fate of a start, and the flow map with its derivative."""
+"""Where an orbit ends up: at rest, on a cycle, or in chaos."""

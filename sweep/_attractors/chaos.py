@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sweep._attractors.orbits import Stretch
+from sweep._flow.orbits import Stretch
 
 BLOCK = 128  # returns
 _E_FOLDS = 50.0  # the least stretching that counts

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._attractors.fading import Fading
-from sweep._attractors.kernel import ARRIVED
-from sweep._attractors.matrices import best, eigenvalues, identity, solve
-from sweep._attractors.orbits import Integrator, Orbits, Stretch
 from sweep._attractors.rest import NEAR
+from sweep._flow.kernel import ARRIVED
+from sweep._flow.orbits import Integrator, Orbits, Stretch
+from sweep._numerics.matrices import best, eigenvalues, identity, solve
 
 RTOL = 1e-10
 _FINE_RTOL = 1e-12  # where a multiplier near the unit circle magnifies errors

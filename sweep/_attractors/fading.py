@@ -7,7 +7,7 @@ that of its first member, its leader.
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates
+from sweep._flow.coordinates import Coordinates
 
 _SMALL = 1e-6  # of the population, or of the group's own peak
 _GONE = -1000.0  # the logarithm of nothing

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from sweep._attractors import results as kinds
-from sweep._attractors.coordinates import FLOOR, stack
-from sweep._attractors.orbits import Integrator, Orbits
 from sweep._attractors.rest import Traps
+from sweep._flow.coordinates import FLOOR, stack
+from sweep._flow.orbits import Integrator, Orbits
 from sweep._integration.batch import some
-from sweep._model.conservation import Reduction
+from sweep._structure.conservation import Reduction
 
 
 def recoverable(reduction: Reduction) -> list[int]:

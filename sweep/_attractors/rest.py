@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates
 from sweep._attractors.fading import Fading
-from sweep._attractors.matrices import best, eigenvalues, identity, solve
-from sweep._attractors.orbits import Orbits
 from sweep._attractors.results import RestPoints
+from sweep._flow.coordinates import Coordinates
+from sweep._flow.orbits import Orbits
+from sweep._numerics.matrices import best, eigenvalues, identity, solve
 
 NEAR = 1e-4  # relative distance within which a rest point that was not given is looked for
 _WIDEST = 1e-3  # relative half-width of the trap around one that was

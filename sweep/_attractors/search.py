@@ -15,17 +15,17 @@ import numpy as np
 from sweep._attractors import cycles
 from sweep._attractors import results as kinds
 from sweep._attractors.chaos import BLOCK, Evidence
-from sweep._attractors.coordinates import Coordinates, stack
 from sweep._attractors.fading import Fading
-from sweep._attractors.forcing import period_of, repeats
-from sweep._attractors.kernel import ARRIVED, STALLED
 from sweep._attractors.ledger import Ledger, recoverable
-from sweep._attractors.matrices import eigenvalues
-from sweep._attractors.orbits import FOREVER, Integrator, Orbits, Stretch
 from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import Fates, RestPoints
-from sweep._attractors.sizes import Sizes
-from sweep._model.conservation import Reduction
+from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.forcing import period_of, repeats
+from sweep._flow.kernel import ARRIVED, STALLED
+from sweep._flow.orbits import FOREVER, Integrator, Orbits, Stretch
+from sweep._flow.sizes import Sizes
+from sweep._numerics.matrices import eigenvalues
+from sweep._structure.conservation import Reduction
 
 _RTOL = 1e-6  # on the way to an attractor
 _FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing

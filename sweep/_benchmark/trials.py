@@ -12,9 +12,9 @@ from sweep._integration.options import Options, check_options
 from sweep._integration.solver import Solver
 from sweep._job import OK, Cells, Chunk, Variable
 from sweep._model.model import Model
-from sweep._scan import scan
 from sweep._scan.grid import Grid
 from sweep._scan.layout import grid_attrs
+from sweep._scan.scan import scan
 
 _REFERENCE_RTOL = 1e-12
 _PROBE_CELLS = 256

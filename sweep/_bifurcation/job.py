@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors.forcing import repeats
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
 from sweep._equilibria.finder import padded
 from sweep._equilibria.structure import Structure, structure_of
+from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator
 from sweep._model.metadata import model_attrs

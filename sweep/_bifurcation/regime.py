@@ -11,7 +11,7 @@ import numpy as np
 from sweep._attractors import results as fate
 from sweep._attractors.results import SAMPLES, Fates, RestPoints, same_attractor, undecided
 from sweep._attractors.search import attractors_of
-from sweep._bifurcation import seeds
+from sweep._bifurcation import starts as starting
 from sweep._bifurcation.variables import (
     CHAOTIC,
     DISEASE_FREE,
@@ -134,7 +134,7 @@ class Classifier:
         finder = self.finder
         if not len(cells.size):
             return np.empty((len(finder.rhs), 0, 0))
-        own, wide = cells.initial[:, None].copy(), seeds.far_and_wide(finder, cells)
+        own, wide = cells.initial[:, None].copy(), starting.far_and_wide(finder, cells)
         if finder.reduction.system.infected:
             kinds = self._at_rest(equilibria.states)
             invades = ~(equilibria.stable & (kinds == DISEASE_FREE)).any(0)
@@ -143,7 +143,7 @@ class Classifier:
             planar = self._in_plane(cells, equilibria)
             wide[:, 1, planar & np.isfinite(wide[0, 0])] = np.nan
             own[:, 0, planar & np.isfinite(wide[0]).any(0)] = np.nan
-        return np.concatenate([own, wide, seeds.beside_unstable(finder, cells, equilibria)], 1)
+        return np.concatenate([own, wide, starting.beside_unstable(finder, cells, equilibria)], 1)
 
     def _fates(
         self, cells: Sample, equilibria: Equilibria | None, starts: np.ndarray
@@ -169,8 +169,8 @@ class Classifier:
         finder, own = self.finder, cells.initial[:, None]
         _, first = self._fates(cells, None, own)
         settled = np.isin(first.kind, (fate.REST, fate.CYCLE, fate.CHAOS))
-        kicks = np.where(settled, seeds.around(finder, cells, first.point), np.nan)
-        others = np.concatenate([seeds.far_and_wide(finder, cells), kicks], 1)
+        kicks = np.where(settled, starting.around(finder, cells, first.point), np.nan)
+        others = np.concatenate([starting.far_and_wide(finder, cells), kicks], 1)
         cell, later = self._fates(cells, None, others)
         cell = np.concatenate([np.arange(len(settled)), cell])
         order = np.argsort(cell, kind="stable")

@@ -31,18 +31,19 @@ Examples:
 @options.threads
 @options.progress
 def bench(model: str, grid: tuple[str, ...], plot: str | None, **flags: Any) -> None:
-    from sweep import _store
     from sweep._cli.axes import parse_grid
     from sweep._cli.benchmark_table import benchmark_table
+    from sweep._store.paths import check_writable
+    from sweep._store.writing import save
 
     axes = parse_grid(grid)
     picture = requested_picture(plot, (), flags)
     out, overwrite = flags.pop("out"), bool(flags.pop("overwrite"))
     if out is not None:
-        _store.check_writable(out)
+        check_writable(out)
         if not overwrite and os.path.lexists(os.path.expanduser(out)):
             raise InputError(f"'{out}' exists. Choose another name, or pass --overwrite.")
     ds = sweep.benchmark(model, axes, **options.given(flags))
     if out is not None:
-        _store.save(ds, out, overwrite=overwrite)
+        save(ds, out, overwrite=overwrite)
     report(ds, benchmark_table(ds), out, picture)

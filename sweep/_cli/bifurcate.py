@@ -38,10 +38,10 @@ def bifurcate(
     at: tuple[str, ...],
     **flags: Any,
 ) -> None:
-    from sweep import _store
     from sweep._cli.axes import parse_grid, parse_pairs
     from sweep._cli.bifurcation_tables import regime_report, special_points
     from sweep._cli.pictures import grid_slice
+    from sweep._store.writing import save
     from sweep.plot._axes import require_at_most
     from sweep.plot._slicing import select
 
@@ -64,7 +64,7 @@ def bifurcate(
         points = sweep.boundaries(select(ds, slices))
         say(special_points(points))
         if boundaries is not None:
-            _store.save(points, boundaries, overwrite=True)
+            save(points, boundaries, overwrite=True)
             say(f"Saved the boundaries in {boundaries}")
         if picture is not None:
             picture.draw(ds, boundaries=points)

@@ -2,8 +2,8 @@
 
 import os
 
-from sweep import _store
 from sweep._cli.summary import settings
+from sweep._store.partial import partial_progress
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -14,12 +14,12 @@ def is_result(path: str) -> bool:
         with open(path, "rb") as file:
             if file.read(4) in _SIGNATURES:
                 return True
-    return path.lower().endswith((".nc", ".nc4")) or _store.partial_progress(path) is not None
+    return path.lower().endswith((".nc", ".nc4")) or partial_progress(path) is not None
 
 
 def unfinished(path: str) -> tuple[str, str] | None:
     """For a scan under way or interrupted: a sentence on how far it is, and its settings."""
-    progress = _store.partial_progress(path)
+    progress = partial_progress(path)
     if progress is None:
         return None
     done, total, attrs = progress

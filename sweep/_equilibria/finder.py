@@ -17,8 +17,8 @@ from sweep._equilibria.graph import strains_of
 from sweep._equilibria.newton import Newton
 from sweep._equilibria.spectrum import CentreManifold, Spectrum
 from sweep._equilibria.structure import Structure
-from sweep._model.conservation import Reduction
 from sweep._model.expression import Evaluator, bit_set
+from sweep._structure.conservation import Reduction
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.new_infections import find_new_infections
 

@@ -1,24 +1,9 @@
-"""Which states affect which."""
+"""The strains of an infection."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sweep._model.expression import ZERO, Expr, bit_set, members, state, substitute
-
-
-def upstream(rhs: Sequence[Expr], among: Iterable[int]) -> dict[int, int]:
-    """For each of these states, the bit set of itself and those of them that lead to it."""
-    among = list(among)
-    reach = {i: (rhs[i].states | 1 << i) & bit_set(among) for i in among}
-    for k in among:
-        reach = {i: bits | reach[k] if bits >> k & 1 else bits for i, bits in reach.items()}
-    return reach
-
-
-def components(rhs: Sequence[Expr], among: Iterable[int]) -> list[list[int]]:
-    """The groups of these states in which each affects every other, by way of these states."""
-    reach = upstream(rhs, among)
-    groups = (tuple(j for j in members(reach[i]) if reach[j] >> i & 1) for i in reach)
-    return [list(group) for group in dict.fromkeys(groups)]
+from sweep._structure.graph import components
 
 
 def strains_of(rhs: Sequence[Expr], infected: Sequence[int]) -> list[list[int]]:

@@ -12,10 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._equilibria.graph import components, upstream
 from sweep._equilibria.polynomials import are_negative
 from sweep._model.calculus import differentiate, jacobian
-from sweep._model.conservation import Reduction
 from sweep._model.expression import (
     MINUS_ONE,
     ONE,
@@ -27,7 +25,9 @@ from sweep._model.expression import (
     substitute,
     total,
 )
-from sweep._model.identities import PRIME, null_space, rational, sample
+from sweep._structure.conservation import Reduction
+from sweep._structure.graph import components, sources
+from sweep._structure.identities import PRIME, null_space, rational, sample
 
 _Known = Mapping[int, float]
 
@@ -56,8 +56,8 @@ def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> Li
     if system.timed or any(x.op == "where" and x.args[0].states for x in postorder(rhs)):
         return LimitSystem()  # a jump can attract without being an equilibrium
     moving = [i for i in range(len(rhs)) if i not in reduction.counters]
-    sources = upstream(rhs, moving)
-    core = sorted({j for i in system.infected or moving for j in members(sources.get(i, 0))})
+    driven = [state(i) for i in system.infected or moving if i in moving]
+    core = [i for i in members(sources(driven, rhs)) if i in moving]
     for i, *others in components(rhs, [i for i in moving if i not in core]):
         if others or differentiate([rhs[i]], {state(i): ONE})[0].states:
             return LimitSystem()

@@ -11,7 +11,7 @@ from typing import Any
 
 from sweep._equilibria.roots import MAX_DEGREE
 from sweep._model.expression import ZERO, Expr, number, postorder, state, total
-from sweep._model.identities import fraction
+from sweep._structure.identities import fraction
 
 _BUDGET = 3_000_000  # products of two terms, each weighed by the number of symbols
 _MAX_TERMS = 1500

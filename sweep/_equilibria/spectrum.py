@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sweep._equilibria.domain import at_cells
-from sweep._equilibria.graph import components
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
+from sweep._structure.graph import components
 
 _ZERO = 2e-14  # of the terms on the diagonal
 _TINY = 1e-100

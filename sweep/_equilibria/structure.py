@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep._equilibria.limit_system import LimitSystem, limit_system
-from sweep._model.conservation import (
+from sweep._model.expression import ZERO, Expr, number, postorder, state, substitute
+from sweep._model.system import System
+from sweep._structure.conservation import (
     Reduction,
     find_laws,
     positions,
     reduce_system,
     without_zeros,
 )
-from sweep._model.expression import ZERO, Expr, number, postorder, state, substitute
-from sweep._model.system import System
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from sweep._integration.methods import Method
 from sweep._integration.stoichiometry import stoichiometry
-from sweep._integration.surprises import EXPONENTIALS, gaps, hidden_rates, may_hide, surprises
+from sweep._integration.surprises import gaps, hidden_rates, may_hide, surprises
 from sweep._integration.switches import add_quarter_periods, find_stops
-from sweep._integration.taylor import with_conditions
 from sweep._kernel.rearrange import rearrange
 from sweep._kernel.source import EXPANSION, write_source
 from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import ONE, TIME, state
+from sweep._model.expression import ONE, TIME, kinks_as_choices, state
+from sweep._model.operations import EXPONENTIALS
 from sweep._model.system import System
 
 
@@ -27,7 +27,7 @@ class Functions:
     ) -> None:
         n, taylor = len(system.states), method.scheme.family == "taylor"
         outputs = [system.definitions[name] for name in definitions]
-        rhs = with_conditions(system.rhs) if taylor else system.rhs
+        rhs = kinks_as_choices(system.rhs) if taylor else system.rhs
         roots, self.stops = find_stops([*rhs, *outputs], pulses=adaptive)
         self.hidden_switches = self.stops.unsolved or any(map(may_hide, surprises(system.rhs)))
         if adaptive:  # error control sees the states only

@@ -1,25 +1,13 @@
 """The parts of a model that can change so suddenly that a long step would miss it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import (
-    COMPARISONS,
-    ONE,
-    TIME,
-    ZERO,
-    Expr,
-    apply,
-    members,
-    postorder,
-    state,
-)
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, members, postorder, state
+from sweep._model.operations import COMPARISONS, EXPONENTIALS, SWITCHES, Shape, shaped
 from sweep._model.rounding import gross
 from sweep._model.system import System
-
-EXPONENTIALS = ("exp", "expm1", "tanh")
 
 
 def surprises(roots: Sequence[Expr]) -> list[Expr]:
@@ -33,7 +21,7 @@ def surprises(roots: Sequence[Expr]) -> list[Expr]:
 def _can_surprise(node: Expr) -> bool:
     if node.op == "pow":
         return node.args[1].op != "number" or node.args[1].value not in (-2, -1, 2, 3)
-    if node.op in ("add", "sub", "mul", "div", "neg", "sin", "cos", "where", "and", "or"):
+    if node.op in shaped(Shape.ARITHMETIC, Shape.WAVE, Shape.CHOICE, Shape.LOGIC):
         return False
     return bool(node.states) or TIME in postorder([node])
 
@@ -49,9 +37,7 @@ def gaps(rhs: Sequence[Expr], timed: bool) -> list[Expr]:
     motion = {TIME: ONE} | {state(i): rate for i, rate in enumerate(rhs)}
     found: dict[frozenset, list[Expr]] = {}
     for node in postorder(rhs):
-        if node.op in (*COMPARISONS, "abs", "min", "max") and (
-            node.states or (timed and TIME in postorder([node]))
-        ):
+        if node.op in SWITCHES and (node.states or (timed and TIME in postorder([node]))):
             a, b = (node.args[0], ZERO) if node.op == "abs" else node.args
             size = gross([a - b])
             found[frozenset((a, b))] = [a - b, *differentiate([a - b], motion), *size]
@@ -77,6 +63,5 @@ def with_timers(system: System, outputs: tuple[str, ...]) -> System:
     """
     nodes = postorder(system.definitions[name] for name in outputs)
     timers = [apply("where", x, 1, 0) for x in nodes if x.op in COMPARISONS and x.states]
-    names = [f"timer {k}" for k in range(len(timers))]
-    longer = replace(system, states=(*system.states, *names), rhs=(*system.rhs, *timers))
+    longer = system.augment({f"timer {k}": (rate, ZERO) for k, rate in enumerate(timers)})
     return longer if timers else system

@@ -12,16 +12,8 @@ from dataclasses import dataclass, field
 from sweep._kernel.lanes import Lanes, floor, where
 from sweep._kernel.memory import Block
 from sweep._kernel.source import MIDSTEP
-from sweep._model.expression import (
-    COMPARISONS,
-    ONE,
-    TIME,
-    ZERO,
-    Expr,
-    apply,
-    postorder,
-    substitute,
-)
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, postorder, substitute
+from sweep._model.operations import COMPARISONS, SWITCHES
 
 _Line = tuple[Expr, Expr]  # slope and intercept
 _MAX_PIECES = 64
@@ -51,7 +43,7 @@ def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
     timed = [node for node in postorder(roots) if node.timed and not node.states]
     solved: dict[Expr, Expr] = {}
     for node in timed:
-        if node.op in (*COMPARISONS, "abs", "min", "max"):
+        if node.op in SWITCHES:
             gap = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
             inner = (x for x in postorder([gap]) if x.op in COMPARISONS and x.timed)
             if not (all(x in solved for x in inner) and _add_zeros(gap, stops)):

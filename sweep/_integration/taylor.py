@@ -17,7 +17,8 @@ from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded, total
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, Terms, promoted
 from sweep._kernel.trace import current
-from sweep._model.expression import COMPARISONS, Expr, apply, postorder
+from sweep._model.expression import Expr, postorder
+from sweep._model.operations import SWITCHES
 
 # Near the cheapest at every tolerance. It is even, so that a decay never overshoots 0.
 ORDER = 12
@@ -27,26 +28,10 @@ _MOST_OPERATIONS = 400
 _FREE_LEAP = 3.0
 
 
-def with_conditions(roots: Sequence[Expr]) -> list[Expr]:
-    """abs, min and max as `where`, so that each follows one branch through a step."""
-    new: dict[Expr, Expr] = {}
-    for node in postorder(roots):
-        args = [new[arg] for arg in node.args]
-        if node.constant or not args:
-            new[node] = node
-        elif node.op in ("abs", "min", "max"):
-            a, b = (-args[0], args[0]) if node.op == "abs" else args
-            chosen = (a, b) if node.op == "min" else (b, a)
-            new[node] = apply("where", apply("lt", a, b), *chosen)
-        else:
-            new[node] = apply(node.op, *args)
-    return [new[root] for root in roots]
-
-
 def suits(roots: Sequence[Expr]) -> bool:
     """Whether this is the method to try first: the equations are smooth, and quick to compile."""
     moving = [node for node in postorder(roots) if node.args and not node.constant]
-    kinked = any(node.op in (*COMPARISONS, "abs", "min", "max") and node.states for node in moving)
+    kinked = any(node.op in SWITCHES and node.states for node in moving)
     return not kinked and len(moving) <= _MOST_OPERATIONS
 
 

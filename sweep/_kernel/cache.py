@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import pprint
+import re
 import sys
 import types
 import uuid
@@ -37,6 +38,8 @@ body = traced({driver}, PLAN, globals(), width={width}, dtype={dtype!r})
 def kernel(arrays):
     return body(arrays)
 '''
+
+_IMPORT = re.compile(r"^ *from (sweep[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 _lock = ForkSafeLock()
 _loaded: dict[str, Callable[..., None]] = {}
@@ -76,7 +79,9 @@ def compile_kernel(
         width=width,
         dtype=dtype,
     )
-    digest = hashlib.sha256(f"{_fingerprint()}{arguments}{source}".encode()).hexdigest()
+    digest = hashlib.sha256(
+        f"{_fingerprint(driver.__module__)}{arguments}{source}".encode()
+    ).hexdigest()
     name = f"{driver.__name__}_{digest[:32]}"
     with _lock:
         if name not in _loaded:
@@ -100,14 +105,26 @@ def traced(driver: Callable[..., None], plan: Any, model: dict, width: int, dtyp
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(driver_module: str) -> str:
     """A hash of the code and the compiler that shape a kernel, besides its own source."""
     digest = hashlib.sha256(f"{sys.version}{numba.__version__}{llvmlite.__version__}".encode())
     with contextlib.suppress(RuntimeError):  # machines may share a home folder
         digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+    for path in _files_behind([driver_module, __name__, "sweep._kernel.series"]):
         digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def _files_behind(modules: Sequence[str]) -> list[Path]:
+    """The files of these modules, and of all in this package that they import."""
+    root, pending, files = Path(__file__).parents[2], list(modules), set()
+    while pending:
+        path = root.joinpath(*pending.pop().split(".")).with_suffix(".py")
+        if path not in files and path.is_file():
+            files.add(path)
+            for parent, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+                pending += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return sorted(files)
 
 
 def _compile(name: str, source: str, arguments: Sequence[tuple[str, int]]) -> Callable[..., None]:

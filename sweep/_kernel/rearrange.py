@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, substitute
+from sweep._model.operations import OPERATIONS
 
 
 def rearrange(roots: Sequence[Expr]) -> list[Expr]:
@@ -14,9 +15,8 @@ def rearrange(roots: Sequence[Expr]) -> list[Expr]:
 def cost(node: Expr) -> int:
     if node.constant or not node.args:
         return 0
-    if node.op == "pow":
-        return 2 if node.args[1].op == "number" and node.args[1].value % 1 == 0 else 45
-    return 20 if node.op in ("exp", "expm1", "log", "log1p", "sin", "cos", "tanh") else 1
+    whole_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value % 1 == 0
+    return 2 if whole_power else OPERATIONS[node.op].cost
 
 
 def _scale_forcing(roots: Sequence[Expr]) -> list[Expr]:

@@ -8,33 +8,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep._kernel.rearrange import cost, rearrange
-from sweep._model.expression import (
-    CONDITIONS,
-    TIME,
-    Expr,
-    clock,
-    postorder,
-)
+from sweep._model.expression import TIME, Expr, clock, postorder
+from sweep._model.operations import CONDITIONS, OPERATIONS
 from sweep._model.printing import write
 from sweep._model.system import System
 
 MIDSTEP = clock(1)
 
-_FUNCTIONS = {"min": "least", "max": "greatest", "pow": "power"}
+_FUNCTIONS = {op: x.in_kernels for op, x in OPERATIONS.items() if x.in_kernels}
 # The function of this name takes Taylor series, and calls their own exp, log and so on.
 EXPANSION = "expansion"
-_ON_SERIES = {
-    op: f"series.{_FUNCTIONS.get(op, op)}"
-    for op in ("exp", "expm1", "log", "log1p", "pow", "sqrt", "sin", "cos", "tanh", "where")
-}
-_IMPORTS = """\
+_ON_SERIES = {op: f"series.{name}" for op, name in _FUNCTIONS.items()}
+_IMPORTS = f"""\
 from math import inf, nan
 
 from sweep._kernel import series
-from sweep._kernel.elementary import (
-    cos, exp, expm1, greatest, least, log, log1p, power, sin, tanh,
-)
-from sweep._kernel.lanes import sqrt, where
+from sweep._kernel.elementary import {", ".join(sorted(_FUNCTIONS.values()))}
 """
 _LINE_OPERATIONS = 8
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from sweep._model.expression import CONDITIONS, ONE, ZERO, Expr, apply, postorder
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder
+from sweep._model.operations import CONDITIONS, OPERATIONS
 
 
 def differentiate(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
@@ -19,54 +20,37 @@ def differentiate(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list
     rates: dict[Expr, Expr] = {}
     for node in postorder(roots, moves):
         if node.args and moves(node):
-            rates[node] = _chain_rule(node, [rates[arg] for arg in node.args])
+            rates[node] = chain_rule(node, [rates[arg] for arg in node.args])
         else:
             rates[node] = direction.get(node, ZERO)
     return [rates[root] for root in roots]
 
 
+def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
+    """For each expression, its derivatives that are not 0, by the position of the variable.
+
+    The work grows with their number, and not with that of the variables.
+    """
+    found: dict[Expr, dict[int, Expr]] = {x: {k: ONE} for k, x in enumerate(variables)}
+    for node in postorder(roots, lambda node: node.op not in CONDITIONS):
+        if node in found:
+            continue
+        parts = [] if node.op in CONDITIONS else [found[arg] for arg in node.args]
+        # A long sum passes on its first part's derivatives untouched.
+        found[node] = own = dict(parts[0]) if node.op in ("add", "sub") else {}
+        for k in dict.fromkeys(k for part in parts[bool(own) :] for k in part):
+            own[k] = chain_rule(node, [part.get(k, ZERO) for part in parts])
+    return [{k: x for k, x in found[root].items() if x is not ZERO} for root in roots]
+
+
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
     """A row for each expression, and a column for each variable."""
-    columns = [differentiate(roots, {variable: ONE}) for variable in variables]
-    return [[column[i] for column in columns] for i in range(len(roots))]
+    columns = range(len(variables))
+    return [[row.get(k, ZERO) for k in columns] for row in gradients(roots, variables)]
 
 
-def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
-    a, b, da, db = node.args[0], node.args[-1], rates[0], rates[-1]
-    match node.op:
-        case "add" | "sub" | "neg":
-            return apply(node.op, *rates)
-        case "mul":
-            return da * b + a * db
-        case "div":
-            return (da - node * db) / b
-        case "pow":
-            # The conditions give the limits of 0·∞, at exponent 0 and at base 0.
-            by_base = apply("where", apply("eq", b, 0), 0, b * a ** (b - 1))
-            by_exponent = apply("where", apply("eq", a, 0), 0, node * apply("log", a))
-            return by_base * da + by_exponent * db
-        case "exp":
-            return node * da
-        case "expm1":
-            return apply("exp", a) * da
-        case "log1p":
-            return da / (1 + a)
-        case "log":
-            return da / a
-        case "sqrt":
-            return da / (2 * node)
-        case "sin":
-            return apply("cos", a) * da
-        case "cos":
-            return -apply("sin", a) * da
-        case "tanh":
-            return (1 - node * node) * da
-        case "abs":
-            return apply("where", apply("lt", a, 0), -da, da)
-        case "min":
-            return apply("where", apply("le", a, b), da, db)
-        case "max":
-            return apply("where", apply("le", b, a), da, db)
-        case "where":
-            return apply("where", a, rates[1], db)
-    raise NotImplementedError(node.op)
+def chain_rule(node: Expr, rates: Sequence[Expr]) -> Expr:
+    """The rate of change of a node, from those of its arguments."""
+    derivative = OPERATIONS[node.op].derivative
+    assert derivative, node.op
+    return derivative(apply, node, *node.args, *rates)

@@ -14,43 +14,7 @@ from typing import Any
 import numpy as np
 
 from sweep._locks import ForkSafeLock
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    # NumPy takes shortcuts for a lone exponent, which would make a cell depend on its chunk.
-    return np.power(*(np.array(x, "float64") for x in np.broadcast_arrays(base, exponent)))
-
-
-# What each operation means.
-OPERATIONS: Mapping[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "neg": np.negative,
-    "pow": _power,
-    "exp": np.exp,
-    "expm1": np.expm1,
-    "log": np.log,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "asin": np.arcsin,  # for switch times only: it has no derivative and no form in lanes
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "lt": np.less,
-    "le": np.less_equal,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "where": np.where,
-}
-COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
-CONDITIONS = COMPARISONS | {"and", "or"}
+from sweep._model.operations import OPERATIONS
 
 _nodes: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
 _nodes_lock = ForkSafeLock()
@@ -146,7 +110,7 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     args = tuple(x if isinstance(x, Expr) else number(x) for x in operands)
     if all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
-            value = float(OPERATIONS[op](*(arg.value for arg in args)))
+            value = float(OPERATIONS[op].numpy(*(arg.value for arg in args)))
         return number(math.nan if math.isnan(value) else value)
     return _shortcut(op, args) or _node(op, args)
 
@@ -227,9 +191,28 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
     return [new[root] for root in roots]
 
 
+def kinks_as_choices(roots: Sequence[Expr]) -> list[Expr]:
+    """The expressions with each abs, min and max that can change in a run written as a `where`."""
+    new: dict[Expr, Expr] = {}
+    for node in postorder(roots):
+        args = [new[arg] for arg in node.args]
+        if node.constant or not args:
+            new[node] = node
+        elif branches := OPERATIONS[node.op].branches:
+            a, b, *values = branches(*args)
+            new[node] = apply("where", apply("lt", a, b), *values)
+        else:
+            new[node] = apply(node.op, *args)
+    return [new[root] for root in roots]
+
+
 def members(bits: int) -> list[int]:
     """The positions in a bit set."""
-    return [i for i in range(bits.bit_length()) if bits >> i & 1]
+    positions = []
+    while bits:
+        positions.append((bits & -bits).bit_length() - 1)
+        bits &= bits - 1
+    return positions
 
 
 def bit_set(positions: Iterable[int]) -> int:
@@ -257,6 +240,6 @@ class Evaluator:
                     case "time":
                         value = t
                     case _:
-                        value = OPERATIONS[node.op](*[values[arg] for arg in node.args])
+                        value = OPERATIONS[node.op].numpy(*[values[arg] for arg in node.args])
                 values[node] = value
         return [values[root] for root in self.roots]

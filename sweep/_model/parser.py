@@ -5,16 +5,11 @@ from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 
 from sweep._errors import InputError, suggest
-from sweep._model.expression import CONDITIONS, ONE, TIME, ZERO, Expr, apply, number
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, number
 from sweep._model.limits import MAX_NESTING
+from sweep._model.operations import CONDITIONS, FUNCTIONS, OPERATIONS
 from sweep._model.tokens import Token, fold, syntax_error, tokenize
 
-# The least and the most arguments of each function.
-_FUNCTIONS: Mapping[str, tuple[int, float]] = {
-    **dict.fromkeys(("exp", "log", "ln", "sqrt", "sin", "cos", "tanh", "abs"), (1, 1)),
-    **dict.fromkeys(("min", "max"), (2, math.inf)),
-    "where": (3, 3),
-}
 _BUILT_IN = {"t": TIME, "pi": number(math.pi), "π": number(math.pi)}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
 
@@ -136,7 +131,7 @@ class Parser:
             terms.append(term if token.text == "+" else -term)
         if len(terms) == 1:
             return terms[0]
-        return self._finite(first, sum(sorted(map(_as_number, terms), key=_pace), ZERO))
+        return self._finite(first, sum(sorted(map(_as_number, terms), key=_variability), ZERO))
 
     def _product(self) -> Expr:
         first = self._tokens[self._at]
@@ -182,7 +177,7 @@ class Parser:
             return self._meanings[name]
         if fold(token.text) in _BUILT_IN:
             return _BUILT_IN[fold(token.text)]
-        if token.text in _FUNCTIONS:
+        if token.text in FUNCTIONS:
             raise self._error(token, f"{token.text} is a function. Write {token.text}(...).")
         product = self._names.as_product(token.text)
         hint = f"Did you mean {product}?" if product else suggest(token.text, self._names.declared)
@@ -192,34 +187,36 @@ class Parser:
 
     def _call(self, token: Token) -> Expr:
         name = fold(token.text)
-        if name not in _FUNCTIONS:
+        if name not in FUNCTIONS:
             if product := self._names.as_product(token.text):
                 hint = f"For a product write {product}*(...), and write X for X(t)."
             else:
-                hint = suggest(name, _FUNCTIONS)
+                hint = suggest(name, FUNCTIONS)
             raise self._error(token, f"'{token.text[:60]}' is not a function. {hint}")
         args = [self._nested(self._either)]
         while self._accept(","):
             args.append(self._nested(self._either))
         self._expect(")")
-        least, most = _FUNCTIONS[name]
+        op = FUNCTIONS[name]
+        least, most = OPERATIONS[op].arguments
         if not least <= len(args) <= most:
             count = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
             raise self._error(token, f"{name} takes {count}, not {len(args)}.")
-        if name == "where":
-            return apply(name, _as_condition(args[0]), *map(_as_number, args[1:]))
+        if op == "where":
+            return apply(op, _as_condition(args[0]), *map(_as_number, args[1:]))
         if most > 1:
-            return reduce(lambda a, b: apply(name, a, b), map(_as_number, args))
-        return self._finite(token, apply("log" if name == "ln" else name, _as_number(args[0])))
+            return reduce(lambda a, b: apply(op, a, b), map(_as_number, args))
+        return self._finite(token, apply(op, _as_number(args[0])))
 
 
-def _pace(node: Expr) -> int:
+def _variability(node: Expr) -> int:
+    """0 for a constant, 1 for a function of t alone, and 2 for one of the states."""
     return 2 if node.states else int(node.timed)
 
 
 def _factor_order(op: str, factor: Expr) -> tuple[int, bool, float]:
     bare = factor.args[0] if factor.op == "neg" else factor
-    return _pace(bare), op == "div", bare.value if bare.op == "state" else -1
+    return _variability(bare), op == "div", bare.value if bare.op == "state" else -1
 
 
 def _as_number(node: Expr) -> Expr:

@@ -2,18 +2,9 @@
 
 from collections.abc import Sequence
 
-from sweep._model.calculus import differentiate
-from sweep._model.expression import (
-    CONDITIONS,
-    ONE,
-    ZERO,
-    Expr,
-    apply,
-    postorder,
-    state,
-    substitute,
-    total,
-)
+from sweep._model.calculus import chain_rule
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, total
+from sweep._model.operations import CONDITIONS
 
 
 def gross(roots: Sequence[Expr]) -> list[Expr]:
@@ -44,10 +35,8 @@ def gross(roots: Sequence[Expr]) -> list[Expr]:
 
 def _passed_on(node: Expr, errors: Sequence[Expr]) -> Expr:
     """The arguments' errors times the function's slopes. An exponent counts as exact."""
-    slots = [state(k) for k in range(len(node.args))]
     terms = []
-    for slot, error in list(zip(slots, errors, strict=True))[: 1 if node.op == "pow" else None]:
-        slopes = differentiate([apply(node.op, *slots)], {slot: ONE})
-        [slope] = substitute(slopes, dict(zip(slots, node.args, strict=True)))
+    for k, error in enumerate(errors[: 1 if node.op == "pow" else None]):
+        slope = chain_rule(node, [ONE if j == k else ZERO for j in range(len(errors))])
         terms.append(apply("where", apply("eq", error, 0), 0, apply("abs", slope) * error))
     return total(terms)

@@ -4,36 +4,15 @@ SymPy never reads users' text: `sympify` would evaluate it, and take I, S, E and
 It gets symbols named by position (y0, p0, t). Import this module late, as SymPy is slow to load.
 """
 
-import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import sympy
 
 from sweep._model.expression import Expr, postorder
+from sweep._model.operations import OPERATIONS
 
-_TO_SYMPY: Mapping[str, Any] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "pow": operator.pow,
-    "expm1": lambda x: sympy.exp(x) - 1,
-    "log1p": lambda x: sympy.log(1 + x),
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-    "lt": sympy.Lt,
-    "le": sympy.Le,
-    "eq": sympy.Eq,
-    "ne": sympy.Ne,
-    "and": sympy.And,
-    "or": sympy.Or,
-    "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-}
 _PREFIXES = {"state": "y", "parameter": "p"}
 
 
@@ -58,7 +37,10 @@ def to_sympy(roots: Sequence[Expr]) -> list[sympy.Expr]:
     done: dict[Expr, Any] = {}
     for node in postorder(roots):
         if node.args:
-            done[node] = _TO_SYMPY[node.op](*(done[arg] for arg in node.args))
+            form, args = OPERATIONS[node.op].sympy, [done[arg] for arg in node.args]
+            done[node] = (
+                getattr(sympy, form)(*args) if isinstance(form, str) else form(sympy, *args)
+            )
         elif node.op != "number":
             done[node] = symbol(node)
         elif abs(node.value) < float("inf"):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from sweep._model.expression import (
     parameter,
     postorder,
     state,
+    substitute,
 )
 from sweep._model.parser import Names, Parser
 
@@ -42,6 +43,63 @@ class System:
     disease_free: Mapping[int, Expr]  # like `initial`, in an order that can be evaluated
     bounds: Mapping[int, tuple[Expr, Expr]]
     period: Expr | None
+
+    def __post_init__(self) -> None:
+        n, keyed = len(self.states), (self.initial, self.new_infections, self.disease_free)
+        tables = (self.definitions, *keyed)
+        roots = [*self.rhs, *(x for table in tables for x in table.values())]
+        roots += filter(None, [self.period, *(x for ends in self.bounds.values() for x in ends)])
+        positions = [*self.infected, *self.bounds, *(i for table in keyed for i in table)]
+        strays = any(x.states >> n or x.parameters >> len(self.parameters) for x in roots)
+        if len(self.rhs) != n or strays or not all(0 <= i < n for i in positions):
+            raise ValueError("A system refers to a state or a parameter that it does not have.")
+
+    def restrict(self, kept: Sequence[int], values: Mapping[int, Expr] | None = None) -> System:
+        """The equations of the states `kept`, in that order, with the others' `values` put in.
+
+        The values are in this system's terms. Of the tables, only the bounds carry over.
+        """
+        position = {i: k for k, i in enumerate(kept)}
+        rates = [self.rhs[i] for i in kept]
+        rates = substitute(rates, {state(i): x for i, x in (values or {}).items()})
+        if any(i not in position for rate in rates for i in members(rate.states)):
+            raise ValueError("A state that is left out needs a value, as the rates read it.")
+        return System(
+            states=tuple(self.states[i] for i in kept),
+            parameters=self.parameters,
+            infected=tuple(position[i] for i in self.infected if i in position),
+            rhs=tuple(substitute(rates, {state(i): state(k) for i, k in position.items()})),
+            definitions={},
+            initial={},
+            new_infections={},
+            disease_free={},
+            bounds={position[i]: ends for i, ends in self.bounds.items() if i in position},
+            period=self.period,
+        )
+
+    def augment(
+        self,
+        states: Mapping[str, tuple[Expr, Expr]] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> System:
+        """With more parameters, or states with their rates and initial values. They go last."""
+        states, parameters = states or {}, parameters or {}
+        if states.keys() & set(self.states) or parameters.keys() & self.parameters.keys():
+            raise ValueError("A system has that name already.")
+        starts = {i: start for i, (_, start) in enumerate(states.values(), len(self.states))}
+        return replace(
+            self,
+            states=(*self.states, *states),
+            parameters={**self.parameters, **parameters},
+            rhs=(*self.rhs, *(rate for rate, _ in states.values())),
+            initial={**self.initial, **starts},
+        )
+
+    def with_rates(
+        self, rhs: Sequence[Expr], definitions: Mapping[str, Expr] | None = None
+    ) -> System:
+        """The same states under other equations."""
+        return replace(self, rhs=tuple(rhs), definitions=definitions or self.definitions)
 
     @property
     def variables(self) -> list[Expr]:

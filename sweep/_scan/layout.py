@@ -10,7 +10,7 @@ import xarray as xr
 from sweep._errors import InputError
 from sweep._job import Job, Variable
 from sweep._scan.grid import Grid
-from sweep._store import stamp
+from sweep._store.writing import stamp
 
 
 def grid_attrs(grid: Grid) -> dict[str, Any]:

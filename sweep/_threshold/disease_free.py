@@ -7,7 +7,6 @@ conserved total, which picks the right one of a closed population's family.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +24,7 @@ from sweep._model.calculus import jacobian
 from sweep._model.expression import TIME, ZERO, Evaluator, Expr, members, state, substitute
 from sweep._model.rounding import gross
 from sweep._model.system import System
+from sweep._structure.graph import sources
 
 _MAX_ITERATIONS = 600
 
@@ -42,7 +42,7 @@ class DiseaseFree:
             self.known[state(i)] = substitute([value], self.known)[0]
         self.rates = substitute(system.rhs, self.known)
         values = substitute(system.variables, self.known)
-        needed = _closure([values[i] for i in members(wanted)], self.rates)
+        needed = sources([values[i] for i in members(wanted)], self.rates)
         self.free = members(needed)
         self._values = Evaluator(values)
         self._moving = any(self.rates[i] is not ZERO for i in self.free)
@@ -74,20 +74,7 @@ class DiseaseFree:
     @property
     def subsystem(self) -> System:
         """The equations of the states in `free`."""
-        renumbered = {state(i): state(k) for k, i in enumerate(self.free)}
-        rates = substitute([self.rates[i] for i in self.free], renumbered)
-        names = tuple(self._system.states[i] for i in self.free)
-        return replace(self._system, states=names, rhs=tuple(rates))
-
-
-def _closure(roots: Sequence[Expr], rates: Sequence[Expr]) -> int:
-    """The states that these expressions depend on, directly or through the dynamics."""
-    needed, queue = 0, list(roots)
-    while queue:
-        found = queue.pop().states & ~needed
-        needed |= found
-        queue += [rates[i] for i in members(found)]
-    return needed
+        return self._system.with_rates(self.rates).restrict(self.free)
 
 
 class _Flow:

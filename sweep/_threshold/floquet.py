@@ -6,19 +6,18 @@ grow nor shrink over a period. In general it differs from the R0 of the averaged
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates, stack
-from sweep._attractors.forcing import period_of, repeats
-from sweep._attractors.kernel import ARRIVED
-from sweep._attractors.matrices import eigenvalues
-from sweep._attractors.orbits import Integrator, Orbits
+from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.forcing import period_of, repeats
+from sweep._flow.kernel import ARRIVED
+from sweep._flow.orbits import Integrator, Orbits
 from sweep._integration.batch import some
 from sweep._model.expression import (
+    ZERO,
     Evaluator,
     Expr,
     number,
@@ -29,6 +28,7 @@ from sweep._model.expression import (
     total,
 )
 from sweep._model.system import System
+from sweep._numerics.matrices import eigenvalues
 from sweep._threshold.harmonics import averaged_r0, fraction_kernel, sinusoidal_r0
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
@@ -115,9 +115,10 @@ class Floquet:
         rates = substitute([self._disease_free.rates[i] for i in moving], places) + rows[self._r :]
         for i in range(self._r):
             rates[len(moving) + i] += parameter(first + n) * rows[i]
+        extra = {f"disease-free {x}": 0.0 for x in system.states} | {"1/R0": 0.0}
         names = (*(system.states[i] for i in moving), *(f"infected {j}" for j in range(m)))
-        parameters = {**system.parameters, **dict.fromkeys((*system.states, "1/R0"), 0.0)}
-        linear = replace(system, states=names, parameters=parameters, infected=(), rhs=tuple(rates))
+        states = {name: (rate, ZERO) for name, rate in zip(names, rates, strict=True)}
+        linear = system.restrict([]).augment(states, extra)
         # An infected state that is negligible in one season may lead in the next.
         return Integrator(Coordinates(linear, logarithmic=False), tangent_floor=1e-100)
 

@@ -6,7 +6,7 @@ place, but elsewhere the value depends on it, so a doubt is reported.
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sweep._model.expression import ZERO, Expr, members, total
 from sweep._model.printing import in_users_words
@@ -124,4 +124,4 @@ def _isolated(flows: Flows) -> System:
     for j in set(range(len(rhs))) - set(system.infected):
         taken = [x for x in flows.terms[j] if x.sign < 0 and frozenset(x.factors) in imports]
         rhs[j] = _without(flows.terms[j], taken) if taken else rhs[j]
-    return system if tuple(rhs) == system.rhs else replace(system, rhs=tuple(rhs))
+    return system if tuple(rhs) == system.rhs else system.with_rates(rhs)

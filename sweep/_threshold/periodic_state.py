@@ -1,17 +1,16 @@
 """The disease-free state of a forced model. If births or vaccination are forced, it is periodic."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sweep._attractors.coordinates import stack
-from sweep._attractors.flow import Flow
-from sweep._attractors.forcing import period_of
-from sweep._attractors.matrices import eigenvalues, identity, solve
+from sweep._flow.coordinates import stack
+from sweep._flow.flow import Flow
+from sweep._flow.forcing import period_of
 from sweep._integration.batch import some
 from sweep._model.system import System
+from sweep._numerics.matrices import eigenvalues, identity, solve
 from sweep._threshold.disease_free import DiseaseFree
 
 _ITERATIONS = 60
@@ -39,7 +38,7 @@ class _PeriodicOrbit:
     """
 
     def __init__(self, system: System) -> None:
-        self._system, self._flow = system, Flow(replace(system, infected=()))
+        self._system, self._flow = system, Flow(system)
         self._flow.prepare()
 
     def __call__(self, parameters: list[np.ndarray], start: list[np.ndarray]) -> np.ndarray:

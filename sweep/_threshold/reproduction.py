@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors.forcing import repeats
+from sweep._flow.forcing import repeats
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._kernel.source import write_source
 from sweep._model.calculus import jacobian
 from sweep._model.expression import (
-    COMPARISONS,
     ZERO,
     Evaluator,
     Expr,
@@ -22,6 +21,7 @@ from sweep._model.expression import (
     state,
     substitute,
 )
+from sweep._model.operations import COMPARISONS
 from sweep._model.system import System
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.floquet import Floquet

@@ -2,7 +2,7 @@ import numpy as np
 from attractor_tools import inputs, measles_in_logs, media_in_logs, shipped
 from numpy.testing import assert_allclose
 
-from sweep._attractors.flow import flow_of
+from sweep._flow.flow import flow_of
 
 
 def test_the_flow_and_its_derivative_match_scipy():

@@ -5,8 +5,8 @@ from attractor_tools import fates_of, measles_in_logs, shipped
 from numpy.testing import assert_allclose
 from user_models import model
 
-from sweep._attractors.forcing import repeats
 from sweep._attractors.results import CHAOS, CYCLE, DISEASE_FREE, REST, UNDECIDED, same_attractor
+from sweep._flow.forcing import repeats
 
 
 def test_the_route_of_seir_seasonal_to_chaos():

@@ -6,8 +6,8 @@ import xarray as xr
 from made_scans import cusp_scan, made_scan, ode
 
 import sweep
-from sweep._boundaries import scan as reading
-from sweep._store import save
+from sweep._continuation import scan as reading
+from sweep._store.writing import save
 
 GRID = {"beta": np.linspace(0.1, 1, 10), "gamma": np.array([0.7, 0.25, 0.45, 0.25])}
 

@@ -3,7 +3,7 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
-from sweep._cli import main
+from sweep._cli.command import main
 
 
 @pytest.fixture

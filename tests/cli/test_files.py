@@ -8,8 +8,8 @@ import xarray as xr
 
 import sweep
 from sweep._job import STATUS, flag_variable
-from sweep._store import save
 from sweep._store.partial import Partial
+from sweep._store.writing import save
 from sweep.plot import _blocks
 
 

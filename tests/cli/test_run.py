@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._cli import main
+from sweep._cli.command import main
 
 SCAN = "run sir beta=0.1:1:10 gamma=0.2:0.6:5"
 

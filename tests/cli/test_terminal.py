@@ -57,7 +57,7 @@ def test_a_fault_of_ours_is_not_passed_off_as_bad_input(cli, monkeypatch):
 
 SPEAKER = """
 import sys
-from sweep._cli import main
+from sweep._cli.command import main
 from sweep._cli.terminal import say
 
 @main.command()

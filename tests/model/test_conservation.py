@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from user_models import MODELS, model
 
-from sweep._model.conservation import reduce_system
+from sweep._structure.conservation import reduce_system
 
 
 def laws(system, **fixed):

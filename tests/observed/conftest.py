@@ -4,7 +4,8 @@ from cli.conftest import cli, drawn  # noqa: F401
 from scipy.integrate import solve_ivp
 
 import sweep
-from sweep._observed import Conventions, read_observations
+from sweep._observed.reading import read_observations
+from sweep._observed.table import Conventions
 
 SIR = {
     "name": "outbreak",

@@ -21,7 +21,7 @@ from scan.toy import run
 import sweep
 from sweep import InputError, SweepWarning
 from sweep._scan.worker import Parcel
-from sweep._store import partial_progress
+from sweep._store.partial import partial_progress
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

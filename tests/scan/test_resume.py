@@ -10,8 +10,9 @@ from scan import toy
 from scan.toy import GRID, SIZE, Toy, interrupt, run
 
 from sweep import InputError, SweepWarning
-from sweep._store import open_dataset, partial_progress, save
-from sweep._store.partial import Partial
+from sweep._store.partial import Partial, partial_progress
+from sweep._store.reading import open_dataset
+from sweep._store.writing import save
 
 
 def resume(path, **options):

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweep._job import STATUS, Chunk, Coordinate, Variable, flag_variable
-from sweep._scan import scan
 from sweep._scan.grid import Grid
+from sweep._scan.scan import scan
 
 KNOWN = {name: {"long_name": f"the {name}"} for name in ("a", "β", "lambda", "I_init", "y")}
 DEFAULTS = {"a": 1.0, "β": 2.0, "lambda": 3.0}

@@ -11,8 +11,10 @@ import xarray as xr
 from scan.toy import GRID, Toy, run
 
 from sweep import InputError
-from sweep._store import check_writable, open_dataset, save
 from sweep._store.chunks import BAND_BYTES, CHUNK_BYTES, Tiling
+from sweep._store.paths import check_writable
+from sweep._store.reading import open_dataset
+from sweep._store.writing import save
 
 
 def points():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates
+from sweep._flow.coordinates import Coordinates
 from sweep._integration.seeds import find_seeds
 from sweep._model.expression import bit_set
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates
-from sweep._attractors.kernel import ARRIVED
-from sweep._attractors.orbits import FOREVER, Integrator, Orbits
-from sweep._attractors.sizes import Sizes
+from sweep._flow.coordinates import Coordinates
+from sweep._flow.kernel import ARRIVED
+from sweep._flow.orbits import FOREVER, Integrator, Orbits
+from sweep._flow.sizes import Sizes
 from sweep._integration.batch import some
 from sweep._model.system import System
 

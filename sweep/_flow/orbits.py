@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._attractors.coordinates import Coordinates, stack
-from sweep._attractors.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
+from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
 from sweep._integration.batch import some
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops

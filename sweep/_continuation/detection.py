@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.conditions import Condition, Crossing, Hopf, Singular
-from sweep._boundaries.continuation import LOST, SLACK, bisect, changes, differ, follow
-from sweep._boundaries.newton import Locus, Points, joined
-from sweep._boundaries.sheets import ACROSS, WITHIN, Equations, Sheet
+from sweep._continuation.conditions import Condition, Crossing, Hopf, Singular
+from sweep._continuation.continuation import LOST, SLACK, bisect, changes, differ, follow
+from sweep._continuation.newton import Locus, Points, joined
+from sweep._continuation.sheets import ACROSS, WITHIN, Equations, Sheet
+from sweep._numerics import linear
 
 KINDS = ("transcritical", "fold", "hopf", "period_doubling", "bogdanov_takens", "cusp")
 TRANSCRITICAL, FOLD, HOPF, PERIOD_DOUBLING, BOGDANOV_TAKENS, CUSP = KINDS

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from sweep._boundaries.atlas import Atlas
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.rates import Rates
-from sweep._boundaries.result import Layout, warnings_of
-from sweep._boundaries.scan import read_scan
-from sweep._boundaries.sources import sources_of
+from sweep._continuation.atlas import Atlas
+from sweep._continuation.plane import Plane
+from sweep._continuation.rates import Rates
+from sweep._continuation.result import Layout, warnings_of
+from sweep._continuation.scan import read_scan
+from sweep._continuation.sources import sources_of
 from sweep._errors import warn
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.rates import Rates
-from sweep._boundaries.sheets import WITHIN, Sheet
+from sweep._continuation.rates import Rates
+from sweep._continuation.sheets import WITHIN, Sheet
+from sweep._numerics import linear
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.newton import Locus, Points, joined
+from sweep._continuation.newton import Locus, Points, joined
+from sweep._numerics import linear
 
 ENDED, CLOSED, LOST = range(3)
 

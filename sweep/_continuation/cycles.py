@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors.flow import flow_of
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.units import Stretch
+from sweep._continuation.plane import Plane
+from sweep._continuation.units import Stretch
+from sweep._flow.flow import flow_of
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
 

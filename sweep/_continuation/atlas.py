@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.conditions import Crossing, Hopf, Singular
-from sweep._boundaries.cycles import Shooting
-from sweep._boundaries.detection import (
+from sweep._continuation.conditions import Crossing, Hopf, Singular
+from sweep._continuation.cycles import Shooting
+from sweep._continuation.detection import (
     BOGDANOV_TAKENS,
     CUSP,
     FOLD,
@@ -21,12 +20,13 @@ from sweep._boundaries.detection import (
     search_branches,
     search_onwards,
 )
-from sweep._boundaries.newton import Locus
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.scan import spread
-from sweep._boundaries.sheets import WITHIN
-from sweep._boundaries.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
-from sweep._boundaries.tracing import trace
+from sweep._continuation.newton import Locus
+from sweep._continuation.plane import Plane
+from sweep._continuation.scan import spread
+from sweep._continuation.sheets import WITHIN
+from sweep._continuation.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
+from sweep._continuation.tracing import trace
+from sweep._numerics import linear
 
 _SAME = 1e-6  # the distance within which two solutions are one
 _FIRST_LOOK = 40  # intervals of each kind that are searched before any curve is known

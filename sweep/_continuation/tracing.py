@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.conditions import Crossing, Cusp, DoubleZero, quadratic_term
-from sweep._boundaries.continuation import CLOSED, LOST, between, differ, follow
-from sweep._boundaries.detection import (
+from sweep._continuation.conditions import Crossing, Cusp, DoubleZero, quadratic_term
+from sweep._continuation.continuation import CLOSED, LOST, between, differ, follow
+from sweep._continuation.detection import (
     BOGDANOV_TAKENS,
     CUSP,
     FOLD,
@@ -19,8 +18,9 @@ from sweep._boundaries.detection import (
     Special,
     too_unstable,
 )
-from sweep._boundaries.newton import Locus, Points, joined
-from sweep._boundaries.sheets import WITHIN
+from sweep._continuation.newton import Locus, Points, joined
+from sweep._continuation.sheets import WITHIN
+from sweep._numerics import linear
 
 
 def trace(seed: Special, doubts: Doubts) -> tuple[Special, list[Special]]:

@@ -10,17 +10,17 @@ import numpy as np
 from sweep._attractors.results import CYCLE
 from sweep._attractors.search import attractors_of
 from sweep._bifurcation.variables import CHAOTIC
-from sweep._boundaries.cycles import Shooting
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.rates import Rates
-from sweep._boundaries.scan import spread
-from sweep._boundaries.sheets import Equations
-from sweep._boundaries.threshold import UnitR0
-from sweep._boundaries.units import typical_sizes
+from sweep._continuation.cycles import Shooting
+from sweep._continuation.plane import Plane
+from sweep._continuation.rates import Rates
+from sweep._continuation.scan import spread
+from sweep._continuation.sheets import Equations
+from sweep._continuation.threshold import UnitR0
+from sweep._continuation.units import typical_sizes
 from sweep._equilibria.domain import at_cells
 from sweep._equilibria.finder import Finder
-from sweep._equilibria.graph import components
 from sweep._errors import InputError
+from sweep._structure.graph import components
 
 # What the results of two neighbouring cells say of a bifurcation between them.
 UNLIKELY, POSSIBLE, EXPECTED = range(3)

@@ -14,7 +14,7 @@ The weights of a law are numbers: one whose weights change with a swept paramete
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -29,8 +29,8 @@ from sweep._model.expression import (
     substitute,
     total,
 )
-from sweep._model.identities import null_space, rational, sample
 from sweep._model.system import System
+from sweep._structure.identities import null_space, rational, sample
 
 Laws = Mapping[int, tuple[float, ...]]  # the weights of each, by the state that it determines
 
@@ -66,20 +66,14 @@ class Reduction:
     @cached_property
     def system(self) -> System:
         """The reduced system, whose last parameters are the totals. It has no initial state."""
-        full, position = self.full, {i: k for k, i in enumerate(self.kept)}
-        values = {state(i): ZERO if i in self.counters else x for i, x in enumerate(self.states)}
-        return replace(
-            full,
-            states=tuple(full.states[i] for i in self.kept),
-            parameters={**full.parameters, **{f"total {full.states[i]}": 0.0 for i in self.laws}},
-            infected=tuple(position[i] for i in full.infected if i in position),
-            rhs=tuple(substitute([full.rhs[i] for i in self.kept], values)),
-            bounds={position[i]: ends for i, ends in full.bounds.items() if i in position},
-            definitions={},
-            initial={},
-            new_infections={},
-            disease_free={},
+        full = self.full.augment(
+            parameters={f"total {self.full.states[i]}": 0.0 for i in self.laws}
         )
+        own = {state(k): state(i) for k, i in enumerate(self.kept)}
+        values = dict(
+            zip(self.laws, substitute([self.states[i] for i in self.laws], own), strict=True)
+        )
+        return full.restrict(self.kept, values | dict.fromkeys(self.counters, ZERO))
 
     def parameters(self, parameters: Sequence[Any], initial: Sequence[Any]) -> list[Any]:
         """The reduced system's parameter values, from the full system's and its initial state."""

@@ -14,7 +14,6 @@ import numpy as np
 
 from sweep._model.calculus import jacobian
 from sweep._model.expression import (
-    COMPARISONS,
     ONE,
     Evaluator,
     Expr,
@@ -24,6 +23,7 @@ from sweep._model.expression import (
     state,
     substitute,
 )
+from sweep._model.operations import COMPARISONS
 from sweep._model.system import System
 
 # A group that is smaller than this has the rates per head of this size, which are linear.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep._boundaries.scan import Scan
-from sweep._boundaries.units import along_axes
+from sweep._continuation.scan import Scan
+from sweep._continuation.units import along_axes
 from sweep._equilibria.structure import Structure, structure_of
 from sweep._model.expression import Expr, number, parameter, state, substitute
 from sweep._threshold.reproduction import threshold_of

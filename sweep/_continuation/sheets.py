@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.plane import Plane
+from sweep._continuation.plane import Plane
+from sweep._numerics import linear
 
 WITHIN, ACROSS = range(2)  # blocks of the linearisation: the states that are present, and the rest
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep._boundaries import linear
-from sweep._boundaries.atlas import Atlas
-from sweep._boundaries.detection import HOPF, KINDS, Special
-from sweep._boundaries.directions import directions
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.rates import Rates
+from sweep._continuation.atlas import Atlas
+from sweep._continuation.detection import HOPF, KINDS, Special
+from sweep._continuation.directions import directions
+from sweep._continuation.plane import Plane
+from sweep._continuation.rates import Rates
 from sweep._job import Variable, check_names
 from sweep._model.metadata import model_attrs, settable, time_attrs
-from sweep._store import stamp
+from sweep._numerics import linear
+from sweep._store.writing import stamp
 from sweep._threshold.result import Reproduction
 
 _EXPLAINED = 1e-5  # a doubt this near to a point that was solved is about that point

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.conditions import Condition
-from sweep._boundaries.sheets import Sheet
+from sweep._continuation.conditions import Condition
+from sweep._continuation.sheets import Sheet
+from sweep._numerics import linear
 
 
 class Points(NamedTuple):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sweep._attractors.flow import flow_of
-from sweep._boundaries import linear
-from sweep._boundaries.cycles import forcing_period
-from sweep._boundaries.plane import Plane
+from sweep._continuation.cycles import forcing_period
+from sweep._continuation.plane import Plane
 from sweep._equilibria.finder import Finder
+from sweep._flow.flow import flow_of
+from sweep._numerics import linear
 
 
 class UnitR0:

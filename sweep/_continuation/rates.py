@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sweep._boundaries import linear
-from sweep._boundaries.plane import Plane, columns
-from sweep._boundaries.units import Stretch, typical_sizes
+from sweep._continuation.plane import Plane, columns
+from sweep._continuation.units import Stretch, typical_sizes
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import ZERO, Evaluator, Expr, number, postorder, state
 from sweep._model.rounding import gross
+from sweep._numerics import linear
 
 _SLAB = 2**23  # intermediate numbers in one evaluation
 _ESCAPE = 1e9  # times the largest equilibrium of the scan, beyond which a branch is at infinity

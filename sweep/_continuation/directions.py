@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep._attractors.flow import flow_of
-from sweep._boundaries import linear
-from sweep._boundaries.conditions import Crossing
-from sweep._boundaries.cycles import forcing_period
-from sweep._boundaries.detection import HOPF, TRANSCRITICAL, Special
-from sweep._boundaries.plane import Plane
-from sweep._boundaries.rates import Rates
+from sweep._continuation.conditions import Crossing
+from sweep._continuation.cycles import forcing_period
+from sweep._continuation.detection import HOPF, TRANSCRITICAL, Special
+from sweep._continuation.plane import Plane
+from sweep._continuation.rates import Rates
+from sweep._flow.flow import flow_of
+from sweep._numerics import linear
 
 _AMPLITUDE = 1e-8  # at which a cubic term is weighed against a quadratic one
 

@@ -1,0 +1,1 @@
+"""Scan → branches along its lines → special points → curves."""

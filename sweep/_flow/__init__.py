@@ -1,0 +1,1 @@
+"""The flow map and its derivative, and periodic orbits."""

@@ -1,0 +1,1 @@
+"""Linear algebra, Newton's method, and the tolerances of every part."""
