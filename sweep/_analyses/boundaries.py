@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from sweep._continuation.atlas import Atlas
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
 from sweep._continuation.result import Layout, warnings_of
 from sweep._continuation.scan import read_scan
+from sweep._continuation.search import BoundarySearch
 from sweep._continuation.sources import sources_of
 from sweep._errors import warn
 
@@ -24,11 +24,11 @@ def boundaries(bf: xr.Dataset) -> xr.Dataset:
     """
     with np.errstate(all="ignore"):
         plane = Plane(read_scan(bf))
-        layout, atlas = Layout(plane), Atlas(plane)
+        layout, search = Layout(plane), BoundarySearch(plane)
         rates = Rates(plane) if plane.reduction.kept and not plane.system.timed else None
         for source in sources_of(plane, rates):
-            atlas.explore(source)
-        result = layout.dataset(atlas, rates)
-    for message in warnings_of(atlas):
+            search.explore(source)
+        result = layout.dataset(search, rates)
+    for message in warnings_of(search):
         warn(message)
     return result

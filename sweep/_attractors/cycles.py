@@ -14,7 +14,8 @@ from sweep._attractors.fading import Fading
 from sweep._attractors.rest import NEAR
 from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import Integrator, Orbits, Stretch
-from sweep._numerics.matrices import best, eigenvalues, identity, solve
+from sweep._numerics.arrays import best
+from sweep._numerics.linear import eigenvalues, identity, solve
 
 RTOL = 1e-10
 _FINE_RTOL = 1e-12  # where a multiplier near the unit circle magnifies errors
@@ -101,7 +102,7 @@ class Cycles:
             orbits.stiff[index], period[index] = some.stiff, stretch.report.time
             drift[:, index] = (stretch.z - some.z) / stretch.report.time
             steps[index] += stretch.report.steps
-            values = eigenvalues(matrix)
+            values = eigenvalues(matrix, cells_last=True)
             multiplier[index] = leading = best(values, abs(values))
             step, exact = self._step(some, stretch, matrix, leading, out)
             again = ~fine[index] & (abs(abs(leading) - 1) < 0.01 + 1e-3 * shear)
@@ -171,7 +172,7 @@ class Cycles:
         # Near a source, the step that doubles the distance from it.
         repelled = creeping & (leading.real > 1 + self._margin) & (leading.real < 1.2)
         weight = np.where(repelled, 1 / (2 * leading.real - 1), 1.0)
-        skip = solve(identity(matrix) - weight * matrix, residual) - residual
+        skip = solve(identity(matrix) - weight * matrix, residual, cells_last=True) - residual
         excess = abs(skip).max(0) / np.where(creeping, _STRIDE, _LEAP)
         if not self._forced:
             own = orbits.section, np.arange(len(orbits))

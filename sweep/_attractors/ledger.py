@@ -6,9 +6,9 @@ import numpy as np
 
 from sweep._attractors import results as kinds
 from sweep._attractors.rest import Traps
-from sweep._flow.coordinates import FLOOR, stack
+from sweep._flow.coordinates import FLOOR
 from sweep._flow.orbits import Integrator, Orbits
-from sweep._integration.batch import some
+from sweep._numerics.arrays import some, stack
 from sweep._structure.conservation import Reduction
 
 

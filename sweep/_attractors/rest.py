@@ -8,7 +8,8 @@ from sweep._attractors.fading import Fading
 from sweep._attractors.results import RestPoints
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.orbits import Orbits
-from sweep._numerics.matrices import best, eigenvalues, identity, solve
+from sweep._numerics.arrays import best
+from sweep._numerics.linear import eigenvalues, identity, solve
 
 NEAR = 1e-4  # relative distance within which a rest point that was not given is looked for
 _WIDEST = 1e-3  # relative half-width of the trap around one that was
@@ -80,17 +81,17 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     size = abs(matrix).max((0, 1), initial=0)
     # The shift lets a line of rest points through, but no drift along it.
     shifted = identity(matrix) * (1e-14 * size + 1e-100) - matrix
-    first = solve(shifted, residual)
+    first = solve(shifted, residual, cells_last=True)
     z = z + first * orbits.units
     rates, residual = slopes(orbits, z, gone)
-    second = solve(shifted, residual)
+    second = solve(shifted, residual, cells_last=True)
     z, distance = z + second * orbits.units, abs(first).max(0, initial=0)
     near = (distance <= NEAR) & (abs(second).max(0, initial=0) <= 0.02 * distance + 1e-8)
     near &= fading.confirmed(rates, coordinates.rates(orbits.parameters, orbits.z), gone)
 
     exponent, settled = np.full(len(index), np.nan), near & fading.ends_infection(gone)
     perched, doubtful = np.zeros(len(index), bool), np.flatnonzero(near & ~settled)
-    values = eigenvalues(matrix[..., doubtful])
+    values = eigenvalues(matrix[..., doubtful], cells_last=True)
     value = best(values, values.real)
     exponent[doubtful], perched[doubtful] = value.real, value.real > 1e-12 * size[doubtful]
     settled[doubtful] = distance[doubtful] <= np.fmax(_safe_distance(value), 1e-11)

@@ -19,12 +19,13 @@ from sweep._attractors.fading import Fading
 from sweep._attractors.ledger import Ledger, recoverable
 from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import Fates, RestPoints
-from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.coordinates import Coordinates
 from sweep._flow.forcing import period_of, repeats
 from sweep._flow.kernel import ARRIVED, STALLED
 from sweep._flow.orbits import FOREVER, Integrator, Orbits, Stretch
 from sweep._flow.sizes import Sizes
-from sweep._numerics.matrices import eigenvalues
+from sweep._numerics.arrays import stack
+from sweep._numerics.linear import eigenvalues
 from sweep._structure.conservation import Reduction
 
 _RTOL = 1e-6  # on the way to an attractor
@@ -382,6 +383,8 @@ class _Search:
         brisk = (report.steps > 12 * report.returns) & (report.steps < 500 * report.returns)
         if len(index := np.flatnonzero(due & ~brisk & ~orbits.stiff)):
             some = orbits.take(index)
-            fastest = abs(eigenvalues(self._coordinates.jacobian(some.parameters, some.z))).max(0)
+            fastest = abs(
+                eigenvalues(self._coordinates.jacobian(some.parameters, some.z), cells_last=True)
+            ).max(0)
             step = np.minimum(report.last_step, report.time / report.steps)[index]
             orbits.stiff[index] = step * fastest > 2.5

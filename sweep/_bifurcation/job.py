@@ -12,7 +12,7 @@ from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
 from sweep._equilibria.finder import padded
-from sweep._equilibria.structure import Structure, structure_of
+from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator
@@ -89,7 +89,9 @@ class BifurcateJob:
         shape = count, *(len(self.coords[dim].values) for dim in variable.dims)
         return np.full(shape, np.nan if variable.dtype.startswith("float") else 0, variable.dtype)
 
-    def _by_zeros(self, cells: Cells, index: np.ndarray) -> Iterator[tuple[Structure, np.ndarray]]:
+    def _by_zeros(
+        self, cells: Cells, index: np.ndarray
+    ) -> Iterator[tuple[ReducedModel, np.ndarray]]:
         """A parameter of 0 makes a simpler model, which may conserve more or be of lower degree."""
         swept = [x for x in self._system.parameters if x not in self._fixed]
         zeros = {x: np.broadcast_to(cells.values[x] == 0, cells.count) for x in swept}
@@ -101,17 +103,21 @@ class BifurcateJob:
             yield _structure(self._system, *self._fixed.items(), *off), index[alike]
             index = index[~alike]
 
-    def _by_coincidence(self, cells: Cells, index: np.ndarray) -> dict[Structure, list[int]]:
+    def _by_coincidence(self, cells: Cells, index: np.ndarray) -> dict[ReducedModel, list[int]]:
         """Swept values can also meet so as to conserve something, as when births equal deaths."""
         groups = defaultdict(list)
         for cell in index:
             values = self._system.parameter_values(cells.take(np.array([cell])).values)
             fixed = {x: v[0] for x, v in zip(self._system.parameters, values, strict=True)}
-            groups[structure_of(self._system, fixed)].append(cell)
+            groups[reduce_model(self._system, fixed)].append(cell)
         return groups
 
     def _classify(
-        self, structure: Structure, cells: Cells, index: np.ndarray, arrays: dict[str, np.ndarray]
+        self,
+        structure: ReducedModel,
+        cells: Cells,
+        index: np.ndarray,
+        arrays: dict[str, np.ndarray],
     ) -> np.ndarray:
         """Fill in these cells, and return those whose equilibria may not be isolated."""
         classifier, some = classifier_of(structure), cells.take(index)
@@ -173,8 +179,8 @@ def _unswept(
 
 
 @lru_cache(maxsize=1024)
-def _structure(system: System, *fixed: tuple[str, float]) -> Structure:
-    return structure_of(system, dict(fixed))
+def _structure(system: System, *fixed: tuple[str, float]) -> ReducedModel:
+    return reduce_model(system, dict(fixed))
 
 
 def _counting(dim: str, size: int, what: str) -> Coordinate:

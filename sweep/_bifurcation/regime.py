@@ -22,10 +22,11 @@ from sweep._bifurcation.variables import (
     STEADY,
     UNRESOLVED,
 )
-from sweep._equilibria.domain import at_cells, bounds_of
+from sweep._equilibria.domain import bounds_of
 from sweep._equilibria.finder import Equilibria, Finder, Sample
-from sweep._equilibria.structure import Structure
+from sweep._equilibria.reduced import ReducedModel
 from sweep._job import NEGATIVE, NONFINITE, OK
+from sweep._numerics.arrays import at_cells
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Verdict:
 
 
 class Classifier:
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: ReducedModel) -> None:
         self._structure, self.finder = structure, Finder(structure)
         self._reduction, self._system = structure.reduction, structure.reduction.full
         self._forced = self._system.timed
@@ -236,5 +237,5 @@ class Classifier:
 
 
 @lru_cache(maxsize=256)
-def classifier_of(structure: Structure) -> Classifier:
+def classifier_of(structure: ReducedModel) -> Classifier:
     return Classifier(structure)

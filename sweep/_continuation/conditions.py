@@ -1,8 +1,8 @@
 """The test functions that vanish at each kind of point (Kuznetsov, 2004, chapter 10).
 
 Each is given probes, by point and probe: a point, then its neighbours along the rows of `basis`,
-which span the sheet. It returns its values by point, probe and test. They need be smooth only among
-the probes of one point, so a scale or a sign may be chosen anew for each.
+which span the manifold. It returns its values by point, probe and test. They need be smooth only
+among the probes of one point, so a scale or a sign may be chosen anew for each.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep._continuation.manifolds import WITHIN, Manifold
 from sweep._continuation.rates import Rates
-from sweep._continuation.sheets import WITHIN, Sheet
 from sweep._numerics import linear
 
 
@@ -20,16 +20,16 @@ from sweep._numerics import linear
 class Condition:
     block: int = WITHIN
     rank = 1  # independent tests
-    defect = 0  # the rank that the sheet's own equations lose
+    defect = 0  # the rank that the manifold's own equations lose
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and a number for each point that comes back as `memo` at the next."""
+        """The values, and a number for each point that comes back as `omega2` at the next."""
         raise NotImplementedError
 
-    def _matrices(self, sheet: Sheet, probes: np.ndarray) -> np.ndarray:
-        matrices = sheet.blocks(probes.reshape(-1, probes.shape[2]))[self.block]
+    def _matrices(self, manifold: Manifold, probes: np.ndarray) -> np.ndarray:
+        matrices = manifold.blocks(probes.reshape(-1, probes.shape[2]))[self.block]
         return matrices.reshape(*probes.shape[:2], *matrices.shape[1:])
 
 
@@ -40,23 +40,23 @@ class Singular(Condition):
     repeated: bool = False  # by symmetry, so that the determinant keeps its sign
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        matrices = self._matrices(sheet, probes)
+        matrices = self._matrices(manifold, probes)
         if not self.repeated:
-            return _determinant(matrices)[..., None], memo
+            return _determinant(matrices)[..., None], omega2
         values = linear.eigenvalues(matrices)
-        return np.take_along_axis(values.real, abs(values).argmin(2)[..., None], 2), memo
+        return np.take_along_axis(values.real, abs(values).argmin(2)[..., None], 2), omega2
 
 
 @dataclass(frozen=True)
 class Hopf(Condition):
-    """Two eigenvalues add up to 0. The memo is their product: ω², or below 0 at a saddle."""
+    """Two eigenvalues add up to 0. The omega2 is their product: ω², or below 0 at a saddle."""
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        total, product = _pair(self._matrices(sheet, probes), memo)
+        total, product = _pair(self._matrices(manifold, probes), omega2)
         return total[..., None], product[:, 0]
 
 
@@ -67,9 +67,9 @@ class DoubleZero(Condition):
     rank = 2
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        return np.stack(_pair(self._matrices(sheet, probes), 0 * memo), -1), 0 * memo
+        return np.stack(_pair(self._matrices(manifold, probes), 0 * omega2), -1), 0 * omega2
 
 
 @dataclass(frozen=True)
@@ -79,43 +79,43 @@ class Cusp(Condition):
     rank = 2
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        bend, left = quadratic_term(sheet, probes.reshape(-1, probes.shape[2]))
+        bend, left = quadratic_term(manifold, probes.reshape(-1, probes.shape[2]))
         left = left.reshape(*probes.shape[:2], -1)
         bend = bend.reshape(probes.shape[:2]) * np.sign(linear.dot(left, left[:, :1]))
-        return np.stack([_determinant(self._matrices(sheet, probes)), bend], -1), memo
+        return np.stack([_determinant(self._matrices(manifold, probes)), bend], -1), omega2
 
 
 @dataclass(frozen=True)
 class Crossing(Condition):
-    """Two sheets cross where no state is absent: one combination of the equations has no slope."""
+    """Two branches cross where no state is absent: one combination of the equations is flat."""
 
     rank, defect = 2, 1
 
     def __call__(
-        self, sheet: Sheet, probes: np.ndarray, basis: np.ndarray, memo: np.ndarray
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        slopes = sheet(probes.reshape(-1, probes.shape[2]))[1]
-        slopes = slopes.reshape(*probes.shape[:2], *slopes.shape[1:])
-        left = linear.svd(slopes)[0][:, :, -1]
+        derivatives = manifold(probes.reshape(-1, probes.shape[2]))[1]
+        derivatives = derivatives.reshape(*probes.shape[:2], *derivatives.shape[1:])
+        left = linear.svd(derivatives)[0][:, :, -1]
         left *= np.sign(linear.dot(left, left[:, :1]))[..., None]
-        return linear.times(slopes.mT, left) @ basis.mT, memo
+        return linear.times(derivatives.mT, left) @ basis.mT, omega2
 
 
-def quadratic_term(sheet: Sheet, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def quadratic_term(manifold: Manifold, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """w·B(v, v) for unit null vectors v and w, and w, whose arbitrary sign it shares."""
-    assert isinstance(sheet.equations, Rates)
-    left, _, right = linear.svd(sheet.blocks(folds)[WITHIN])
-    null = np.zeros((len(folds), sheet.equations.n))
-    null[:, sheet.present] = right[:, -1]
-    bend = sheet.equations.higher(folds, null, null)[:, sheet.present]
+    assert isinstance(manifold.equations, Rates)
+    left, _, right = linear.svd(manifold.blocks(folds)[WITHIN])
+    null = np.zeros((len(folds), manifold.equations.n))
+    null[:, manifold.present] = right[:, -1]
+    bend = manifold.equations.higher(folds, null, null)[:, manifold.present]
     return linear.dot(left[:, -1], bend), left[:, -1]
 
 
 def _determinant(matrices: np.ndarray) -> np.ndarray:
     """Relative to the largest among a point's probes, as it could leave the range of a float."""
-    sign, logarithm = np.linalg.slogdet(matrices)
+    sign, logarithm = linear.log_determinant(matrices)
     return sign * np.exp(logarithm - logarithm.max(1, keepdims=True))
 
 

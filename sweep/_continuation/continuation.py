@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep._continuation.newton import Locus, Points, joined
+from sweep._continuation.corrector import Locus, Points, joined
 from sweep._numerics import linear
 
 ENDED, CLOSED, LOST = range(3)
@@ -49,7 +49,7 @@ def follow(
     Steps shorten as a watched number nears 0, so that it cannot cross twice unseen. A path also
     ends after a point whose watched numbers satisfy `until`.
     """
-    count, equations = len(starts.at), locus.sheet.equations
+    count, equations = len(starts.at), locus.manifold.equations
     low, high = (np.broadcast_to(x, starts.at[:, equations.n :].shape) for x in walls)
     here, watched = starts.take(np.arange(count)), watch(starts)
     steps, ending = np.full(count, 1.0) * step, np.full(count, LOST)
@@ -64,7 +64,7 @@ def follow(
             break
         now = now.take(~ended)
         guess = now.at + length[:, None] * now.tangent
-        new = locus.correct(guess, normal, now.memo)
+        new = locus.correct(guess, normal, now.omega2)
         turn = linear.norm(new.tangent - now.tangent) + linear.norm(new.at - guess) / length
         places = new.at[:, equations.n :]
         good = (turn < 1.5 * _TURN) | ((length < _CORNER) & (linear.norm(new.at - guess) < 1e-5))
@@ -84,10 +84,10 @@ def follow(
         trail.append((moved, new, watched[moved]))
         ending[moved[landing[good] | (until(watched[moved]) if until else False)]] = ENDED
         # On its way to infinity a path comes too near one place to be told from it.
-        pace = np.maximum(
+        heading = np.maximum(
             *(abs(x[:, equations.n :]).max(1) for x in (now.tangent[good], new.tangent))
         )
-        ending[moved[(pace < _UPRIGHT) & (length[good] > 1e-3)]] = ENDED
+        ending[moved[(heading < _UPRIGHT) & (length[good] > 1e-3)]] = ENDED
         ending[moved[closed]] = CLOSED
         active = active[(ending[active] == LOST) & (steps[active] > _SHORTEST)]
 
@@ -102,28 +102,30 @@ def _plan(
     locus: Locus, now: Points, length: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each step's length and normal, whether it lands on a wall, and whether there is no room."""
-    equations, rows = locus.sheet.equations, np.arange(len(length))
-    places, pace = now.at[:, equations.n :], now.tangent[:, equations.n :]
-    length = np.minimum(np.minimum(length, _LONGEST), _STRIDE / abs(pace).max(1))
-    room = np.where(abs(pace) > 1e-7, (np.where(pace > 0, high, low) - places) / pace, np.inf)
+    equations, rows = locus.manifold.equations, np.arange(len(length))
+    places, heading = now.at[:, equations.n :], now.tangent[:, equations.n :]
+    length = np.minimum(np.minimum(length, _LONGEST), _STRIDE / abs(heading).max(1))
+    room = np.where(
+        abs(heading) > 1e-7, (np.where(heading > 0, high, low) - places) / heading, np.inf
+    )
     wall, room = room.argmin(1), room.min(1)
     landing = room < 1.1 * length
     length = np.where(landing, room, length)
-    # A bound is only approached, as the sheet that it belongs to would capture Newton's method.
+    # A bound is only approached, as the manifold that it belongs to would capture Newton's method.
     before, after = (equations.margins(now.at + x * now.tangent) for x in (0, length[:, None]))
     crossed = after < -_CONTACT / 10 - np.where(landing[:, None], 0.1 * before, 0)
     share = np.where(crossed, 0.9 * before / (before - after), 1).min(1, initial=1)
     landing &= share == 1
     normal = now.tangent.copy()
     normal[landing] = 0
-    normal[rows[landing], equations.n + wall[landing]] = np.sign(pace[rows, wall])[landing]
+    normal[rows[landing], equations.n + wall[landing]] = np.sign(heading[rows, wall])[landing]
     ended = (room < SLACK) | (crossed & (before < _CONTACT)).any(1)
     return length * share, normal, landing, ended
 
 
 def _nearly_out(locus: Locus, points: Points) -> np.ndarray:
-    """Rates are often undefined on the edge of a scan, and sheets meet on the bound of a state."""
-    equations = locus.sheet.equations
+    """Rates are often undefined on the edge of a scan, and branches meet on a state's bound."""
+    equations = locus.manifold.equations
     places = (points.at + 1e-5 * points.tangent)[:, equations.n :]
     beyond = (places < equations.plane.low - SLACK) | (places > equations.plane.high + SLACK)
     crossed = equations.margins(points.at + 1e-4 * points.tangent) < -_CONTACT / 10
@@ -141,7 +143,7 @@ def between(locus: Locus, a: Points, b: Points, share: np.ndarray | float) -> Po
     """The points this far from one end of each step to the other."""
     chord = b.at - a.at
     guess = a.at + np.reshape(share, (-1, 1)) * chord
-    return locus.correct(guess, linear.unit(chord), a.memo + share * (b.memo - a.memo))
+    return locus.correct(guess, linear.unit(chord), a.omega2 + share * (b.omega2 - a.omega2))
 
 
 def changes(paths: Paths) -> tuple[Points, Points]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep._continuation.plane import Plane
-from sweep._continuation.units import Stretch
+from sweep._continuation.scaling import Scaling
 from sweep._flow.flow import flow_of
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
@@ -39,9 +39,9 @@ class Shooting:
         self.n = self._states + (not system.timed)
         infected = np.isin(np.arange(self._states), system.infected)
         units = np.where(infected, 10.0, 3.0) * self._states**0.5
-        self.stretch = Stretch(np.where(infected, _TROUGH, sizes), units)
+        self.scaling = Scaling(np.where(infected, _TROUGH, sizes), units)
         self._rates = Evaluator(system.rhs)
-        self._slopes = Evaluator(jacobian([system.rhs[section]], system.variables)[0])
+        self._derivatives = Evaluator(jacobian([system.rhs[section]], system.variables)[0])
 
     def over(self, multiple: int) -> Shooting:
         """The equations for this many periods of the forcing. They are one object each time."""
@@ -58,10 +58,10 @@ class Shooting:
 
     def enter(self, states: np.ndarray, period: np.ndarray, places: np.ndarray) -> np.ndarray:
         own = np.log(period[:, None])[:, : self.n - self._states]
-        return np.hstack([self.stretch.inward(states), own, places])
+        return np.hstack([self.scaling.inward(states), own, places])
 
     def describe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states = self.stretch.outward(points[:, : self._states])
+        states = self.scaling.outward(points[:, : self._states])
         if self.n > self._states:
             return states, np.exp(points[:, self._states])
         parameters = self.plane.parameters(points[:, self.n :])
@@ -72,10 +72,10 @@ class Shooting:
         shifts = self.difference * np.eye(width)[self.n :]
         # All through one method, whose error then cancels in the differences.
         probes = np.vstack([points, *(points + shift for shift in shifts)])
-        residuals, slopes, matrix = self._shoot(probes)
+        residuals, derivatives, matrix = self._shoot(probes)
         residuals = residuals.reshape(-1, count, self.n)
         along_axes = (residuals[1:] - residuals[0]).transpose(1, 2, 0) / self.difference
-        return residuals[0], np.concatenate([slopes[:count], along_axes], 2), matrix[:count]
+        return residuals[0], np.concatenate([derivatives[:count], along_axes], 2), matrix[:count]
 
     def matrix(self, points: np.ndarray) -> np.ndarray:
         """The monodromy matrix plus 1, which is singular where the period doubles."""
@@ -85,22 +85,22 @@ class Shooting:
         m, parameters = self._states, self.plane.parameters(points[:, self.n :])
         start, period = self.describe(points)
         end, monodromy = self._flow(parameters, start.T, period)
-        before, after = self.stretch.slope(start), self.stretch.slope(end.T)
+        before, after = self.scaling.derivative(start), self.scaling.derivative(end.T)
         residuals = np.zeros((len(points), self.n))
-        slopes, matrix = np.zeros((2, len(points), self.n, self.n))
-        residuals[:, :m] = self.stretch.inward(end.T) - points[:, :m]
-        slopes[:, :m, :m] = monodromy * before[:, None] / after[:, :, None] - np.eye(m)
+        derivatives, matrix = np.zeros((2, len(points), self.n, self.n))
+        residuals[:, :m] = self.scaling.inward(end.T) - points[:, :m]
+        derivatives[:, :m, :m] = monodromy * before[:, None] / after[:, :, None] - np.eye(m)
         matrix[:, :m, :m] = monodromy * before[:, None] / before[:, :, None]
         if self.n > m:
             for i, rate in enumerate(self._rates(parameters, end)):
-                slopes[:, i, m] = rate * period / after[:, i]
+                derivatives[:, i, m] = rate * period / after[:, i]
             residuals[:, m] = self._rates(parameters, start.T)[self._section]
-            for i, slope in enumerate(self._slopes(parameters, start.T)):
-                slopes[:, m, i] = slope * before[:, i]
+            for i, slope in enumerate(self._derivatives(parameters, start.T)):
+                derivatives[:, m, i] = slope * before[:, i]
             size = before[:, self._section] / period
             residuals[:, m] /= size
-            slopes[:, m] /= size[:, None]
-        return residuals, slopes, matrix + np.eye(self.n)
+            derivatives[:, m] /= size[:, None]
+        return residuals, derivatives, matrix + np.eye(self.n)
 
     def margins(self, points: np.ndarray) -> np.ndarray:
         return points[:, :0]

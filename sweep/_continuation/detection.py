@@ -13,8 +13,8 @@ import numpy as np
 
 from sweep._continuation.conditions import Condition, Crossing, Hopf, Singular
 from sweep._continuation.continuation import LOST, SLACK, bisect, changes, differ, follow
-from sweep._continuation.newton import Locus, Points, joined
-from sweep._continuation.sheets import ACROSS, WITHIN, Equations, Sheet
+from sweep._continuation.corrector import Locus, Points, joined
+from sweep._continuation.manifolds import ACROSS, WITHIN, Manifold, Problem
 from sweep._numerics import linear
 
 KINDS = ("transcritical", "fold", "hopf", "period_doubling", "bogdanov_takens", "cusp")
@@ -33,7 +33,7 @@ class Special:
 
     @property
     def places(self) -> np.ndarray:
-        return self.points.at[:, self.locus.sheet.equations.n :]
+        return self.points.at[:, self.locus.manifold.equations.n :]
 
     def take(self, index: np.ndarray | slice | list[int]) -> Special:
         return replace(self, points=self.points.take(index))
@@ -54,18 +54,18 @@ def too_unstable(growth: np.ndarray) -> np.ndarray:
 
 
 def lines_through(
-    equations: Equations, axis: int, starts: np.ndarray
-) -> Iterator[tuple[Sheet, np.ndarray]]:
-    """The sheets along this axis on which the starts lie, and which starts lie on each."""
+    equations: Problem, axis: int, starts: np.ndarray
+) -> Iterator[tuple[Manifold, np.ndarray]]:
+    """The manifolds along this axis on which the starts lie, and which starts lie on each."""
     patterns, group = np.unique(starts[:, : equations.n] == 0, axis=0, return_inverse=True)
     faces = [tuple(np.flatnonzero(equations.absent(zero)).tolist()) for zero in patterns]
     for face in dict.fromkeys(faces):
         alike = [k for k, other in enumerate(faces) if other == face]
-        yield Sheet(equations, face, (axis,)), np.flatnonzero(np.isin(group, alike))
+        yield Manifold(equations, face, (axis,)), np.flatnonzero(np.isin(group, alike))
 
 
 def search_branches(
-    sheet: Sheet,
+    manifold: Manifold,
     starts: np.ndarray,
     reach: np.ndarray,
     reliable: np.ndarray,
@@ -75,33 +75,33 @@ def search_branches(
 
     Losing one is a doubt if its start is `reliable`.
     """
-    branch, n = Locus(sheet), sheet.equations.n
+    branch, n = Locus(manifold), manifold.equations.n
     points = branch.correct(starts, iterations=12)
     doubts.lost.append(starts[reliable & ~points.found, n:])
     points = points.take(found := points.found)
     both = joined(points, points._replace(tangent=-points.tangent))
-    lost, brackets = _brackets(sheet, both, np.vstack([reach[found]] * 2))
+    lost, brackets = _brackets(manifold, both, np.vstack([reach[found]] * 2))
     doubts.lost.append(lost.at[np.tile(reliable[found], 2) & lost.found, n:])
-    return _solve(sheet, *brackets, doubts)
+    return _solve(manifold, *brackets, doubts)
 
 
-def search_onwards(sheet: Sheet, starts: Points, doubts: Doubts) -> list[Special]:
+def search_onwards(manifold: Manifold, starts: Points, doubts: Doubts) -> list[Special]:
     """Follow branches along their tangents, as far as they go."""
     reach = np.tile([-np.inf, np.inf], (len(starts.at), 1))
-    return _solve(sheet, *_brackets(sheet, starts, reach)[1], doubts)
+    return _solve(manifold, *_brackets(manifold, starts, reach)[1], doubts)
 
 
 def _brackets(
-    sheet: Sheet, starts: Points, reach: np.ndarray
+    manifold: Manifold, starts: Points, reach: np.ndarray
 ) -> tuple[Points, tuple[Points, Points]]:
     """Where each path was lost, or NaN, and narrow brackets of the changes on all of them."""
-    branch, equations, [axis] = Locus(sheet), sheet.equations, sheet.axes
+    branch, equations, [axis] = Locus(manifold), manifold.equations, manifold.axes
     if not len(starts.at):
         return starts, (starts, starts)
     plane = equations.plane
 
     def watch(points: Points) -> np.ndarray:
-        return sheet.growth(points.at)
+        return manifold.growth(points.at)
 
     # A little beyond the edges, so that a point exactly on one shows as a change.
     low, high = (np.tile(x, (len(reach), 1)) for x in (plane.low - 1e-9, plane.high + 1e-9))
@@ -118,13 +118,16 @@ def _brackets(
     return lost, (a.take(moves), b.take(moves))
 
 
-def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
+def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Special]:
     """The point in each bracket."""
     if not len(a.at):
         return []
-    equations = sheet.equations
-    crossed, values = differ(sheet.growth(a.at), sheet.growth(b.at)), np.hstack(sheet.spectra(a.at))
-    blocks = (np.arange(values.shape[1]) >= len(sheet.present)).astype(int)
+    equations = manifold.equations
+    crossed, values = (
+        differ(manifold.growth(a.at), manifold.growth(b.at)),
+        np.hstack(manifold.spectra(a.at)),
+    )
+    blocks = (np.arange(values.shape[1]) >= len(manifold.present)).astype(int)
     middle, length = (a.at + b.at) / 2, linear.norm(b.at - a.at)
     # A bracket stays wide if its ends lie on two branches, which then cross a little way off.
     apart = (length > _BRACKET) & (not equations.periodic)
@@ -132,14 +135,14 @@ def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
     found = []
 
     def attempt(
-        kind: str, condition: Condition, wanted: np.ndarray, memo: np.ndarray
+        kind: str, condition: Condition, wanted: np.ndarray, omega2: np.ndarray
     ) -> np.ndarray:
         """Returns the brackets that are still wanted."""
-        locus = Locus(sheet, condition)
-        points = locus.correct(np.where(wanted[:, None], middle, np.nan), None, memo, 10)
+        locus = Locus(manifold, condition)
+        points = locus.correct(np.where(wanted[:, None], middle, np.nan), None, omega2, 10)
         solved = linear.norm(points.at - middle) < leeway
         if kind == HOPF:
-            solved &= points.memo > 0
+            solved &= points.omega2 > 0
         places = points.at[:, equations.n :]
         inside = (places > equations.plane.low - SLACK) & (places < equations.plane.high + SLACK)
         if len(kept := np.flatnonzero(solved & inside.all(1))):
@@ -150,18 +153,18 @@ def _solve(sheet: Sheet, a: Points, b: Points, doubts: Doubts) -> list[Special]:
         here = crossed & (blocks == block)
         # Rounding can split a repeated real eigenvalue into a pair.
         spinning = here & (abs(values.imag) > 1e-9 * abs(values).max(1, keepdims=True))
-        real, memo = (here & ~spinning).sum(1), (spinning * abs(values) ** 2).max(1)
+        real, omega2 = (here & ~spinning).sum(1), (spinning * abs(values) ** 2).max(1)
         left = np.zeros(len(real), bool)
         if equations.periodic:
-            left = attempt(PERIOD_DOUBLING, Singular(), (real % 2 == 1) & (block == WITHIN), memo)
+            left = attempt(PERIOD_DOUBLING, Singular(), (real % 2 == 1) & (block == WITHIN), omega2)
         elif block == ACROSS:
-            left |= attempt(TRANSCRITICAL, Singular(block), real == 1, memo)
-            left |= attempt(TRANSCRITICAL, Singular(block, repeated=True), real > 1, memo)
+            left |= attempt(TRANSCRITICAL, Singular(block), real == 1, omega2)
+            left |= attempt(TRANSCRITICAL, Singular(block, repeated=True), real > 1, omega2)
         else:
             left = attempt(
-                FOLD, Singular(), attempt(TRANSCRITICAL, Crossing(), real > 0, memo), memo
+                FOLD, Singular(), attempt(TRANSCRITICAL, Crossing(), real > 0, omega2), omega2
             )
         if not equations.periodic:
-            left |= attempt(HOPF, Hopf(block), spinning.any(1), memo)
+            left |= attempt(HOPF, Hopf(block), spinning.any(1), omega2)
         doubts.unsolved.append(middle[left, equations.n :])
     return found

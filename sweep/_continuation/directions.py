@@ -19,8 +19,8 @@ _AMPLITUDE = 1e-8  # at which a cubic term is weighed against a quadratic one
 
 def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.ndarray:
     """Empty for other kinds, and where every coefficient that is computed is 0."""
-    sheet = curve.locus.sheet
-    plane, at = sheet.equations.plane, curve.points.at
+    manifold = curve.locus.manifold
+    plane, at = manifold.equations.plane, curve.points.at
     names = (
         ("", "supercritical", "subcritical") if curve.kind == HOPF else ("", "forward", "backward")
     )
@@ -29,12 +29,12 @@ def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.nd
     elif rates is None:
         coefficient = _forced_invasion(plane, states, curve.places)
     elif curve.kind == HOPF:
-        coefficient = _first_lyapunov(rates, at, np.sqrt(curve.points.memo))
-    elif sheet.equations is rates:
+        coefficient = _first_lyapunov(rates, at, np.sqrt(curve.points.omega2))
+    elif manifold.equations is rates:
         crossing = isinstance(curve.locus.condition, Crossing)
-        coefficient = _branch_point(rates, at, range(rates.n) if crossing else sheet.absent)
+        coefficient = _branch_point(rates, at, range(rates.n) if crossing else manifold.absent)
     else:
-        at = rates.stretch.inward(np.hstack([states, plane.stretch.outward(curve.places)]))
+        at = rates.scaling.inward(np.hstack([states, plane.scaling.outward(curve.places)]))
         coefficient = _branch_point(rates, at, plane.reduction.system.infected)
     return np.array(names)[(coefficient < 0) + 2 * (coefficient > 0)]
 
@@ -83,7 +83,7 @@ def _branch_point(rates: Rates, at: np.ndarray, absent: Sequence[int]) -> np.nda
     deflated = matrix + np.where(size > 0, size, 1) * v[:, :, None] * w[:, None]
     response = linear.solve(-deflated, bend - quadratic[:, None] * v)
     cubic = linear.dot(w, rates.higher(at, v, v, v) + 3 * rates.higher(at, v, response))
-    if rates.plane.structure.has_family:
+    if rates.plane.model.has_family:
         return quadratic
     return quadratic + _AMPLITUDE * np.nan_to_num(cubic, posinf=0, neginf=0)
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep._continuation.scaling import along_axes
 from sweep._continuation.scan import Scan
-from sweep._continuation.units import along_axes
-from sweep._equilibria.structure import Structure, structure_of
+from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._model.expression import Expr, number, parameter, state, substitute
+from sweep._numerics.arrays import stack
 from sweep._threshold.reproduction import threshold_of
 
 _INSET = 1e-6
@@ -23,27 +24,27 @@ class Plane:
     def __init__(self, scan: Scan) -> None:
         self.scan, self.system = scan, scan.model._system
         self.names = list(scan.axes)
-        self.stretch = along_axes(list(scan.axes.values()))
+        self.scaling = along_axes(list(scan.axes.values()))
         self.lines = [
-            self.stretch.inward(x[:, None])[:, k] for k, x in enumerate(scan.axes.values())
+            self.scaling.inward(x[:, None])[:, k] for k, x in enumerate(scan.axes.values())
         ]
-        self.structure = self._structure({})
-        self.reduction = self.structure.reduction
+        self.model = self._reduced({})
+        self.reduction = self.model.reduction
         # Where a rate of 0 conserves more, equilibria are not isolated: stay just off that edge.
         singular = np.array([self._singular_ends(*axis) for axis in scan.axes.items()])
         ends = np.array([line[[0, -1]] for line in self.lines])
         self.low, self.high = (ends + singular * [_INSET, -_INSET] * ends[:, 1:]).T
 
-    def _structure(self, more: dict[str, float]) -> Structure:
+    def _reduced(self, more: dict[str, float]) -> ReducedModel:
         values = {**self.system.parameters, **self.scan.fixed}
-        return structure_of(
+        return reduce_model(
             self.system, {x: values[x] for x in values if x not in self.names} | more
         )
 
     def _singular_ends(self, name: str, values: np.ndarray) -> list[bool]:
         """Whether the model has another structure at each end of an axis than just inside it."""
         low, high = values[[0, -1]]
-        inside, *ends = (self._structure({name: x}) for x in (0.37 * low + 0.63 * high, low, high))
+        inside, *ends = (self._reduced({name: x}) for x in (0.37 * low + 0.63 * high, low, high))
         return [
             (len(x.reduction.kept), x.has_family) != (len(inside.reduction.kept), inside.has_family)
             for x in ends
@@ -60,7 +61,7 @@ class Plane:
 
     def values(self, places: np.ndarray) -> np.ndarray:
         """Of the axes. A place on a line of the grid gets exactly the grid's value."""
-        values = self.stretch.outward(places)
+        values = self.scaling.outward(places)
         for k, (line, exact) in enumerate(zip(self.lines, self.scan.axes.values(), strict=True)):
             nearest = np.searchsorted((line[1:] + line[:-1]) / 2, places[:, k])
             on_line = abs(line[nearest] - places[:, k]) < 1e-14
@@ -75,7 +76,7 @@ class Plane:
 
     def parameters(self, places: np.ndarray) -> list[Any]:
         """Those of the reduced system."""
-        return self.reduction.parameters(*self.inputs(self.stretch.outward(places)))
+        return self.reduction.parameters(*self.inputs(self.scaling.outward(places)))
 
     def reproduction(self, values: np.ndarray) -> np.ndarray:
         """R0, where the axes have these values."""
@@ -86,7 +87,7 @@ class Plane:
 
     def lift(self, reduced: np.ndarray, places: np.ndarray) -> np.ndarray:
         """All the model's states, as rows."""
-        return columns(self.reduction.lift(self.parameters(places), reduced.T), len(places))
+        return stack(self.reduction.lift(self.parameters(places), reduced.T), len(places)).T
 
     def specialise(self, roots: Sequence[Expr]) -> list[Expr]:
         """Expressions of the reduced system, without parameters. The axes follow its states."""
@@ -103,11 +104,3 @@ class Plane:
             start[state(i)] = given.get(f"{system.states[i]}_init") or substitute([value], start)[0]
         totals = substitute(self.reduction.totals, start)
         return own | {parameter(len(own) + k): total for k, total in enumerate(totals)}
-
-
-def columns(values: Sequence[Any], count: int) -> np.ndarray:
-    """Scalars and arrays side by side."""
-    table = np.empty((len(values), count), np.result_type(float, *values))
-    for row, value in zip(table, values, strict=True):
-        row[:] = value
-    return table.T

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sweep._continuation.plane import Plane, columns
-from sweep._continuation.units import Stretch, typical_sizes
+from sweep._continuation.plane import Plane
+from sweep._continuation.scaling import Scaling, typical_sizes
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import ZERO, Evaluator, Expr, number, postorder, state
 from sweep._model.rounding import gross
 from sweep._numerics import linear
+from sweep._numerics.arrays import stack
 
 _SLAB = 2**23  # intermediate numbers in one evaluation
 _ESCAPE = 1e9  # times the largest equilibrium of the scan, beyond which a branch is at infinity
@@ -33,7 +34,7 @@ class Table:
         for first in range(0, len(table), self._step):
             rows = slice(first, first + self._step)
             values = self._evaluate((), [x for part in parts for x in part[rows].T])
-            table[rows, self._used] = columns(values, len(table[rows]))
+            table[rows, self._used] = stack(values, len(table[rows]), table.dtype).T
         return table
 
 
@@ -61,28 +62,30 @@ class Rates:
         found = np.argwhere(np.isfinite(states[..., kept]).all(-1))
         # Not every nth, which could be the same branch each time.
         found = np.random.default_rng(0).permutation(found)[: 2000 if n < 10 else 300]
-        full, values = states[tuple(found.T)], plane.stretch.outward(plane.places(found[:, :-1]))
-        start = columns(plane.inputs(plane.stretch.outward(plane.high[None] / 2))[1], 1)[0]
+        full, values = states[tuple(found.T)], plane.scaling.outward(plane.places(found[:, :-1]))
+        start = stack(plane.inputs(plane.scaling.outward(plane.high[None] / 2))[1], 1)[:, 0]
         self.sizes = typical_sizes(full, start)
         x = np.hstack([full[:, kept], values])
-        slopes = self._first(x).reshape(len(x), n, self._width + 1)[..., 1:]
+        derivatives = self._first(x).reshape(len(x), n, self._width + 1)[..., 1:]
         # A state that is 0 but for rounding must not be taken for a small one.
-        noise = _quantile(abs(linear.solve(slopes[..., :n], self._gross(x))), 0.2, 0.0)
+        noise = _quantile(abs(linear.solve(derivatives[..., :n], self._gross(x))), 0.2, 0.0)
         self.sizes[kept] = np.maximum(self.sizes[kept], 1e-5 * noise)
         self._largest = np.fmax.reduce(np.vstack([abs(full), self.sizes]))[kept]
-        axes = plane.stretch
-        self.stretch = Stretch(
+        axes = plane.scaling
+        self.scaling = Scaling(
             np.concatenate([self.sizes[kept], axes.size]),
             np.concatenate([np.full(n, 3 * n**0.5), axes.unit]),
             np.concatenate([np.zeros(n), axes.origin]),
         )
-        scaled = np.nan_to_num(slopes * self.stretch.slope(x)[:, None], posinf=0, neginf=0)
+        scaled = np.nan_to_num(
+            derivatives * self.scaling.derivative(x)[:, None], posinf=0, neginf=0
+        )
         self._row_sizes = _quantile(linear.norm(scaled), 0.5, 1.0)
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rates, their slopes along all coordinates, and a matrix similar to the Jacobian."""
-        x, n = self.stretch.outward(points), self.n
-        units = self.stretch.slope(x)
+        """The rates, their derivatives by every coordinate, and the scaled Jacobian."""
+        x, n = self.scaling.outward(points), self.n
+        units = self.scaling.derivative(x)
         table = self._first(x).reshape(len(x), n, self._width + 1)
         table[..., 1:] *= units[:, None]
         matrix = table[..., 1 : n + 1] / units[:, :n, None]
@@ -94,8 +97,8 @@ class Rates:
 
     def higher(self, points: np.ndarray, *directions: np.ndarray) -> np.ndarray:
         """The second or third derivative along these directions, in the units of `matrix`."""
-        x = self.stretch.outward(points)
-        units = self.stretch.slope(x)[:, : self.n]
+        x = self.scaling.outward(points)
+        units = self.scaling.derivative(x)[:, : self.n]
         table = self._higher[len(directions)]
         return table(x, *(units * direction for direction in directions)) / units
 
@@ -110,9 +113,9 @@ class Rates:
 
     def imbalance(self, points: np.ndarray) -> np.ndarray:
         """How far the rates are from 0, as a share of their terms."""
-        x = self.stretch.outward(points)
-        _, slopes, _ = self(points)
-        terms = self._gross(x) + 1e-3 * linear.norm(slopes[..., : self.n]) * self._row_sizes
+        x = self.scaling.outward(points)
+        _, derivatives, _ = self(points)
+        terms = self._gross(x) + 1e-3 * linear.norm(derivatives[..., : self.n]) * self._row_sizes
         return np.fmax.reduce(abs(self._values(x)) / terms, 1, initial=0)
 
     def absent(self, zero: np.ndarray) -> np.ndarray:
@@ -120,14 +123,14 @@ class Rates:
         probes[:, self.n :] *= self.plane.high
         while True:
             probes[:, : self.n] = np.where(zero, 0, probes[:, : self.n] + 0.01)
-            rates = self._values(self.stretch.outward(probes))
+            rates = self._values(self.scaling.outward(probes))
             if not (fed := zero & (abs(rates) > 0).any(0)).any():
                 return zero
             zero = zero & ~fed
 
     def margins(self, points: np.ndarray) -> np.ndarray:
         """How far states are inside each of their bounds, in their typical sizes."""
-        x = self.stretch.outward(points)
+        x = self.scaling.outward(points)
         return np.hstack([self._walls(x), 1 - abs(x[:, : self.n]) / (_ESCAPE * self._largest)])
 
     @cached_property
@@ -145,7 +148,7 @@ class Rates:
 
     def describe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The reduced states, and the period of the orbit."""
-        return self.stretch.outward(points)[:, : self.n], np.full(len(points), np.nan)
+        return self.scaling.outward(points)[:, : self.n], np.full(len(points), np.nan)
 
 
 def _quantile(rows: np.ndarray, share: float, fallback: float) -> np.ndarray:

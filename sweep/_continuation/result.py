@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep._continuation.atlas import Atlas
 from sweep._continuation.detection import HOPF, KINDS, Special
 from sweep._continuation.directions import directions
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
+from sweep._continuation.search import BoundarySearch
 from sweep._job import Variable, check_names
 from sweep._model.metadata import model_attrs, settable, time_attrs
 from sweep._numerics import linear
@@ -56,8 +56,8 @@ class Layout:
         self._attrs |= {"swept": " ".join(scan.axes), "cells": " × ".join(map(str, scan.shape))}
         self._attrs |= r0.attrs | {f"fixed_{x}": value for x, value in scan.fixed.items()} | stamp()
 
-    def dataset(self, atlas: Atlas, rates: Rates | None) -> xr.Dataset:
-        curves = [_oriented(curve) for curve in atlas.curves if len(curve.places)]
+    def dataset(self, search: BoundarySearch, rates: Rates | None) -> xr.Dataset:
+        curves = [_oriented(curve) for curve in search.curves if len(curve.places)]
         curves.sort(key=lambda x: (KINDS.index(x.kind), *x.places[0].round(9), *x.points.at[0]))
         if len(self._plane.names) == 1:
             curves.sort(key=lambda x: x.places[0, 0].round(12))
@@ -72,11 +72,13 @@ class Layout:
 
     def _columns(self, curve: Special, rates: Rates | None) -> dict[str, Any]:
         plane = self._plane
-        reduced, period = curve.locus.sheet.equations.describe(curve.points.at)
+        reduced, period = curve.locus.manifold.equations.describe(curve.points.at)
         values = plane.values(curve.places)
         columns: dict[str, Any] = {"kind": curve.kind}
         columns["direction"] = directions(curve, reduced, rates)
-        columns["period"] = 2 * np.pi / np.sqrt(curve.points.memo) if curve.kind == HOPF else period
+        columns["period"] = (
+            2 * np.pi / np.sqrt(curve.points.omega2) if curve.kind == HOPF else period
+        )
         columns |= dict.fromkeys(self._r0, plane.reproduction(values))
         columns |= dict(zip(plane.names, values.T, strict=True)) | plane.scan.slices
         states = plane.lift(reduced, curve.places)
@@ -88,12 +90,12 @@ def _oriented(curve: Special) -> Special:
     return curve.take(slice(None, None, -1)) if first > last else curve
 
 
-def warnings_of(atlas: Atlas) -> Iterator[str]:
-    plane = atlas.plane
+def warnings_of(search: BoundarySearch) -> Iterator[str]:
+    plane = search.plane
     none = np.empty((0, len(plane.names)))
-    solved = np.vstack([none, *(curve.places for curve in atlas.curves)])
+    solved = np.vstack([none, *(curve.places for curve in search.curves)])
     for name, text in _DOUBTS.items():
-        places = np.vstack([none, *getattr(atlas.doubts, name)])
+        places = np.vstack([none, *getattr(search.doubts, name)])
         # Where an axis starts at 0 a population may vanish, and rounding takes over just before.
         at_zero = [values[0] == 0 for values in plane.scan.axes.values()] & (places < 1e-6)
         places = places[~at_zero.any(1)]

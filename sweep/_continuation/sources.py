@@ -11,15 +11,15 @@ from sweep._attractors.results import CYCLE
 from sweep._attractors.search import attractors_of
 from sweep._bifurcation.variables import CHAOTIC
 from sweep._continuation.cycles import Shooting
+from sweep._continuation.manifolds import Problem
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
+from sweep._continuation.scaling import typical_sizes
 from sweep._continuation.scan import spread
-from sweep._continuation.sheets import Equations
 from sweep._continuation.threshold import UnitR0
-from sweep._continuation.units import typical_sizes
-from sweep._equilibria.domain import at_cells
 from sweep._equilibria.finder import Finder
 from sweep._errors import InputError
+from sweep._numerics.arrays import at_cells
 from sweep._structure.graph import components
 
 # What the results of two neighbouring cells say of a bifurcation between them.
@@ -32,7 +32,7 @@ Starts = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class Source:
-    equations: Equations
+    equations: Problem
     starts: Starts  # from rows of cell indices: which row each start belongs to, and the starts
     cells: np.ndarray  # what neighbours are compared by
     compare: Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -41,7 +41,7 @@ class Source:
 
 def sources_of(plane: Plane, rates: Rates | None) -> Iterator[Source]:
     _check_r0(plane)
-    if "R0" in plane.scan.results and (not rates or plane.structure.has_family):
+    if "R0" in plane.scan.results and (not rates or plane.model.has_family):
         yield _threshold(plane)
     if rates:
         yield _equilibria(plane, rates)
@@ -64,14 +64,14 @@ def _threshold(plane: Plane) -> Source:
 def _equilibria(plane: Plane, rates: Rates) -> Source:
     scan, kept = plane.scan, list(plane.reduction.kept)
     exists = np.isfinite(scan.states[..., kept[0]])
-    if plane.structure.has_family:
+    if plane.model.has_family:
         exists &= scan.states[..., list(plane.system.infected)].any(-1)
 
     def starts(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         which, branch = np.nonzero(exists[tuple(cells.T)])
         states = scan.states[(*cells[which].T, branch)][:, kept]
-        values = plane.stretch.outward(plane.places(cells[which]))
-        return which, rates.stretch.inward(np.hstack([states, values]))
+        values = plane.scaling.outward(plane.places(cells[which]))
+        return which, rates.scaling.inward(np.hstack([states, values]))
 
     imbalance = rates.imbalance(starts(_sample(plane))[1])
     if (imbalance > 1e-4).sum() > len(imbalance) / 10:
@@ -133,13 +133,13 @@ def _forced_cycles(plane: Plane) -> Iterator[Source]:
 def _free_cycles(plane: Plane, rates: Rates) -> Iterator[Source]:
     """The scan holds no point on these cycles, so they are found again, where the period jumps."""
     scan, reduction = plane.scan, plane.reduction
-    loop = max(components(plane.structure.rhs, range(rates.n)), key=len)
+    loop = max(components(plane.model.rhs, range(rates.n)), key=len)
     periods = scan.results["period"].astype(float)
     if len(loop) < 3 or np.isnan(periods).all():  # in a plane no multiplier is negative
         return
     section = next((i for i in reduction.system.infected if i in loop), loop[0])
     equations = Shooting(plane, rates.sizes[list(reduction.kept)], section)
-    finder = Finder(plane.structure)
+    finder = Finder(plane.model)
 
     def starts(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         which = np.flatnonzero(np.isfinite(periods[tuple(cells.T)]))

@@ -24,7 +24,7 @@ class UnitR0:
         return points[:, :0], points[:, None][:, :0], self.matrix(points)
 
     def matrix(self, points: np.ndarray) -> np.ndarray:
-        r0 = self.plane.reproduction(self.plane.stretch.outward(points))
+        r0 = self.plane.reproduction(self.plane.scaling.outward(points))
         return (1 - 2 / (1 + r0))[:, None, None]
 
     def margins(self, points: np.ndarray) -> np.ndarray:
@@ -35,8 +35,8 @@ class UnitR0:
 
     def describe(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         plane = self.plane
-        inputs = plane.inputs(plane.stretch.outward(points))
-        rest = Finder(plane.structure).sample(*inputs, len(points), None).rest.T
+        inputs = plane.inputs(plane.scaling.outward(points))
+        rest = Finder(plane.model).sample(*inputs, len(points), None).rest.T
         if plane.system.timed:
             rest = self._onto_orbit(rest, points)
         return rest, np.full(len(points), np.nan)
@@ -54,6 +54,6 @@ class UnitR0:
             if settled.all():
                 break
             # The shift keeps what a closed population conserves.
-            slopes = (1 + 1e-7) * np.eye(len(free)) - monodromy[:, free][:, :, free]
-            rest[:, free] += np.where(settled[:, None], 0, linear.solve(slopes, gap))
+            derivatives = (1 + 1e-7) * np.eye(len(free)) - monodromy[:, free][:, :, free]
+            rest[:, free] += np.where(settled[:, None], 0, linear.solve(derivatives, gap))
         return np.where(settled[:, None], rest, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep._continuation.conditions import Crossing, Cusp, DoubleZero, quadratic_term
 from sweep._continuation.continuation import CLOSED, LOST, between, differ, follow
+from sweep._continuation.corrector import Locus, Points, joined
 from sweep._continuation.detection import (
     BOGDANOV_TAKENS,
     CUSP,
@@ -18,15 +19,14 @@ from sweep._continuation.detection import (
     Special,
     too_unstable,
 )
-from sweep._continuation.newton import Locus, Points, joined
-from sweep._continuation.sheets import WITHIN
+from sweep._continuation.manifolds import WITHIN
 from sweep._numerics import linear
 
 
 def trace(seed: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     """The curve in order, with a point on each line of the grid, and its codimension-two points."""
-    locus = replace(seed.locus, sheet=replace(seed.locus.sheet, axes=(0, 1)))
-    start = locus.correct(seed.points.at, None, seed.points.memo)
+    locus = replace(seed.locus, manifold=replace(seed.locus.manifold, axes=(0, 1)))
+    start = locus.correct(seed.points.at, None, seed.points.omega2)
     if not linear.norm(start.at - seed.points.at) < 1e-6:
         # A branch point need not survive a change in the other parameter.
         if not isinstance(locus.condition, Crossing):
@@ -43,18 +43,18 @@ def trace(seed: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
 def _watched(curve: Special, points: Points) -> np.ndarray:
     """What changes sign at a Bogdanov–Takens point, or ends a curve."""
     if curve.kind == HOPF:
-        return points.memo[:, None].copy()
+        return points.omega2[:, None].copy()
     if curve.kind == PERIOD_DOUBLING:
-        return np.where(too_unstable(curve.locus.sheet.growth(points.at)), -1.0, 1.0)[:, None]
-    if curve.kind != FOLD or len(curve.locus.sheet.present) < 2:
+        return np.where(too_unstable(curve.locus.manifold.growth(points.at)), -1.0, 1.0)[:, None]
+    if curve.kind != FOLD or len(curve.locus.manifold.present) < 2:
         return np.ones((len(points.at), 1))
-    values = curve.locus.sheet.spectra(points.at)[WITHIN]
+    values = curve.locus.manifold.spectra(points.at)[WITHIN]
     others = np.take_along_axis(values, abs(values).argsort(1)[:, 1:], 1)
     return (np.sign(np.prod(others / abs(others), 1).real) * abs(others[:, 0]))[:, None]
 
 
 def _both_ways(seed: Special, doubts: Doubts) -> Special:
-    equations, start = seed.locus.sheet.equations, seed.points
+    equations, start = seed.locus.manifold.equations, seed.points
     paths = follow(
         seed.locus,
         joined(start, start._replace(tangent=-start.tangent)),
@@ -73,7 +73,7 @@ def _both_ways(seed: Special, doubts: Doubts) -> Special:
 
 def _onto_lines(curve: Special) -> Special:
     """Add the points at which the curve crosses the lines of the grid."""
-    equations, points = curve.locus.sheet.equations, curve.points
+    equations, points = curve.locus.manifold.equations, curve.points
     parts, positions = [], []
     for k, lines in enumerate(equations.plane.lines):
         a, b = curve.places[:-1, k, None], curve.places[1:, k, None]
@@ -82,8 +82,8 @@ def _onto_lines(curve: Special) -> Special:
         first, chord = points.take(step), points.at[step + 1] - points.at[step]
         guess, normal = first.at + share[:, None] * chord, np.zeros_like(chord)
         normal[:, equations.n + k] = np.sign(chord[:, equations.n + k])
-        memo = first.memo + share * (points.memo[step + 1] - first.memo)
-        exact = curve.locus.correct(guess, normal, memo, 12)
+        omega2 = first.omega2 + share * (points.omega2[step + 1] - first.omega2)
+        exact = curve.locus.correct(guess, normal, omega2, 12)
         share = linear.dot(exact.at - first.at, chord) / linear.dot(chord, chord)
         near = (linear.norm(exact.at - guess) < linear.norm(chord)) & (abs(share - 0.5) < 0.5001)
         parts.append(exact.take(near))
@@ -108,13 +108,13 @@ def _codimension_two(
     """The points in these steps, where `heights` would be 0, and their positions on the curve."""
     assert curve.locus.condition
     condition = Cusp() if kind == CUSP else DoubleZero(curve.locus.condition.block)
-    locus, at = Locus(curve.locus.sheet, condition), curve.points.at
+    locus, at = Locus(curve.locus.manifold, condition), curve.points.at
     chord = at[steps + 1] - at[steps]
     share = np.nan_to_num(abs(heights[steps]) / (abs(heights[steps]) + abs(heights[steps + 1])))
     guess = at[steps] + share[:, None] * chord
     points = locus.correct(guess, iterations=20)
     near = linear.norm(points.at - guess) < linear.norm(chord) + 1e-6
-    doubts.broken.append(guess[~near, locus.sheet.equations.n :])
+    doubts.broken.append(guess[~near, locus.manifold.equations.n :])
     share = linear.dot(points.at - at[steps], chord) / linear.dot(chord, chord)
     return Special(kind, locus, points.take(near)), (steps + share)[near]
 
@@ -122,31 +122,31 @@ def _codimension_two(
 def _end_hopf(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     """Cut off the neutral saddles, which continue a Hopf curve beyond a Bogdanov–Takens point."""
     points = curve.points
-    steps = np.flatnonzero(differ(points.memo[:-1], points.memo[1:]))
-    ends, positions = _codimension_two(BOGDANOV_TAKENS, curve, steps, points.memo, doubts)
+    steps = np.flatnonzero(differ(points.omega2[:-1], points.omega2[1:]))
+    ends, positions = _codimension_two(BOGDANOV_TAKENS, curve, steps, points.omega2, doubts)
     # The curve comes close enough to touch the point in a picture.
     inner = positions.astype(int).clip(0, len(points.at) - 2)
-    inner += points.memo[inner] <= 0
+    inner += points.omega2[inner] <= 0
     last = between(curve.locus, ends.points, points.take(inner), 1e-3)
     positions = positions + 1e-3 * (inner - positions)
     curve = _insert(curve, last.take(last.found), positions[last.found])
     off = linear.norm(curve.points.at[:, None] - ends.points.at).min(1, initial=1) > 1e-9
-    return curve.take(off & (curve.points.memo > 0)), [ends]
+    return curve.take(off & (curve.points.omega2 > 0)), [ends]
 
 
 def _mark_fold(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
-    sheet, points = curve.locus.sheet, curve.points
+    manifold, points = curve.locus.manifold, curve.points
     second = _watched(curve, points)[:, 0]
     steps = np.flatnonzero(differ(second[:-1], second[1:]))
     found = [_codimension_two(BOGDANOV_TAKENS, curve, steps, second, doubts)]
     # At a cusp the quadratic term changes sign and the curve doubles back in the plane. Either
     # alone happens elsewhere too. Wider spans are compared in case a point lies on the cusp.
-    bend, left = quadratic_term(sheet, points.at)
+    bend, left = quadratic_term(manifold, points.at)
     bend[1:] *= np.cumprod(np.sign(linear.dot(left[:-1], left[1:])))
     steps = np.flatnonzero(differ(bend[:-1], bend[1:]))
-    pace = points.tangent[:, sheet.equations.n :]
-    before, after = (pace[np.clip(steps + k, 0, len(pace) - 1)] for k in (-1, 2))
-    turns = (linear.dot(before, after) < 0) | (linear.dot(pace[steps], pace[steps + 1]) < 0)
+    heading = points.tangent[:, manifold.equations.n :]
+    before, after = (heading[np.clip(steps + k, 0, len(heading) - 1)] for k in (-1, 2))
+    turns = (linear.dot(before, after) < 0) | (linear.dot(heading[steps], heading[steps + 1]) < 0)
     found.append(_codimension_two(CUSP, curve, steps[turns], bend, doubts))
     specials, positions = zip(*found, strict=True)
     curve = _insert(curve, joined(*(x.points for x in specials)), np.concatenate(positions))

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep._equilibria.domain import Bounds, at_cells
+from sweep._equilibria.domain import Bounds
 from sweep._equilibria.elimination import Level, Triangular
 from sweep._equilibria.roots import real_roots, root_kernel
 from sweep._model.expression import Evaluator, Expr
 from sweep._model.rounding import gross
+from sweep._numerics.arrays import at_cells
 
 # A coefficient this far below its terms has too few digits left, given the error of earlier roots.
 _LOST = 1e-10

@@ -18,8 +18,3 @@ def bounds_of(system: System, parameters: Sequence[Any], epidemic: bool) -> Boun
     for i, ends in system.bounds.items():
         low[i], high[i] = Evaluator(ends)(parameters)
     return low, high
-
-
-def at_cells(columns: Sequence[Any], index: Any) -> list[Any]:
-    """These cells of each column. One that has a single value for all cells stays as it is."""
-    return [x[index] if getattr(x, "size", 1) > 1 else x for x in columns]

@@ -11,13 +11,14 @@ import numpy as np
 
 from sweep._equilibria import starts
 from sweep._equilibria.chains import Chains
-from sweep._equilibria.domain import Bounds, at_cells, bounds_of
+from sweep._equilibria.domain import Bounds, bounds_of
 from sweep._equilibria.elimination import triangulate
 from sweep._equilibria.graph import strains_of
 from sweep._equilibria.newton import Newton
+from sweep._equilibria.reduced import ReducedModel
 from sweep._equilibria.spectrum import CentreManifold, Spectrum
-from sweep._equilibria.structure import Structure
 from sweep._model.expression import Evaluator, bit_set
+from sweep._numerics.arrays import at_cells
 from sweep._structure.conservation import Reduction
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.new_infections import find_new_infections
@@ -69,7 +70,7 @@ class Equilibria:
 
 
 class Finder:
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: ReducedModel) -> None:
         self.reduction, self.rhs = structure.reduction, structure.rhs
         self.has_family = structure.has_family
         self._infected = list(self.reduction.system.infected)

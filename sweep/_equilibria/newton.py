@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._equilibria.domain import Bounds, at_cells
+from sweep._equilibria.domain import Bounds
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import Equations, layout_of, pack, unpack
 from sweep._kernel.flow import loop, rows, span
@@ -24,6 +24,7 @@ from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
 from sweep._model.rounding import gross
 from sweep._model.system import System
+from sweep._numerics.arrays import at_cells
 
 _ROUNDING = 1e-15
 _MAX_ITERATIONS = 60

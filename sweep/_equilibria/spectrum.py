@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep._equilibria.domain import at_cells
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
+from sweep._numerics import linear
+from sweep._numerics.arrays import at_cells, best
 from sweep._structure.graph import components
 
 _ZERO = 2e-14  # of the terms on the diagonal
@@ -65,16 +66,9 @@ def _greatest(entries: Sequence[Any], size: int, count: int) -> tuple[Any, Any]:
         upper = np.where(mean < 0, np.divide(a * d - b * c, mean - root), mean + root)
         real = np.where(discriminant < 0, mean, upper) + 0 * root
         return real, np.where(discriminant < 0, root, 0.0)
-    matrices = _stacked(entries, size, count)
-    finite = np.isfinite(matrices).all((1, 2))
-    matrices[~finite] = 0
-    values = np.linalg.eigvals(matrices)
-    leading = values[np.arange(count), values.real.argmax(1)]
-    return np.where(finite, leading.real, np.nan), abs(leading.imag)
-
-
-def _stacked(entries: Sequence[Any], size: int, count: int) -> np.ndarray:
-    return np.stack([np.broadcast_to(x, count) for x in entries], -1).reshape(count, size, size)
+    values = linear.eigenvalues(linear.square(entries, count)).T
+    leading = best(values, values.real)
+    return leading.real, abs(leading.imag)
 
 
 class CentreManifold:
@@ -91,10 +85,10 @@ class CentreManifold:
         self._spectrum = Spectrum(rhs, range(self._n))
 
     def attracts(self, parameters: list[Any], states: np.ndarray, size: np.ndarray) -> np.ndarray:
-        matrices = _stacked(self._entries(parameters, states), self._n, states.shape[1])
-        values, vectors = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0))
+        matrices = linear.square(self._entries(parameters, states), states.shape[1])
+        values, vectors = linear.eigenpairs(np.nan_to_num(matrices, posinf=0, neginf=0))
         order = abs(values).argsort(1)
-        null = np.take_along_axis(vectors.real, order[:, None, :1], 2)[:, :, 0].T
+        null = np.take_along_axis(vectors.real, order[:, :1, None], 1)[:, 0].T
         infection = null[self._infected].sum(0)
         step = 1e-7 * size * np.sign(infection) * null
         near, far = (self._spectrum.leading(parameters, states + k * step).real for k in (1, 2))

@@ -25,6 +25,7 @@ from sweep._model.expression import (
 )
 from sweep._model.operations import COMPARISONS
 from sweep._model.system import System
+from sweep._numerics.arrays import stack
 
 # A group that is smaller than this has the rates per head of this size, which are linear.
 FLOOR = 1e-140
@@ -88,14 +89,6 @@ class Coordinates:
         """By rate, coordinate and point."""
         n, count = z.shape
         return stack(self._slopes(parameters, z), count).reshape(n, n, count)
-
-
-def stack(rows: Sequence[Any], count: int) -> np.ndarray:
-    """Values that broadcast to `count`, as the rows of one array."""
-    table = np.empty((len(rows), count))
-    for target, row in zip(table, rows, strict=True):
-        target[:] = row
-    return table
 
 
 def _per_head(rate: Expr, size: Expr) -> Expr:

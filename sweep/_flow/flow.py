@@ -10,8 +10,8 @@ from sweep._flow.coordinates import Coordinates
 from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import FOREVER, Integrator, Orbits
 from sweep._flow.sizes import Sizes
-from sweep._integration.batch import some
 from sweep._model.system import System
+from sweep._numerics.arrays import some
 
 _RTOL = 1e-12
 _PATIENCE = 32  # a flow may take the steps of this many returns

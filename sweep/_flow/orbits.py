@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.coordinates import Coordinates
 from sweep._flow.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
-from sweep._integration.batch import some
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
@@ -25,6 +24,7 @@ from sweep._model.expression import (
     Expr,
     state,
 )
+from sweep._numerics.arrays import some, stack
 
 FOREVER = 1e100
 # Steps for one return before the explicit method is given up, and before the stiff one is.

@@ -6,13 +6,9 @@ import numpy as np
 
 from sweep._job import Cells
 from sweep._model.system import System
+from sweep._numerics.arrays import some
 
 _DEFAULT_ATOL = 1e-12  # of the initial total
-
-
-def some(column: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """These cells of a column, which is 1 long if all cells agree."""
-    return column[index] if len(column) > 1 else column
 
 
 @dataclass(frozen=True)

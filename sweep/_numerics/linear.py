@@ -1,6 +1,26 @@
-"""Linear algebra on stacks of matrices, in which one that fails gives NaN and spares the rest."""
+"""Linear algebra on stacks of matrices, in which one that fails gives NaN and spares the rest.
+
+Rows and columns are the last two axes. With `cells_last` they are the first two, and the vectors
+and results have their cells last too.
+"""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+
+from sweep._numerics.arrays import stack
+
+
+def square(entries: Sequence[Any], count: int) -> np.ndarray:
+    """A matrix for each of `count` cells, from its entries in order, row after row."""
+    n = round(len(entries) ** 0.5)
+    return stack(entries, count).T.reshape(count, n, n)
+
+
+def identity(matrices: np.ndarray) -> np.ndarray:
+    """To go with matrices whose cells are last."""
+    return np.eye(len(matrices))[..., None]
 
 
 def _screened(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -11,7 +31,9 @@ def _screened(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return matrices, np.where(finite, 1.0, np.nan)[..., None]
 
 
-def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def solve(matrices: np.ndarray, vectors: np.ndarray, cells_last: bool = False) -> np.ndarray:
+    if cells_last:
+        return solve(np.moveaxis(matrices, -1, 0), vectors.T).T
     matrices, spoiled = _screened(matrices)
     try:
         return np.linalg.solve(matrices, vectors[..., None])[..., 0] * spoiled
@@ -20,11 +42,27 @@ def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return solve(np.where(singular[..., None, None], np.nan, matrices), vectors) * spoiled
 
 
-def eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    if matrices.shape[-1] < 2:
-        return np.diagonal(matrices, 0, -2, -1).astype(complex)
+def eigenvalues(matrices: np.ndarray, cells_last: bool = False) -> np.ndarray:
+    if cells_last:
+        return eigenvalues(np.moveaxis(matrices, -1, 0)).T
     matrices, spoiled = _screened(matrices)
+    if matrices.shape[-1] < 2:
+        return np.diagonal(matrices, 0, -2, -1).astype(complex) * spoiled
     return np.linalg.eigvals(matrices).astype(complex) * spoiled
+
+
+def eigenpairs(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues, and the right eigenvectors as rows."""
+    matrices, spoiled = _screened(matrices)
+    values, vectors = np.linalg.eig(matrices)
+    return values * spoiled, vectors.mT * spoiled[..., None]
+
+
+def log_determinant(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Its sign, and the logarithm of its size, which could leave the range of a float."""
+    matrices, spoiled = _screened(matrices)
+    sign, logarithm = np.linalg.slogdet(matrices)
+    return sign * spoiled[..., 0], logarithm
 
 
 def svd(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -35,12 +73,12 @@ def svd(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def least_move(
-    residual: np.ndarray, slopes: np.ndarray, rank: int
+    residual: np.ndarray, jacobian: np.ndarray, rank: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Newton's shortest step for equations of this rank, the directions that they leave free, and
     the part of the residual that no step removes.
     """
-    left, values, right = svd(slopes)
+    left, values, right = svd(jacobian)
     values = np.where(values > 1e-14 * values[:, :1], values, np.nan)  # the rank is less
     parts = times(left, residual)
     move = -times(right[:, :rank].mT, parts[:, :rank] / values[:, :rank])

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep._flow.coordinates import Coordinates, stack
+from sweep._flow.coordinates import Coordinates
 from sweep._flow.forcing import period_of, repeats
 from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import Integrator, Orbits
-from sweep._integration.batch import some
 from sweep._model.expression import (
     ZERO,
     Evaluator,
@@ -28,7 +27,8 @@ from sweep._model.expression import (
     total,
 )
 from sweep._model.system import System
-from sweep._numerics.matrices import eigenvalues
+from sweep._numerics.arrays import some, stack
+from sweep._numerics.linear import eigenvalues
 from sweep._threshold.harmonics import averaged_r0, fraction_kernel, sinusoidal_r0
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
@@ -148,7 +148,9 @@ class Floquet:
             sizes = sizes.reshape(-1, m)
             largest = sizes.max(1)
             columns = stretch.tangent[moving:].reshape(m, -1, m) * np.exp(sizes - largest[:, None])
-            return largest + np.log(abs(eigenvalues(columns.swapaxes(1, 2))).max(0))
+            return largest + np.log(
+                abs(eigenvalues(columns.swapaxes(1, 2), cells_last=True)).max(0)
+            )
 
         mean: Any = 0.0
         for k in range(_SAMPLES):

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep._flow.coordinates import stack
 from sweep._flow.flow import Flow
 from sweep._flow.forcing import period_of
-from sweep._integration.batch import some
 from sweep._model.system import System
-from sweep._numerics.matrices import eigenvalues, identity, solve
+from sweep._numerics.arrays import some, stack
+from sweep._numerics.linear import eigenvalues, identity, solve
 from sweep._threshold.disease_free import DiseaseFree
 
 _ITERATIONS = 60
@@ -56,13 +55,13 @@ class _PeriodicOrbit:
                     [some(p, index) for p in parameters], x, some(period, index)
                 )
                 matrix = np.moveaxis(monodromy, 0, -1)
-                growth = abs(eigenvalues(matrix)).max(0)
+                growth = abs(eigenvalues(matrix, cells_last=True)).max(0)
                 closed = (abs(end - x) <= 1e-12 * abs(end) + 1e-14 * abs(end).max(0)).all(0)
                 found[:, index[closed]] = np.where(growth < 1 + 1e-8, end, np.nan)[:, closed]
                 weight = np.minimum(
                     1 - 0.25 ** min(iteration + 1, 12), 1 / np.maximum(2 * growth - 1, 1)
                 )
-                ahead = x + solve(identity(matrix) - weight * matrix, end - x)
+                ahead = x + solve(identity(matrix) - weight * matrix, end - x, cells_last=True)
                 x = np.where(
                     (ahead >= np.minimum(0, end) - 1e-14 * abs(end).max(0)).all(0), ahead, end
                 )

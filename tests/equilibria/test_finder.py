@@ -7,13 +7,13 @@ from scipy.optimize import brentq
 from user_models import MODELS, age_groups, model
 
 from sweep._equilibria.finder import Finder
-from sweep._equilibria.structure import structure_of
+from sweep._equilibria.reduced import reduce_model
 
 
 def find(model, values, search=False):
     system, count = model._system, max(map(len, values.values()), default=1)
     finder = Finder(
-        structure_of(system, {x: v for x, v in model.parameters.items() if x not in values})
+        reduce_model(system, {x: v for x, v in model.parameters.items() if x not in values})
     )
     if search:
         finder._chains = None
@@ -119,4 +119,4 @@ def test_a_fold_and_a_vanishing_leading_coefficient():
 def test_algebra_that_would_explode_is_given_up():
     names = "abcdef"
     dense = {x: f"({' + '.join(names[: k + 2])} + {k})^5 - {x}^3" for k, x in enumerate(names)}
-    assert Finder(structure_of(model(dense, {}, {})._system, {})).most is None
+    assert Finder(reduce_model(model(dense, {}, {})._system, {})).most is None

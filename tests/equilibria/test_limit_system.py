@@ -4,11 +4,11 @@ import pytest
 from user_models import MODELS, model, sirs_with
 
 import sweep
-from sweep._equilibria.structure import structure_of
+from sweep._equilibria.reduced import reduce_model
 
 
 def skips(model):
-    limit = structure_of(model._system, model.parameters).limit
+    limit = reduce_model(model._system, model.parameters).limit
     return limit.rests or limit.excludes_cycles(len(model.states))
 
 

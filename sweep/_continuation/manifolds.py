@@ -1,4 +1,4 @@
-"""A sheet: the solutions of some equations over one or two axes, with some states absent."""
+"""A manifold: the solutions of some equations over one or two axes, with some states absent."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from sweep._numerics import linear
 WITHIN, ACROSS = range(2)  # blocks of the linearisation: the states that are present, and the rest
 
 
-class Equations(Protocol):
+class Problem(Protocol):
     """n equations. A point is a row of n unknowns and then the axes, all of order 1."""
 
     plane: Plane
@@ -24,7 +24,7 @@ class Equations(Protocol):
     difference: float  # the step for differencing
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The residuals, their slopes, and `matrix`."""
+        """The residuals, their derivatives, and `matrix`."""
 
     def matrix(self, points: np.ndarray) -> np.ndarray:
         """The matrix that has an eigenvalue of real part 0 at a bifurcation."""
@@ -40,13 +40,13 @@ class Equations(Protocol):
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Manifold:
     """The unknowns in `absent` stay exactly 0, as the infected do on the disease-free branch.
 
     The linearisation is then block triangular, and a branch point is a plain zero of one block.
     """
 
-    equations: Equations
+    equations: Problem
     absent: tuple[int, ...]
     axes: tuple[int, ...]  # those that may change
 
@@ -59,11 +59,11 @@ class Sheet:
         return self.present + [self.equations.n + k for k in self.axes]
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals of what is present, and their slopes along what moves."""
+        """The residuals of what is present, and their derivatives along what moves."""
         if not self.present:
             return np.empty((len(points), 0)), np.empty((len(points), 0, len(self.moving)))
-        residuals, slopes, _ = self.equations(points)
-        return residuals[:, self.present], slopes[:, self.present][:, :, self.moving]
+        residuals, derivatives, _ = self.equations(points)
+        return residuals[:, self.present], derivatives[:, self.present][:, :, self.moving]
 
     def blocks(self, points: np.ndarray) -> list[np.ndarray]:
         matrix = self.equations.matrix(points)

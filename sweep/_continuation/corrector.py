@@ -1,4 +1,4 @@
-"""Newton's method for the points of a sheet that meet a condition, many at a time."""
+"""Newton's method for the points of a manifold that meet a condition, many at a time."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._continuation.conditions import Condition
-from sweep._continuation.sheets import Sheet
+from sweep._continuation.manifolds import Manifold
 from sweep._numerics import linear
 
 
@@ -17,7 +17,7 @@ class Points(NamedTuple):
 
     at: np.ndarray
     tangent: np.ndarray  # 0 where the point is isolated
-    memo: np.ndarray
+    omega2: np.ndarray
 
     @property
     def found(self) -> np.ndarray:
@@ -39,60 +39,64 @@ def joined(*parts: Points) -> Points:
 class Locus:
     """A curve, or isolated points."""
 
-    sheet: Sheet
+    manifold: Manifold
     condition: Condition | None = None
 
     def correct(
         self,
         start: np.ndarray,
         normal: np.ndarray | None = None,
-        memo: np.ndarray | None = None,
+        omega2: np.ndarray | None = None,
         iterations: int = 7,
     ) -> Points:
         """Move each start onto the locus, at right angles to its normal or else the shortest way.
 
         Tangents point to the side of the normals.
         """
-        memo = np.zeros(len(start)) if memo is None else memo
-        at, result = start.copy(), Points(start * np.nan, start * np.nan, memo.copy())
+        omega2 = np.zeros(len(start)) if omega2 is None else omega2
+        at, result = start.copy(), Points(start * np.nan, start * np.nan, omega2.copy())
         active = np.flatnonzero(np.isfinite(start).all(1))
         for _ in range(iterations):
             if not len(active):
                 break
-            across = None if normal is None else normal[active][:, self.sheet.moving]
-            move, tangent, result.memo[active], sound = self._step(
-                at[active], across, result.memo[active]
+            across = None if normal is None else normal[active][:, self.manifold.moving]
+            move, tangent, result.omega2[active], sound = self._step(
+                at[active], across, result.omega2[active]
             )
-            at[active] += self.sheet.embed(move)
+            at[active] += self.manifold.embed(move)
             length = linear.norm(move)
-            done = (length < self.sheet.equations.tolerance) & sound
+            done = (length < self.manifold.equations.tolerance) & sound
             result.at[active[done]] = at[active[done]]
-            result.tangent[active[done]] = self.sheet.embed(tangent[done])
+            result.tangent[active[done]] = self.manifold.embed(tangent[done])
             active = active[~done & (length < 0.5)]
         return result
 
     def _step(
-        self, at: np.ndarray, normal: np.ndarray | None, memo: np.ndarray
+        self, at: np.ndarray, normal: np.ndarray | None, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
-        """The move, the tangent, the memo, and whether the move can meet every equation."""
-        sheet, condition = self.sheet, self.condition
+        """The move, the tangent, the omega2, and whether the move can meet every equation."""
+        manifold, condition = self.manifold, self.condition
         defect = condition.defect if condition else 0
-        residuals, slopes = sheet(at)
+        residuals, derivatives = manifold(at)
         if not defect:
-            residuals, slopes = _equilibrated(residuals, slopes)
+            residuals, derivatives = _equilibrated(residuals, derivatives)
         if condition is None and normal is not None:
-            bordered = np.concatenate([slopes, normal[:, None]], 1)
+            bordered = np.concatenate([derivatives, normal[:, None]], 1)
             sides = np.zeros((2, *normal.shape))
             sides[0, :, :-1], sides[1, :, -1] = -residuals, 1
             move, tangent = linear.solve(bordered, sides)
-            return move, linear.unit(tangent), memo, True
-        move, basis, unmet = linear.least_move(residuals, slopes, slopes.shape[1] - defect)
+            return move, linear.unit(tangent), omega2, True
+        move, basis, unmet = linear.least_move(
+            residuals, derivatives, derivatives.shape[1] - defect
+        )
         sound = True
         if condition:
-            # Differences along the sheet alone take few probes, however many states there are.
-            h = sheet.equations.difference
+            # Differences along the manifold alone take few probes, however many states there are.
+            h = manifold.equations.difference
             offsets = move[:, None] + np.concatenate([0 * basis[:, :1], h * basis], 1)
-            values, memo = condition(sheet, at[:, None] + sheet.embed(offsets), basis, memo)
+            values, omega2 = condition(
+                manifold, at[:, None] + manifold.embed(offsets), basis, omega2
+            )
             tests, gradients = values[:, 0], (values[:, 1:] - values[:, :1]).mT / h
             if not defect:
                 tests, gradients = _equilibrated(tests, gradients)
@@ -101,15 +105,15 @@ class Locus:
             size = abs(gradients).max((1, 2))
             sound = (unmet <= 1e-11 * size) & (left <= 1e-8 * size)
         if not basis.shape[1]:
-            return move, 0 * move, memo, sound
+            return move, 0 * move, omega2, sound
         tangent = basis[:, 0]
         if normal is not None:
             cosine = linear.dot(normal, tangent)[:, None]
             move -= tangent * linear.dot(normal, move)[:, None] / cosine
             tangent = tangent * np.sign(cosine)
-        return move, tangent, memo, sound
+        return move, tangent, omega2, sound
 
 
-def _equilibrated(residuals: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = linear.norm(slopes)
-    return residuals / lengths, slopes / lengths[..., None]
+def _equilibrated(residuals: np.ndarray, derivatives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lengths = linear.norm(derivatives)
+    return residuals / lengths, derivatives / lengths[..., None]

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep._continuation.conditions import Crossing, Hopf, Singular
+from sweep._continuation.corrector import Locus
 from sweep._continuation.cycles import Shooting
 from sweep._continuation.detection import (
     BOGDANOV_TAKENS,
@@ -20,10 +21,9 @@ from sweep._continuation.detection import (
     search_branches,
     search_onwards,
 )
-from sweep._continuation.newton import Locus
+from sweep._continuation.manifolds import WITHIN
 from sweep._continuation.plane import Plane
 from sweep._continuation.scan import spread
-from sweep._continuation.sheets import WITHIN
 from sweep._continuation.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
 from sweep._continuation.tracing import trace
 from sweep._numerics import linear
@@ -34,7 +34,7 @@ _NUMBERS = 2**20  # in the matrices of one batch of cells
 _GENERATIONS = 2  # of a cascade that are followed from a doubling, unseen by the grid
 
 
-class Atlas:
+class BoundarySearch:
     """`curves` holds each boundary once. Over one axis, or of codimension two, it is one point."""
 
     def __init__(self, plane: Plane) -> None:
@@ -76,7 +76,7 @@ class Atlas:
         """Whether a known curve passes through each of these intervals."""
         lines, crossed = self.plane.lines, np.zeros(self.plane.scan.shape, bool)
         for curve in self.curves if len(lines) > 1 else ():
-            if curve.locus.sheet.equations is source.equations:
+            if curve.locus.manifold.equations is source.equations:
                 index = [
                     np.interp(x, u, np.arange(len(u)))
                     for x, u in zip(curve.places.T, lines, strict=True)
@@ -117,21 +117,21 @@ class Atlas:
         for first in range(0, len(regular), size):
             batch = regular[first : first + size]
             which, starts = source.starts(cells[batch])
-            for sheet, group in lines_through(source.equations, axis, starts):
+            for manifold, group in lines_through(source.equations, axis, starts):
                 index = batch[which[group]]
                 yield from search_branches(
-                    sheet, starts[group], reach[index], reliable[index], self.doubts
+                    manifold, starts[group], reach[index], reliable[index], self.doubts
                 )
 
     def _add(self, seeds: Iterable[Special], generation: int = 0) -> None:
-        # A crossing comes last: it is often a point that is known better from another sheet.
+        # A crossing comes last: it is often a point that is known better from another manifold.
         for batch in sorted(seeds, key=lambda x: isinstance(x.locus.condition, Crossing)):
             for curve in self.curves:
                 batch = batch.take(~_lies_on(batch, curve))
             while len(batch.places):
                 seed, known = batch.take([0]), len(self.curves)
                 self._record(seed)
-                if seed.locus.sheet.equations.periodic and generation < _GENERATIONS:
+                if seed.locus.manifold.equations.periodic and generation < _GENERATIONS:
                     self._add(self._cascade(seed), generation + 1)
                 batch = batch.take(slice(1, None))
                 for curve in self.curves[known:]:
@@ -149,36 +149,36 @@ class Atlas:
 
     def _from_double_zero(self, point: Special) -> Iterator[Special]:
         """A fold curve and a Hopf curve meet there, though the grid may show only one."""
-        sheet, at = point.locus.sheet, point.points.at
+        manifold, at = point.locus.manifold, point.points.at
         if point.locus.condition and point.locus.condition.block == WITHIN:
-            fold, hopf = Locus(sheet, Singular()), Locus(sheet, Hopf())
+            fold, hopf = Locus(manifold, Singular()), Locus(manifold, Hopf())
             beside = at + np.array([[1e-4], [-1e-4]]) * hopf.correct(at).tangent
             points = hopf.correct(beside)
             inside = (points.at[:, -2:] > self.plane.low) & (points.at[:, -2:] < self.plane.high)
-            yield Special(HOPF, hopf, points.take(inside.all(1) & (points.memo > 0)))
+            yield Special(HOPF, hopf, points.take(inside.all(1) & (points.omega2 > 0)))
             # Where branches cross there, the zeros of the determinant form no fold curve.
-            if not Locus(sheet, Crossing()).correct(at, iterations=1).found[0]:
+            if not Locus(manifold, Crossing()).correct(at, iterations=1).found[0]:
                 yield Special(FOLD, fold, point.points)
 
     def _cascade(self, doubling: Special) -> list[Special]:
         """Switch to the doubled cycle, and look for its own doubling."""
-        sheet, at = doubling.locus.sheet, doubling.points.at
-        assert isinstance(sheet.equations, Shooting)
-        if sheet.equations.multiple * 2 > MAX_MULTIPLE // 2:
+        manifold, at = doubling.locus.manifold, doubling.points.at
+        assert isinstance(manifold.equations, Shooting)
+        if manifold.equations.multiple * 2 > MAX_MULTIPLE // 2:
             return []
-        old = Locus(sheet).correct(at).tangent
-        equations, at = sheet.equations.doubled(at)
-        sheet = replace(sheet, equations=equations)
-        plane = sheet.embed(linear.least_move(*sheet(at), len(sheet.present) - 1)[1])[0]
+        old = Locus(manifold).correct(at).tangent
+        equations, at = manifold.equations.doubled(at)
+        manifold = replace(manifold, equations=equations)
+        plane = manifold.embed(linear.least_move(*manifold(at), len(manifold.present) - 1)[1])[0]
         new = linear.unit(np.array([[-1, 1]]) * (old @ plane.T)[:, ::-1] @ plane)
-        start = Locus(sheet).correct(at + 2e-3 * new, new, iterations=12)
-        return search_onwards(sheet, start.take(start.found), self.doubts)
+        start = Locus(manifold).correct(at + 2e-3 * new, new, iterations=12)
+        return search_onwards(manifold, start.take(start.found), self.doubts)
 
 
 def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
     """Whether each seed is a point of this curve."""
-    equations, count = curve.locus.sheet.equations, len(seeds.places)
-    alike = seeds.kind == curve.kind and seeds.locus.sheet.equations is equations
+    equations, count = curve.locus.manifold.equations, len(seeds.places)
+    alike = seeds.kind == curve.kind and seeds.locus.manifold.equations is equations
     if not (alike and count and len(curve.places)):
         return np.zeros(count, bool)
     # A cycle may have been met in another phase, so only its place is compared.
@@ -198,6 +198,6 @@ def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
         normal[:, first:] = linear.unit(chord[:, first:])
         share = linear.dot(offset[near], normal[:, first:]) / linear.dot(chord, normal)
         guess = curve.points.at[k] + share[:, None] * chord
-        exact = curve.locus.correct(guess, normal, curve.points.memo[k])
+        exact = curve.locus.correct(guess, normal, curve.points.omega2[k])
         same[near] = linear.norm(exact.at[:, first:] - points[near]) < _SAME
     return same

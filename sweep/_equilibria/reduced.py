@@ -16,7 +16,7 @@ from sweep._structure.conservation import (
 
 
 @dataclass(frozen=True)
-class Structure:
+class ReducedModel:
     """What some cells have in common. Cells with equal structures are treated alike."""
 
     reduction: Reduction
@@ -25,13 +25,13 @@ class Structure:
     limit: LimitSystem
 
 
-def structure_of(system: System, fixed: Mapping[str, float]) -> Structure:
+def reduce_model(system: System, fixed: Mapping[str, float]) -> ReducedModel:
     """Of the cells in which the parameters in `fixed` have those values."""
     reduction, known = reduce_system(system, fixed), positions(system, fixed)
     rhs = _specialised(reduction.system.rhs, known)
     has_family = _has_family(rhs, reduction.system.infected, known)
     limit = limit_system(reduction, _specialised(system.rhs, known), known)
-    return Structure(reduction, rhs, has_family, limit)
+    return ReducedModel(reduction, rhs, has_family, limit)
 
 
 def _specialised(rhs: Sequence[Expr], known: Mapping[int, float]) -> tuple[Expr, ...]:

@@ -11,7 +11,7 @@ _NARROWEST = 0.02  # relative; a zoomed axis is not stretched further, or roundi
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Scaling:
     """Linear below `size` and logarithmic above it. Without an `origin`, 0 stays exactly 0."""
 
     size: Any
@@ -24,16 +24,16 @@ class Stretch:
     def outward(self, places: Any) -> np.ndarray:
         return self.size * np.sinh(places * self.unit + self.origin)
 
-    def slope(self, values: Any) -> np.ndarray:
+    def derivative(self, values: Any) -> np.ndarray:
         """Of `outward`, where it gives these values."""
         return self.unit * np.hypot(self.size, values)
 
 
-def along_axes(axes: list[np.ndarray]) -> Stretch:
+def along_axes(axes: list[np.ndarray]) -> Scaling:
     """Each of these ascending axes runs from 0 to at most 1."""
     size = np.array([_finest(values) for values in axes])
     low, high = (np.arcsinh(np.array([values[end] for values in axes]) / size) for end in (0, -1))
-    return Stretch(size, np.maximum(high - low, _NARROWEST), low)
+    return Scaling(size, np.maximum(high - low, _NARROWEST), low)
 
 
 def _finest(values: np.ndarray) -> float:

@@ -1,0 +1,29 @@
+"""Values by cell. Cells lie along the last axis, and a value that all cells share is kept once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def some(column: Any, index: Any) -> Any:
+    """These cells of a column. One that has a single value for all cells stays as it is."""
+    return column[index] if getattr(column, "size", 1) > 1 else column
+
+
+def at_cells(columns: Sequence[Any], index: Any) -> list[Any]:
+    """These cells of each column."""
+    return [some(column, index) for column in columns]
+
+
+def stack(rows: Sequence[Any], shape: int | tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """Values that broadcast to this shape, as the rows of one array."""
+    table = np.empty((len(rows), *np.atleast_1d(shape)), dtype)
+    for target, row in zip(table, rows, strict=True):
+        target[...] = row
+    return table
+
+
+def best(values: np.ndarray, merit: np.ndarray) -> np.ndarray:
+    """Each cell's value of greatest merit."""
+    return np.take_along_axis(values, merit.argmax(0)[None], 0)[0]

@@ -1,0 +1,1 @@
+"""Tolerances in finding equilibria and their stability."""
