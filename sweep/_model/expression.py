@@ -149,6 +149,8 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return -apply(op, a, b.args[0])
         case "div" if a is ZERO or b is ONE:
             return a
+        case "div" if b is MINUS_ONE:
+            return -a
         case "pow" if b is ZERO or b is ONE:
             return a if b is ONE else ONE
         case "where" if a.op == "number" or args[1] is b:

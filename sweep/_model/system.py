@@ -43,13 +43,19 @@ class System:
     disease_free: Mapping[int, Expr]  # like `initial`, in an order that can be evaluated
     bounds: Mapping[int, tuple[Expr, Expr]]
     period: Expr | None
+    distances: tuple[int, ...] = ()  # states that were added to hold the distance to a bound
 
     def __post_init__(self) -> None:
         n, keyed = len(self.states), (self.initial, self.new_infections, self.disease_free)
         tables = (self.definitions, *keyed)
         roots = [*self.rhs, *(x for table in tables for x in table.values())]
         roots += filter(None, [self.period, *(x for ends in self.bounds.values() for x in ends)])
-        positions = [*self.infected, *self.bounds, *(i for table in keyed for i in table)]
+        positions = [
+            *self.infected,
+            *self.distances,
+            *self.bounds,
+            *(i for table in keyed for i in table),
+        ]
         strays = any(x.states >> n or x.parameters >> len(self.parameters) for x in roots)
         if len(self.rhs) != n or strays or not all(0 <= i < n for i in positions):
             raise ValueError("A system refers to a state or a parameter that it does not have.")

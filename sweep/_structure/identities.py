@@ -7,12 +7,15 @@ its arguments, so an identity that rests on its properties is missed, and none i
 
 import hashlib
 import math
+import weakref
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from sweep._model.expression import Expr, postorder
 
 PRIME = 2**127 - 1
+
+_residues: weakref.WeakKeyDictionary[Expr, int] = weakref.WeakKeyDictionary()
 
 
 def fraction(value: float) -> Fraction:
@@ -25,11 +28,33 @@ def _hash(*key: object) -> int:
     return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=16).digest()) % PRIME
 
 
-def _residue(value: float) -> int:
+def _of_number(value: float) -> int:
     if not math.isfinite(value):
         return _hash(value)
     exact = fraction(value)
     return exact.numerator * pow(exact.denominator, -1, PRIME) % PRIME
+
+
+def combine(node: Expr, args: Sequence[int]) -> int:
+    """The value of an operation, from those of its arguments."""
+    match node.op:
+        case "add":
+            value = args[0] + args[1]
+        case "sub":
+            value = args[0] - args[1]
+        case "neg":
+            value = -args[0]
+        case "mul":
+            value = args[0] * args[1]
+        case "div" if args[1]:
+            value = args[0] * pow(args[1], -1, PRIME)
+        case "pow" if args[0] and node.args[1].op == "number" and node.args[1].value % 1 == 0:
+            value = pow(args[0], int(node.args[1].value), PRIME)
+        case "where":
+            value = args[0] * args[1] + (1 - args[0]) * args[2]
+        case _:
+            value = _hash(node.op, *args)
+    return value % PRIME
 
 
 def sample(
@@ -38,34 +63,25 @@ def sample(
     """The values at the numbered random point. `cell` numbers the parameters that are not known."""
     values: dict[Expr, int] = {}
     for node in postorder(roots):
-        args = [values[arg] for arg in node.args]
-        match node.op:
-            case "number":
-                value = _residue(node.value)
-            case "parameter" if node.value in known:
-                value = _residue(known[node.value])
-            case "parameter":
-                value = _hash(node.op, node.value, point if cell is None else cell)
-            case "state" | "time":
-                value = _hash(node.op, node.value, point)
-            case "add":
-                value = args[0] + args[1]
-            case "sub":
-                value = args[0] - args[1]
-            case "neg":
-                value = -args[0]
-            case "mul":
-                value = args[0] * args[1]
-            case "div" if args[1]:
-                value = args[0] * pow(args[1], -1, PRIME)
-            case "pow" if args[0] and node.args[1].op == "number" and node.args[1].value % 1 == 0:
-                value = pow(args[0], int(node.args[1].value), PRIME)
-            case "where":
-                value = args[0] * args[1] + (1 - args[0]) * args[2]
-            case _:
-                value = _hash(node.op, *args)
-        values[node] = value % PRIME
+        if node.args:
+            values[node] = combine(node, [values[arg] for arg in node.args])
+        elif node.op == "number" or (node.op == "parameter" and node.value in known):
+            values[node] = _of_number(node.value if node.op == "number" else known[node.value])
+        else:
+            own = point if cell is None or node.op != "parameter" else cell
+            values[node] = _hash(node.op, node.value, own)
     return [values[root] for root in roots]
+
+
+def residue(root: Expr) -> int:
+    """A fingerprint: it is the same for expressions that algebra makes equal, and 0 for 0."""
+    if root not in _residues:
+        for node in postorder([root], lambda node: node not in _residues):
+            if not node.args:
+                [_residues[node]] = sample([node], {}, 0)
+            elif node not in _residues:
+                _residues[node] = combine(node, [_residues[arg] for arg in node.args])
+    return _residues[root]
 
 
 def null_space(rows: Sequence[Sequence[int]], order: Sequence[int]) -> dict[int, list[int]]:

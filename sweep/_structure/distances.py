@@ -1,0 +1,82 @@
+"""A model in a form that keeps each state's distance from its bounds to relative accuracy.
+
+A float holds x = 1e-30, but not x = 1 - 1e-30. So the distance u = 1 - x becomes a state of its
+own, and the rates are written with it: x' = k*x*u*(...), u' = -x'.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from sweep._model.expression import ZERO, Expr, postorder, state
+from sweep._model.system import System
+from sweep._structure.bounds import Bound, upper_bounds
+from sweep._structure.cancellation import without_cancellation
+from sweep._structure.faces import invariant_face, is_coefficient, strains, vanishing
+from sweep._structure.identities import residue
+from sweep._structure.terms import expand, expression
+
+
+@lru_cache(maxsize=64)
+def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
+    """With a state more for each bound that a small distance can matter at. These go last.
+
+    It matters if it can grow back, or if one of the definitions in `outputs` shows it.
+    """
+    shown = set(postorder(system.definitions[name] for name in outputs))
+    wanted = [x for x in upper_bounds(system) if x.repels or shown & x.typed.keys()]
+    return add_distances(system, wanted)
+
+
+def add_distances(system: System, bounds: Sequence[Bound]) -> System:
+    """With a state for the distance to each of these bounds, and with nothing that cancels."""
+    for bound in bounds:
+        system = _add_distance(system, bound)
+    rhs, infected = list(system.rhs), system.infected
+    roots = [*rhs, *system.definitions.values()]
+    faces = [infected, *strains(rhs, infected), invariant_face(rhs, range(len(rhs)))]
+    for face in dict.fromkeys(frozenset(face) for face in faces if face):
+        own = (
+            range(len(roots))
+            if face == frozenset(infected)
+            else [*face, *range(len(rhs), len(roots))]
+        )
+        for i, root in zip(own, _accurate_near([roots[i] for i in own], face), strict=True):
+            roots[i] = root
+    for i in range(len(rhs)):
+        [roots[i]] = _accurate_near([roots[i]], [i])
+    if roots == [*rhs, *system.definitions.values()]:
+        return system
+    return _with_roots(system, roots)
+
+
+def _accurate_near(roots: Sequence[Expr], face: Sequence[int] | frozenset[int]) -> list[Expr]:
+    return without_cancellation(roots, {i: (ZERO, state(i)) for i in face})
+
+
+def _with_roots(system: System, roots: Sequence[Expr]) -> System:
+    """With these rates, and then these definitions."""
+    n = len(system.states)
+    return system.with_rates(roots[:n], dict(zip(system.definitions, roots[n:], strict=True)))
+
+
+def _add_distance(system: System, bound: Bound) -> System:
+    n = len(system.states)
+    u = state(n)
+    roots = bound.in_terms_of(u, [*system.rhs, *system.definitions.values()])
+    rate = plain = bound.rate(roots)
+    if len(bound.weights) > 1:
+        # Flows between the parts must cancel exactly, as their rounding could dwarf the distance.
+        rate = expression(expand([rate], is_coefficient)[0])
+        if bound.invariant and not vanishing([rate], [n])[0]:
+            [rate] = bound.in_terms_of(u, [rate])
+    if residue(rate - plain) and len(bound.parts) == len(bound.weights):
+        # The two rates agree only while the parts and the distance add up to the whole. Each gives
+        # up its share of the difference, so that an error in that sum cannot grow.
+        excess = (rate - plain) / bound.constant
+        rate -= u * excess
+        for i in bound.parts:
+            roots[i] -= state(i) * excess
+    longer = system.augment({f"distance {len(system.distances)}": (rate, bound.distance)})
+    longer = _with_roots(longer, [*roots[:n], rate, *roots[n:]])
+    return replace(longer, distances=(*system.distances, n))

@@ -1,0 +1,38 @@
+"""Where the rates are singular, or saturate so sharply that a long step would not notice."""
+
+from collections.abc import Sequence
+
+from sweep._model.expression import Expr, members, postorder
+from sweep._model.operations import ARITHMETIC, Shape, shaped
+from sweep._structure.identities import residue
+from sweep._structure.signs import sign
+
+_TRANSPARENT = shaped(Shape.CHOICE, Shape.LOGIC) | ARITHMETIC - {"div"}
+
+
+def denominators(rhs: Sequence[Expr]) -> list[Expr]:
+    """The functions of the states that the rates divide by. No solution changes their signs."""
+    found = [_denominator(node) for node in postorder(rhs)]
+    return list({residue(x): x for x in found if x and x.states}.values())
+
+
+def _denominator(node: Expr) -> Expr | None:
+    if node.op == "pow" and sign(node.args[1]) < 0:
+        return node.args[0]
+    return node.args[1] if node.op == "div" else None
+
+
+def saturating_states(rhs: Sequence[Expr]) -> tuple[int, ...]:
+    """The states in which some rate is no polynomial, as S in S/(k + S) or in tanh(S/k)."""
+    found = 0
+    for node in postorder(rhs):
+        if node.op == "div":
+            found |= node.args[1].states
+        elif node.args and node.op not in _TRANSPARENT and not _is_monomial(node):
+            found |= node.states
+    return tuple(members(found))
+
+
+def _is_monomial(node: Expr) -> bool:
+    exponent = node.args[-1]
+    return node.op == "pow" and exponent.op == "number" and exponent.value in range(2, 9)
