@@ -3,8 +3,8 @@
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._integration.seeds import find_seeds
 from sweep._model.expression import bit_set
+from sweep._structure.faces import relative_states
 
 _NOTHING = 1e-280
 
@@ -14,7 +14,7 @@ class Sizes:
 
     def __init__(self, coordinates: Coordinates) -> None:
         model, self._logged = coordinates.model, coordinates.logged[:, None]
-        positions, seeds = np.arange(len(model.states)), set(find_seeds(model))
+        positions, seeds = np.arange(len(model.states)), set(relative_states(model))
         # No step could carry a state through a jump at 0 with a relative error.
         self._unnamed = not model.infected and not coordinates.jumps
         self._seeds = np.isin(positions, list(seeds))[:, None]

@@ -12,11 +12,11 @@ from sweep._integration.fixed import fixed_steps
 from sweep._integration.functions import Functions
 from sweep._integration.methods import Method
 from sweep._integration.plan import Plan, Settings
-from sweep._integration.seeds import find_seeds
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._model.expression import Evaluator
 from sweep._model.system import System
+from sweep._structure.faces import relative_states
 
 _CACHE_BYTES = 20_000  # of the first level, leaving room for all but the states' own rows
 _FLOORS = {"float64": 1e-290, "float32": 1e-32}
@@ -29,6 +29,7 @@ class Recording(NamedTuple):
     outputs: tuple[str, ...] = ()
     series: bool = False
     observed: tuple[str, ...] = ()
+    hidden: int = 0  # the last states, which are left out
 
 
 class Solution(NamedTuple):
@@ -69,6 +70,7 @@ class Kernel:
         self.plan = Plan(
             groups=_groups(n, method, adaptive, self.width * np.dtype(dtype).itemsize),
             states=n,
+            shown=n - recording.hidden,
             outputs=len(recording.outputs),
             scored=len(signals) - n - len(recording.outputs),
             layout=layout_of(source),
@@ -76,7 +78,7 @@ class Kernel:
             flows=functions.flows,
             stops=(len(stops.once), len(stops.repeating)),
             passive=system.passive,
-            seeds=find_seeds(system),
+            seeds=relative_states(system),
             gaps=functions.gaps,
             exponents=functions.exponents,
             wary=functions.wary,

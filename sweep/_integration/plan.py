@@ -16,6 +16,7 @@ class Plan(NamedTuple):
 
     groups: int
     states: int
+    shown: int  # the first states, which are recorded
     outputs: int  # definitions, which are recorded after the states; together, the signals
     scored: int  # further definitions, which are only scored
     layout: tuple
@@ -39,7 +40,7 @@ class Plan(NamedTuple):
 
     @property
     def signals(self) -> int:
-        return self.states + self.outputs
+        return self.shown + self.outputs
 
 
 class Settings(NamedTuple):

@@ -1,8 +1,9 @@
 """Signals at given times: kept as a series, or scored against observations."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from sweep._integration.signals import Signals
 from sweep._kernel.flow import lanes_of, loop
 from sweep._kernel.lanes import Lanes, sqrt, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
@@ -36,19 +37,19 @@ class Sampler:
 
 
 class Series(Sampler):
-    def __init__(
-        self, times: Array, out: Array, cells: Block, each: Callable[[], Iterable]
-    ) -> None:
+    def __init__(self, times: Array, out: Array, cells: Block, signals: Signals) -> None:
         super().__init__(times.__getitem__)
-        self._out, self._cells, self._each = out, cells, each
+        self._out, self._cells, self._signals = out, cells, signals
 
     def _take(self, due: Lanes, read: Reading) -> None:
         values, index = Block(1), Block(1, INT64)
         index[0] = self.index.value
-        for i in self._each():
+        for i in self._signals.each():
             values[0] = read(i)
             for lane in lanes_of(due):
-                self._out[i, self._cells[0, lane], index[0, lane]] = values[0, lane]
+                self._out[self._signals.position(i), self._cells[0, lane], index[0, lane]] = values[
+                    0, lane
+                ]
 
 
 class Misfit(Sampler):

@@ -17,7 +17,10 @@ class Signals:
     and then their slopes.
     """
 
-    def __init__(self, stepper: Stepper, recorded: int, scored: int) -> None:
+    def __init__(
+        self, stepper: Stepper, recorded: int, scored: int, shown: int | None = None
+    ) -> None:
+        self.shown = stepper.y.rows if shown is None else shown
         outputs, self.count = recorded + scored, stepper.y.rows + recorded
         self.stepper, self.states, self.outputs = stepper, stepper.y.rows, outputs
         self._point = Block(2 * self.states if outputs else 0, scratch=True)
@@ -28,8 +31,12 @@ class Signals:
 
     def each(self) -> Iterator[Any]:
         """The signals that are recorded, not just scored."""
-        yield from rows(self.states)
+        yield from rows(self.shown)
         yield from range(self.states, self.count)
+
+    def position(self, i: Any) -> Any:
+        """Of a signal among those that are recorded."""
+        return i - (self.states - self.shown) if self._is_output(i) else i
 
     def _evaluate(self, t: Lanes, out: Block) -> None:
         step = self.stepper.step

@@ -23,7 +23,9 @@ from sweep._integration.surprises import surprises, with_timers
 from sweep._integration.switches import find_stops
 from sweep._integration.taylor import suits
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
+from sweep._model.expression import Evaluator
 from sweep._model.system import System
+from sweep._structure.distances import with_distances
 
 PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
 _AGREEMENT = 20  # two runs agree within this many times the same
@@ -45,19 +47,23 @@ class Solver:
         """`halved` takes each fixed step in two, also where output times cut it short."""
         self._stride = 0.5 if halved else 1.0
         self.system, self.options = system, options
-        self._integrated = system if options.dt else with_timers(system, options.outputs)
+        scored = tuple(options.observed.columns) if options.observed else ()
+        shown = tuple(x for x in (*options.outputs, *scored) if x in system.definitions)
+        # The states that these add come last, and are in no result.
+        accurate = with_distances(system, shown)
+        self._integrated = accurate if options.dt else with_timers(accurate, options.outputs)
+        added = range(len(system.states), len(self._integrated.states))
+        self._added_starts = [Evaluator([self._integrated.initial[i]]) for i in added]
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
         stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
         self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
         series, observed = options.times is not None, options.observed
         self.times = np.append([] if options.times is None else np.unique(options.times), np.inf)
         self.observations = observed.table if observed else np.array([[np.inf]])
-        scored = tuple(observed.columns) if observed else ()
-        self.recording = Recording(self.stats, options.outputs, series, scored)
+        self.recording = Recording(self.stats, options.outputs, series, scored, len(added))
         self.method = options.method or _first_choice(self._integrated)
         self.method_names = tuple(dict.fromkeys((*NAMES, self.method.name)))
-        self.signals = len(self._integrated.states) + len(options.outputs)
-        self._timers = range(len(system.states), len(self._integrated.states))
+        self.signals = len(system.states) + len(options.outputs)
         checked = sum(not STATISTICS[name].is_time for name in self.stats) * self.signals
         self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
 
@@ -76,22 +82,21 @@ class Solver:
     def statistic(self, solution: Solution, name: str) -> np.ndarray:
         """By signal and cell."""
         first = codes.FIRST_STATISTIC_ROW + self.stats.index(name) * self.signals
-        return self._without_timers(solution.results[first : first + self.signals])
+        return solution.results[first : first + self.signals]
 
     def series(self, solution: Solution) -> np.ndarray:
         """By signal, cell and time."""
-        return self._without_timers(solution.series)
-
-    def _without_timers(self, signals: np.ndarray) -> np.ndarray:
-        return np.delete(signals, self._timers, 0) if self._timers else signals
+        return solution.series
 
     def rmse(self, solution: Solution) -> np.ndarray:
         return solution.results[codes.MISFIT_ROW]
 
     def solve(self, batch: Batch) -> Verdict:
+        for start in self._added_starts:
+            value = np.atleast_1d(start(batch.parameters, batch.initial)[0])
+            batch = replace(batch, initial=[*batch.initial, value])
         if self.options.dt is not None:
             return self._take_steps(self.kernel(), batch)
-        batch = replace(batch, initial=batch.initial + [np.zeros(1) for _ in self._timers])
         verdict = self._refine(self.kernel(), batch)
         if self.options.method is None and verdict.status.any():
             if self.method.name == "taylor":  # a series fails at a root of 0, for one

@@ -60,7 +60,7 @@ class Tile:
 
         scheme = Scheme(**plan.scheme)
         self.stepper = self.new_stepper(doubled=adaptive and Method("", scheme).doubles_steps)
-        self.signals = Signals(self.stepper, plan.outputs, plan.scored)
+        self.signals = Signals(self.stepper, plan.outputs, plan.scored, plan.shown)
         # A fixed explicit step is short and its slopes join up, so it needs less watching.
         self._long_steps = adaptive or scheme.family != "explicit"
         start, end = lanes(self.settings.transient), lanes(self.settings.t_end)
@@ -70,9 +70,7 @@ class Tile:
         self._misfit = Misfit(arrays.observations, plan.observed)
         self._samplers: list[Sampler] = [self._misfit] if plan.observed else []
         if plan.series:
-            self._samplers.append(
-                Series(arrays.times, arrays.series, self.cells, self.signals.each)
-            )
+            self._samplers.append(Series(arrays.times, arrays.series, self.cells, self.signals))
 
     def new_stepper(self, doubled: bool) -> Stepper:
         plan, scheme = self.plan, Scheme(**self.plan.scheme)
@@ -142,10 +140,10 @@ class Tile:
         if self.plan.signed:
             return
         signs = Variable(real(0).reinterpret())
-        for i in rows(self.plan.states):
+        for i in rows(self.plan.shown):
             signs.value |= self.y[i].reinterpret()
         with when(signs.value < 0, likely=False):
-            for i in rows(self.plan.states):
+            for i in rows(self.plan.shown):
                 self._lowest.value = minimum(self._lowest.value, self.y[i])
 
     def accept(self, t_next: Lanes, mask: Any) -> None:
@@ -205,7 +203,7 @@ class Tile:
         signals, plan = self.signals, self.plan
         signals.read_start()
         size, sound = Variable(real(0)), Variable(real(0))
-        for i in rows(plan.states):
+        for i in rows(plan.shown):
             size.value = maximum(size.value, abs(self.y[i]))
         for i in signals.each():
             final = signals.start(i)
@@ -214,7 +212,7 @@ class Tile:
             for reduction in self._reductions:
                 values |= reduction.finish(i, final)
             for k, name in enumerate(plan.stats):
-                row = codes.FIRST_STATISTIC_ROW + k * plan.signals + i
+                row = codes.FIRST_STATISTIC_ROW + k * plan.signals + signals.position(i)
                 yield row, self._without_floor(values[name])
         misfit = self._misfit.rmse if plan.observed else real(0)
         sound.value += where(finite(real(misfit)), 0.0, math.nan)
