@@ -6,7 +6,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import sweep
-from sweep._attractors.search import attractors_of
+from sweep._attractors.model import orbit_model
+from sweep._attractors.search import find_limit_sets
 from sweep._structure.conservation import reduce_system
 
 shipped = cache(sweep.load_model)
@@ -21,11 +22,13 @@ def inputs(model, **values):
     return parameters, np.array([np.broadcast_to(x, count) for x in initial], float)
 
 
-def fates_of(model, rest_points=None, stop=None, **values):
+def limit_sets(model, rest_points=None, stop=None, **values):
     parameters, starts = inputs(model, **values)
     reduction = reduce_system(model._system, {})
     extended = reduction.parameters(parameters, starts)
-    return attractors_of(reduction)(extended, starts[list(reduction.kept)], rest_points, stop)
+    return find_limit_sets(
+        orbit_model(reduction), extended, starts[list(reduction.kept)], rest_points, stop
+    )
 
 
 def media_in_logs(beta, beta2, start, t_end):

@@ -11,10 +11,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sweep._flow.orbits import Stretch
+from sweep._numerics.tolerances.attractors import CHAOS_E_FOLDS
 
 BLOCK = 128  # returns
-_E_FOLDS = 50.0  # the least stretching that counts
-_BLOCKS = 16  # that it must last
+_BLOCKS = 16  # for which the stretching must last
 _BLOCKS_BESIDE_REST = 64  # since chaos next to a stable rest point is often a long transient
 _PATIENCE, _PATIENCE_IF_STRETCHING = 40, 128
 
@@ -56,7 +56,9 @@ class Evidence:
     def convinces(self, stretch: Stretch, beside_rest: np.ndarray) -> np.ndarray:
         long_enough = self.blocks >= np.where(beside_rest, _BLOCKS_BESIDE_REST, _BLOCKS)
         still_going = stretch.report.growth * self.blocks > 0.25 * self.growth
-        return long_enough & (self.growth >= _E_FOLDS) & still_going
+        return long_enough & (self.growth >= CHAOS_E_FOLDS) & still_going
 
     def exhausted(self, blocks: int) -> np.ndarray:
-        return blocks >= np.where(self.growth > 0.3 * _E_FOLDS, _PATIENCE_IF_STRETCHING, _PATIENCE)
+        return blocks >= np.where(
+            self.growth > 0.3 * CHAOS_E_FOLDS, _PATIENCE_IF_STRETCHING, _PATIENCE
+        )

@@ -8,8 +8,8 @@ that of its first member, its leader.
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
+from sweep._numerics.tolerances.attractors import REPEATING, SAME_DECAY, SMALL
 
-_SMALL = 1e-6  # of the population, or of the group's own peak
 _GONE = -1000.0  # the logarithm of nothing
 
 
@@ -29,7 +29,7 @@ class Fading:
     ) -> np.ndarray:
         """The groups that are small and falling, given the sizes of the states now and at most."""
         sizes = np.where(self._infected[:, None], population, peaks)
-        return self._whole((x <= _SMALL * sizes) & falling)
+        return self._whole((x <= SMALL * sizes) & falling)
 
     def removed(self, z: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.where(mask, z - z[self.leaders] + _GONE, z)
@@ -42,14 +42,14 @@ class Fading:
     def confirmed(self, rate: np.ndarray, seen: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The orbits whose groups fall, once removed, as fast as they were seen to."""
         rate, seen = rate[self.leaders], seen[self.leaders]
-        return (~mask | ((rate < 0) & (abs(rate - seen) < -0.3 * rate))).all(0)
+        return (~mask | ((rate < 0) & (abs(rate - seen) < -SAME_DECAY * rate))).all(0)
 
     def skip_trough(self, z: np.ndarray, change: np.ndarray, headroom: np.ndarray) -> np.ndarray:
         """The point some whole periods on, if all that changes is the depth of groups too small to
         matter. `change` is that of the last period, and `headroom` how far each could rise unfelt.
         """
         deep = self._whole(headroom > 0)
-        steady = (abs(self.relative(change, deep)) < 1e-9).all(0)
+        steady = (abs(self.relative(change, deep)) < REPEATING).all(0)
         rise = np.where(deep & steady, change[self.leaders], 0.0)
         periods = np.where(rise > 0, np.floor(headroom / rise), np.inf).min(0)
         return z + np.where(periods < np.inf, periods, 0.0) * rise

@@ -7,7 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep._numerics.tolerances.attractors import SAME_BESIDE_LARGEST, SAME_CYCLE
+
 UNDECIDED, REST, CYCLE, CHAOS, DISEASE_FREE, EXTINCT, DIVERGED, NEGATIVE = range(8)
+# Why a start is undecided: it changes too slowly, it oscillates without repeating, its steps
+# collapse, it keeps growing, or a state that could grow back fell too low to be followed.
+DRIFTS, WANDERS, STALLS, GROWS, UNDERFLOWS = range(5)
 SAMPLES = 64  # stroboscopic samples of an attractor
 
 
@@ -22,7 +27,7 @@ class RestPoints(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fates:
+class LimitSets:
     """Where each start ends up. A number that does not apply is NaN. `kind` is one of:
 
     REST: a stable rest point. `branch` says which, or is -1 if it was not among those given.
@@ -30,12 +35,13 @@ class Fates:
     CYCLE, CHAOS: a stable periodic orbit, or a chaotic attractor.
     DISEASE_FREE: the infection dies out, other than at a given rest point: on a closed
         epidemic's line of rest points, or in a forced or cycling population.
-    EXTINCT: every state of an epidemic model tends to 0.
+    EXTINCT: every state that holds hosts tends to 0.
     DIVERGED, NEGATIVE: the states blow up or are not numbers, or an epidemic's go below 0.
-    UNDECIDED: none of these could be shown.
+    UNDECIDED: none of these could be shown. `reason` says why.
     """
 
     kind: np.ndarray
+    reason: np.ndarray
     branch: np.ndarray
     period: np.ndarray  # of a cycle, in the model's time
     multiple: np.ndarray  # of the forcing's period, or the peaks in a cycle; 0 if there is no cycle
@@ -46,22 +52,19 @@ class Fates:
     point: np.ndarray  # a point on it, by reduced state; if forced, at a whole number of periods
     strobe: np.ndarray  # by state of the full system and sample; without forcing there are none
 
-    def take(self, index: np.ndarray) -> Fates:
-        return Fates(*(getattr(self, x.name)[..., index] for x in fields(self)))
-
-    def put(self, index: np.ndarray, other: Fates) -> None:
-        for x in fields(self):
-            getattr(self, x.name)[..., index] = getattr(other, x.name)
+    def take(self, index: np.ndarray) -> LimitSets:
+        return LimitSets(*(getattr(self, x.name)[..., index] for x in fields(self)))
 
 
-def undecided(count: int, states: int, reduced: int, samples: int) -> Fates:
-    """Fates to be filled in."""
+def undecided(count: int, states: int, reduced: int, samples: int) -> LimitSets:
+    """LimitSets to be filled in."""
 
     def unknown(*shape: int) -> np.ndarray:
         return np.full((*shape, count), np.nan)
 
-    return Fates(
+    return LimitSets(
         kind=np.full(count, UNDECIDED, "int8"),
+        reason=np.full(count, DRIFTS, "int8"),
         branch=np.full(count, -1),
         period=unknown(),
         multiple=np.zeros(count, "int64"),
@@ -74,7 +77,7 @@ def undecided(count: int, states: int, reduced: int, samples: int) -> Fates:
     )
 
 
-def same_attractor(a: Fates, b: Fates) -> np.ndarray:
+def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
     """Whether two starts in one cell reached the same attractor, pair by pair.
 
     Shifts of a subharmonic by whole periods count as one, and so do all disease-free ends. Two
@@ -82,7 +85,7 @@ def same_attractor(a: Fates, b: Fates) -> np.ndarray:
     the other. An undecided start matches none.
     """
     size = np.maximum(abs(a.low), abs(a.high))
-    slack = 1e-4 * size + 1e-9 * np.fmax.reduce(size)
+    slack = SAME_CYCLE * size + SAME_BESIDE_LARGEST * np.fmax.reduce(size)
     # Comparisons are written so that a counter, which is NaN, sets nothing apart.
     alike = ~((abs(a.low - b.low) > slack) | (abs(a.high - b.high) > slack)).any(0)
     apart = np.zeros_like(alike)
@@ -93,7 +96,7 @@ def same_attractor(a: Fates, b: Fates) -> np.ndarray:
         [a.kind == REST, a.kind == CYCLE, a.kind == CHAOS],
         [
             np.where((a.branch < 0) | (b.branch < 0), alike, a.branch == b.branch),
-            alike & (abs(a.period - b.period) <= 1e-4 * a.period),
+            alike & (abs(a.period - b.period) <= SAME_CYCLE * a.period),
             ~apart,
         ],
         a.kind != UNDECIDED,

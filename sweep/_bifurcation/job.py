@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep._attractors.results import SAMPLES
+from sweep._bifurcation import reasons
 from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
 from sweep._equilibria.finder import padded
@@ -25,10 +26,6 @@ _DEFAULT_BRANCHES = 8
 _TOO_MANY = (
     "there are more equilibria than the {} branches hold, and status is 'incomplete'. Give a larger"
     " `branches`, unless they form a continuum, which no number holds."
-)
-_NOT_PERIODIC = (
-    "the regime is unresolved, since the equations do not repeat with the model's `period`. Correct"
-    " the period, or remove what changes from one period to the next."
 )
 
 
@@ -72,6 +69,7 @@ class BifurcateJob:
         with np.errstate(all="ignore"):
             rates = Evaluator(system.rhs)(parameters, initial)
             defined = np.broadcast_to(np.isfinite(sum(rates) + sum(initial)), cells.count)
+            arrays["reason"] = np.full(cells.count, reasons.NONE)
             arrays["regime"][:], arrays["status"][:] = UNRESOLVED, NONFINITE
             for structure, index in self._by_zeros(cells, np.flatnonzero(defined)):
                 odd = self._classify(structure, cells, index, arrays)
@@ -80,8 +78,10 @@ class BifurcateJob:
                         self._classify(special, cells, np.array(again), arrays)
         r0 = self._r0(parameters, initial, arrays["status"])
         causes = {_TOO_MANY.format(self._branches): arrays["status"] == INCOMPLETE}
+        reason = arrays.pop("reason")
         if system.timed:
-            causes[_NOT_PERIODIC] = defined & ~repeats(system, parameters)
+            reason[defined & ~repeats(system, parameters)] = reasons.NOT_PERIODIC
+        causes |= {text: reason == code for code, text in reasons.WARNINGS.items()}
         notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
         return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
 
@@ -127,6 +127,7 @@ class BifurcateJob:
         verdict = classifier(sample, self._branches + 1)
         self._store_attractors(verdict, index, arrays)
         arrays["regime"][index], arrays["status"][index] = verdict.regime, verdict.status
+        arrays["reason"][index] = verdict.reason
         if not (equilibria := verdict.equilibria):
             return index[:0]
         exists, states = equilibria.exists, equilibria.states
@@ -138,7 +139,10 @@ class BifurcateJob:
             arrays["n_endemic"][index] = (states[infected] > 0).any(0).sum(0)
         crowded = exists.sum(0) > self._branches
         arrays["certain"][index] = equilibria.complete & ~crowded
-        arrays["regime"][index[crowded]] = UNRESOLVED
+        arrays["regime"][index[crowded]], arrays["reason"][index[crowded]] = (
+            UNRESOLVED,
+            reasons.NONE,
+        )
         arrays["status"][index[crowded & (verdict.status == OK)]] = INCOMPLETE
         singular = (equilibria.leading == 0) & ~equilibria.stable
         return index[~equilibria.complete & (singular.any(0) | crowded)]
@@ -146,12 +150,12 @@ class BifurcateJob:
     def _store_attractors(
         self, verdict: Verdict, index: np.ndarray, arrays: dict[str, np.ndarray]
     ) -> None:
-        fates = verdict.attractors
-        columns = {"period": fates.period, "lyapunov": fates.lyapunov}
-        columns["period_multiple"] = np.where(fates.multiple > 0, fates.multiple, np.nan)
+        ends = verdict.attractors
+        columns = {"period": ends.period, "lyapunov": ends.lyapunov}
+        columns["period_multiple"] = np.where(ends.multiple > 0, ends.multiple, np.nan)
         for i, x in enumerate(self._system.states):
-            columns |= {f"{x}_min": fates.low[i], f"{x}_max": fates.high[i]}
-            columns[f"{x}_strobe"] = fates.strobe[i].T
+            columns |= {f"{x}_min": ends.low[i], f"{x}_max": ends.high[i]}
+            columns[f"{x}_strobe"] = ends.strobe[i].T
         for name in columns.keys() & arrays.keys():
             arrays[name][index] = np.nan
             arrays[name][index[verdict.moving]] = columns[name]

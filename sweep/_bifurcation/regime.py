@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors import results as fate
-from sweep._attractors.results import SAMPLES, Fates, RestPoints, same_attractor, undecided
-from sweep._attractors.search import attractors_of
+from sweep._attractors import results as kinds
+from sweep._attractors.model import OrbitModel, orbit_model
+from sweep._attractors.results import SAMPLES, LimitSets, RestPoints, same_attractor, undecided
+from sweep._attractors.search import find_limit_sets
+from sweep._bifurcation import reasons
 from sweep._bifurcation import starts as starting
+from sweep._bifurcation.population import Population
 from sweep._bifurcation.variables import (
     CHAOTIC,
     DISEASE_FREE,
@@ -19,7 +22,6 @@ from sweep._bifurcation.variables import (
     EXTINCT,
     MULTISTABLE,
     PERIODIC,
-    STEADY,
     UNRESOLVED,
 )
 from sweep._equilibria.domain import bounds_of
@@ -27,86 +29,86 @@ from sweep._equilibria.finder import Equilibria, Finder, Sample
 from sweep._equilibria.reduced import ReducedModel
 from sweep._job import NEGATIVE, NONFINITE, OK
 from sweep._numerics.arrays import at_cells
+from sweep._numerics.tolerances.attractors import BEYOND_BOUNDS
 
 
 @dataclass
 class Verdict:
     regime: np.ndarray
     status: np.ndarray
+    reason: np.ndarray  # for which a cell is unresolved
     equilibria: Equilibria | None  # a forced model has none
     moving: np.ndarray  # the cells that have a cycle or a chaotic attractor
-    attractors: Fates  # one for each of them: that of the model's own start, if it reaches one
+    attractors: LimitSets  # one for each of them: that of the model's own start, if it reaches one
 
 
 class Classifier:
-    def __init__(self, structure: ReducedModel) -> None:
-        self._structure, self.finder = structure, Finder(structure)
-        self._reduction, self._system = structure.reduction, structure.reduction.full
+    def __init__(self, model: ReducedModel) -> None:
+        self._model, self.finder, self._population = model, Finder(model), Population(model)
+        self._reduction, self._system = model.reduction, model.reduction.full
         self._forced = self._system.timed
-        # With a conserved head count, those who are gone from the other states are in a counter.
-        closed = any(min(law) >= 0 for law in self._reduction.laws.values())
-        hosts = len(self._system.infected) < len(self._reduction.kept)
-        self._emptied = EXTINCT if hosts and not closed else DISEASE_FREE
+
+    @cached_property
+    def _orbits(self) -> OrbitModel:
+        return orbit_model(self._reduction, self._model.rhs, self._population.hosts)
+
+    @cached_property
+    def _burns_out(self) -> bool:
+        """Whether, without an endemic equilibrium, an outbreak must end with hosts to spare."""
+        return self._model.has_family and not self._population.spreads_among_few
 
     @cached_property
     def _planar(self) -> bool:
-        return self._structure.limit.is_planar(len(self._system.states))
+        return self._model.limit.is_planar(len(self._system.states))
 
     @cached_property
     def _no_cycles(self) -> bool:
-        return self._structure.limit.excludes_cycles(len(self._system.states))
+        return self._model.limit.excludes_cycles(len(self._system.states))
 
     def prepare(self) -> None:
         self.finder.prepare()
-        structure = self._structure
-        skipped = structure.limit.rests or structure.has_family or self._no_cycles
-        if structure.rhs and (self._forced or not skipped):
-            attractors_of(self._reduction).prepare()
+        skipped = self._model.limit.rests or self._burns_out or self._no_cycles
+        if self._model.rhs and (self._forced or not skipped):
+            self._orbits.prepare()
 
     def __call__(self, cells: Sample, most: int) -> Verdict:
         """A cell with `most` equilibria has too many, and its regime means nothing."""
         if self._forced and self.finder.rhs:
-            return self._judge(cells, None, *self._forced_fates(cells))
+            return self._judge(cells, None, *self._follow_forced(cells))
         equilibria = self.finder(cells, most)
         regime, certain = self._by_eigenvalues(cells, equilibria)
         index = np.flatnonzero(~certain & (equilibria.exists.sum(0) < most))
         some, known = cells.take(index), equilibria.take(index)
-        cell, fates = self._fates(some, known, self._starts(some, known))
+        cell, ends = self._follow(some, known, self._starts(some, known))
         # Integration checks the search: a rest point that was missed is added, and its cell redone.
-        missed = (fates.kind == fate.REST) & (fates.branch < 0)
+        missed = (ends.kind == kinds.REST) & (ends.branch < 0)
         if missed.any():
             again, first = np.unique(cell[missed], return_index=True)
-            hints = fates.point[:, missed][:, None, first]
+            hints = ends.point[:, missed][:, None, first]
             better = self.finder(some.take(again), most, hints)
             equilibria = equilibria.replaced(index[again], better)
             known = equilibria.take(index)
-            cell, fates = self._fates(some, known, self._starts(some, known))
-        part, status = self._judge(some, known, cell, fates), np.full(len(regime), OK, "int8")
-        regime[index], status[index] = part.regime, part.status
+            cell, ends = self._follow(some, known, self._starts(some, known))
+        part = self._judge(some, known, cell, ends)
+        status, reason = (np.full(len(regime), x, "int8") for x in (OK, reasons.NONE))
+        regime[index], status[index], reason[index] = part.regime, part.status, part.reason
         listed = None if self._forced else equilibria
-        return Verdict(regime, status, listed, index[part.moving], part.attractors)
-
-    def _at_rest(self, states: np.ndarray) -> np.ndarray:
-        """The regime in which these full states are the only attractor."""
-        infected = list(self._system.infected)
-        if not infected:
-            return np.full(states.shape[1:], STEADY, "int8")
-        regime = np.where((abs(states) > 0).any(0), DISEASE_FREE, self._emptied).astype("int8")
-        return np.where((states[infected] > 0).any(0), np.int8(ENDEMIC), regime)
+        return Verdict(regime, status, reason, listed, index[part.moving], part.attractors)
 
     def _resting_attractors(self, equilibria: Equilibria) -> tuple[np.ndarray, np.ndarray]:
         """Which equilibria count as attractors, and the regime of each."""
-        kinds = self._at_rest(equilibria.states)
+        names = self._population.at_rest(equilibria.states)
         attracts = equilibria.stable
-        if self._structure.has_family:
-            # Where the family's own point is unstable, an outbreak may still end elsewhere on it.
-            alone = ~(kinds == ENDEMIC).any(0) & np.isfinite(equilibria.leading[0])
-            attracts = attracts | alone & equilibria.exists & (kinds == DISEASE_FREE)
-        return attracts, kinds
+        if self._burns_out:
+            # Of a closed epidemic's line of rest points, the one that is listed may be unstable.
+            # An outbreak then ends elsewhere on the line.
+            alone = ~(names == ENDEMIC).any(0) & np.isfinite(equilibria.leading[0])
+            attracts = attracts | alone & equilibria.exists & (names == DISEASE_FREE)
+        return attracts, names
 
     def _in_plane(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
         """The cells in which every attractor is an equilibrium, or a loop around endemic ones."""
-        free = (self._at_rest(equilibria.states) == DISEASE_FREE) & equilibria.exists
+        free = (self._population.at_rest(equilibria.states) == DISEASE_FREE) & equilibria.exists
         hyperbolic = (equilibria.stable | (equilibria.leading.real != 0)).all(0)
         sound = self._planar & equilibria.complete & free.any(0) & hyperbolic
         for values in cells.parameters:
@@ -117,14 +119,14 @@ class Classifier:
         self, cells: Sample, equilibria: Equilibria
     ) -> tuple[np.ndarray, np.ndarray]:
         """The regime, and the cells in which no other attractor can exist."""
-        attracts, kinds = self._resting_attractors(equilibria)
-        found, endemic = attracts.sum(0), (kinds == ENDEMIC).any(0)
-        regime = np.where(found > 1, MULTISTABLE, (kinds * attracts).sum(0)).astype("int8")
+        attracts, names = self._resting_attractors(equilibria)
+        found, endemic = attracts.sum(0), (names == ENDEMIC).any(0)
+        regime = np.where(found > 1, MULTISTABLE, (names * attracts).sum(0)).astype("int8")
         certain = np.full(len(found), not self.finder.rhs)
-        if self._structure.limit.rests:
+        if self._model.limit.rests:
             certain |= equilibria.stable.any(0)
-        if self._structure.has_family:
-            certain |= (found == 1) & ~endemic
+        if self._model.has_family:
+            certain |= (found == 1) & ~endemic & self._burns_out
         elif self._planar:
             certain |= (
                 self._in_plane(cells, equilibria) & (found > 0) & (self._no_cycles | ~endemic)
@@ -137,8 +139,8 @@ class Classifier:
             return np.empty((len(finder.rhs), 0, 0))
         own, wide = cells.initial[:, None].copy(), starting.far_and_wide(finder, cells)
         if finder.reduction.system.infected:
-            kinds = self._at_rest(equilibria.states)
-            invades = ~(equilibria.stable & (kinds == DISEASE_FREE)).any(0)
+            names = self._population.at_rest(equilibria.states)
+            invades = ~(equilibria.stable & (names == DISEASE_FREE)).any(0)
             wide[:, 0, ~invades] = np.nan
             # In a plane, orbits cannot cross: one from outside and those from inside are enough.
             planar = self._in_plane(cells, equilibria)
@@ -146,10 +148,10 @@ class Classifier:
             own[:, 0, planar & np.isfinite(wide[0]).any(0)] = np.nan
         return np.concatenate([own, wide, starting.beside_unstable(finder, cells, equilibria)], 1)
 
-    def _fates(
+    def _follow(
         self, cells: Sample, equilibria: Equilibria | None, starts: np.ndarray
-    ) -> tuple[np.ndarray, Fates]:
-        """The cell and the fate of each start. They are in order, and the model's own is first."""
+    ) -> tuple[np.ndarray, LimitSets]:
+        """The cell and the limit set of each start. The model's own is first in each."""
         cell, which = np.nonzero(np.isfinite(starts).all(0).T)
         if not len(cell):
             return cell, undecided(0, len(self._system.states), len(starts), SAMPLES * self._forced)
@@ -158,84 +160,99 @@ class Classifier:
             # One that attracts at a threshold has a leading eigenvalue of 0.
             leading = equilibria.leading - np.where(equilibria.stable, 1e-300, 0)
             rests = RestPoints(equilibria.reduced, leading).take(cell)
-        search = attractors_of(self._reduction)
         parameters = at_cells(cells.parameters, cell)
-        fates = search(parameters, starts[:, which, cell], rests, cells.stop)
+        ends = find_limit_sets(self._orbits, parameters, starts[:, which, cell], rests, cells.stop)
         if self._forced and not self._reduction.system.timed:  # the forcing is switched off
-            still = np.where(fates.low == fates.high, fates.low, np.nan)
-            fates = replace(fates, strobe=np.repeat(still[:, None], SAMPLES, 1))
-        return cell, fates
+            still = np.where(ends.low == ends.high, ends.low, np.nan)
+            ends = replace(ends, strobe=np.repeat(still[:, None], SAMPLES, 1))
+        return cell, ends
 
-    def _forced_fates(self, cells: Sample) -> tuple[np.ndarray, Fates]:
+    def _follow_forced(self, cells: Sample) -> tuple[np.ndarray, LimitSets]:
         finder, own = self.finder, cells.initial[:, None]
-        _, first = self._fates(cells, None, own)
-        settled = np.isin(first.kind, (fate.REST, fate.CYCLE, fate.CHAOS))
+        _, first = self._follow(cells, None, own)
+        settled = np.isin(first.kind, (kinds.REST, kinds.CYCLE, kinds.CHAOS))
         kicks = np.where(settled, starting.around(finder, cells, first.point), np.nan)
         others = np.concatenate([starting.far_and_wide(finder, cells), kicks], 1)
-        cell, later = self._fates(cells, None, others)
+        cell, later = self._follow(cells, None, others)
         cell = np.concatenate([np.arange(len(settled)), cell])
         order = np.argsort(cell, kind="stable")
         both = (
             np.concatenate(x, -1)
             for x in zip(vars(first).values(), vars(later).values(), strict=True)
         )
-        return cell[order], Fates(*both).take(order)
+        return cell[order], LimitSets(*both).take(order)
+
+    def _regimes_of(self, ends: LimitSets) -> np.ndarray:
+        """The regime in which each of these limit sets is the only attractor."""
+        names: dict[int, Any] = {
+            kinds.REST: self._population.at_rest(ends.high),
+            kinds.CYCLE: PERIODIC,
+            kinds.CHAOS: CHAOTIC,
+            kinds.DISEASE_FREE: DISEASE_FREE,
+            kinds.EXTINCT: self._population.emptied,
+        }
+        return np.select([ends.kind == x for x in names], list(names.values()), UNRESOLVED)
 
     def _judge(
-        self, cells: Sample, equilibria: Equilibria | None, cell: np.ndarray, fates: Fates
+        self, cells: Sample, equilibria: Equilibria | None, cell: np.ndarray, ends: LimitSets
     ) -> Verdict:
-        count, kind = len(cells.size), fates.kind
-        regimes = np.select(
-            [
-                kind == x
-                for x in (fate.REST, fate.CYCLE, fate.CHAOS, fate.DISEASE_FREE, fate.EXTINCT)
-            ],
-            [self._at_rest(fates.high), PERIODIC, CHAOTIC, DISEASE_FREE, self._emptied],
-            UNRESOLVED,
+        """Weigh the equilibria and the limit sets of the starts. `cell` says whose each is."""
+        count, kind, regimes = len(cells.size), ends.kind, self._regimes_of(ends)
+        new = (regimes != UNRESOLVED) & ~self._out_of_bounds(cells, cell, ends)
+        # What is still growing when the search ends, a thousandfold on, is on no attractor.
+        escapes = (kind == kinds.DIVERGED) | (kind == kinds.UNDECIDED) & (
+            ends.reason == kinds.GROWS
         )
-        counts = (regimes != UNRESOLVED) & ~self._out_of_bounds(cells, cell, fates)
-        doubtful = kind == fate.UNDECIDED
+        doubt = np.where((kind == kinds.UNDECIDED) & ~escapes, ends.reason, reasons.NONE)
         found, regime = np.zeros(count, int), np.zeros(count, "int8")
         if equilibria:
-            attracts, kinds = self._resting_attractors(equilibria)
-            found, regime = attracts.sum(0), (kinds * attracts).max(0, initial=0)
-            doubtful |= counts & (kind == fate.REST) & (fates.branch < 0)
-            counts &= kind != fate.REST
-            if not self._structure.has_family:
+            attracts, names = self._resting_attractors(equilibria)
+            found, regime = attracts.sum(0), (names * attracts).max(0, initial=0)
+            doubt[new & (kind == kinds.REST) & (ends.branch < 0)] = reasons.UNCONFIRMED
+            new &= kind != kinds.REST
+            if not self._model.has_family:
                 # At a backward threshold the infection comes back, later than any run can see.
-                repels = (equilibria.leading == 0) & ~attracts & (kinds == DISEASE_FREE)
-                doubtful |= (regimes == DISEASE_FREE) & repels.any(0)[cell]
+                repels = (equilibria.leading == 0) & ~attracts & (names == DISEASE_FREE)
+                doubt[(regimes == DISEASE_FREE) & repels.any(0)[cell]] = reasons.DEGENERATE
             for listed in (DISEASE_FREE, EXTINCT):
-                counts &= (regimes != listed) | ~(attracts & (kinds == listed)).any(0)[cell]
-        # One attractor for each cell, and whether any start reached another.
-        reached = np.flatnonzero(counts)
+                new &= (regimes != listed) | ~(attracts & (names == listed)).any(0)[cell]
+        # One more attractor for each cell, and whether any start reached yet another.
+        reached = np.flatnonzero(new)
         having, first, group = np.unique(cell[reached], return_index=True, return_inverse=True)
-        differs = ~same_attractor(fates.take(reached), fates.take(reached[first][group]))
+        same = same_attractor(ends.take(reached), ends.take(reached[first][group]))
+        same |= (regimes[reached] == DISEASE_FREE) & (
+            regimes[reached[first][group]] == DISEASE_FREE
+        )
         found[having] += 1
-        found[cell[reached[differs]]] += 1
+        found[cell[reached[~same]]] += 1
         regime[having] = regimes[reached[first]]
 
-        def in_cell(mask: np.ndarray) -> np.ndarray:
-            return np.bincount(cell[mask], minlength=count) > 0
-
-        own = kind[np.searchsorted(cell, np.arange(count))]
-        regime[(found == 0) | in_cell(doubtful) | (own == fate.DIVERGED)] = UNRESOLVED
+        first_start = np.searchsorted(cell, np.arange(count))
+        own, escaped = kind[first_start], np.bincount(cell[escapes], minlength=count) > 0
+        reason = np.where(found > 0, reasons.NONE, np.where(escaped, kinds.GROWS, reasons.OUTSIDE))
+        doubted, first = np.unique(cell[doubt != reasons.NONE], return_index=True)
+        reason[doubted] = doubt[doubt != reasons.NONE][first]
+        reason[escapes[first_start]] = kinds.GROWS
+        regime[reason != reasons.NONE] = UNRESOLVED
         regime[found > 1] = MULTISTABLE
-        status = np.select([own == fate.DIVERGED, own == fate.NEGATIVE], [NONFINITE, NEGATIVE], OK)
-        moves = np.flatnonzero(counts & (self._forced | np.isin(kind, (fate.CYCLE, fate.CHAOS))))
+        reason[(found > 1) | (own == kinds.NEGATIVE)] = reasons.NONE  # the latter is flagged
+        status = np.select(
+            [own == kinds.DIVERGED, own == kinds.NEGATIVE], [NONFINITE, NEGATIVE], OK
+        )
+        moves = np.flatnonzero(new & (self._forced | np.isin(kind, (kinds.CYCLE, kinds.CHAOS))))
         moving, first = np.unique(cell[moves], return_index=True)
-        return Verdict(regime, status.astype("int8"), equilibria, moving, fates.take(moves[first]))
+        return Verdict(regime, status, reason, equilibria, moving, ends.take(moves[first]))
 
-    def _out_of_bounds(self, cells: Sample, cell: np.ndarray, fates: Fates) -> np.ndarray:
+    def _out_of_bounds(self, cells: Sample, cell: np.ndarray, ends: LimitSets) -> np.ndarray:
         """Whether an attractor lies wholly outside the model's [bounds]."""
         low, high = bounds_of(self._system, at_cells(cells.parameters, cell), False)
         outside: Any = np.zeros(len(cell), bool)
         for i in self._system.bounds:
-            slack = 1e-6 * cells.size[cell]
-            outside |= (fates.high[i] < low[i] - slack) | (fates.low[i] > high[i] + slack)
+            slack = BEYOND_BOUNDS * cells.size[cell]
+            outside |= (ends.high[i] < low[i] - slack) | (ends.low[i] > high[i] + slack)
         return outside
 
 
 @lru_cache(maxsize=256)
-def classifier_of(structure: ReducedModel) -> Classifier:
-    return Classifier(structure)
+def classifier_of(model: ReducedModel) -> Classifier:
+    return Classifier(model)

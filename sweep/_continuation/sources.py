@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep._attractors.model import orbit_model
 from sweep._attractors.results import CYCLE
-from sweep._attractors.search import attractors_of
+from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation.variables import CHAOTIC
 from sweep._continuation.cycles import Shooting
 from sweep._continuation.manifolds import Problem
@@ -151,11 +152,13 @@ def _free_cycles(plane: Plane, rates: Rates) -> Iterator[Source]:
         rests = scan.states[tuple(cells[which].T)][..., list(reduction.kept)].T
         tries = np.concatenate([sample.initial[:, None], 1.01 * rests], 1) + 1e-6 * sample.size
         attempt, cell = np.nonzero(np.isfinite(tries).all(0))
-        fates = attractors_of(reduction)(at_cells(sample.parameters, cell), tries[:, attempt, cell])
-        same = abs(fates.period / periods[tuple(cells[which[cell]].T)] - 1) < 1e-3
-        hits = np.flatnonzero((fates.kind == CYCLE) & same)
+        ends = find_limit_sets(
+            orbit_model(reduction), at_cells(sample.parameters, cell), tries[:, attempt, cell]
+        )
+        same = abs(ends.period / periods[tuple(cells[which[cell]].T)] - 1) < 1e-3
+        hits = np.flatnonzero((ends.kind == CYCLE) & same)
         hits = hits[np.unique(cell[hits], return_index=True)[1]]
-        points = equations.enter(fates.point.T[hits], fates.period[hits], places[cell[hits]])
+        points = equations.enter(ends.point.T[hits], ends.period[hits], places[cell[hits]])
         return which[cell[hits]], points
 
     def compare(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""The coordinates in which orbits are followed: logarithms, for states that can all but vanish.
+"""The coordinates in which orbits are followed: logarithms, for all that can nearly vanish.
 
 Between outbreaks the infected may fall below 1e-1000, and how far they fall decides when they come
 back. In logarithms such a trough is a straight line, which takes a few steps and cannot underflow.
+The same holds for the distance from an upper bound, such as 1 - x.
 """
 
 import math
@@ -12,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep._flow.logarithms import Logarithms, choose_logarithms
 from sweep._model.calculus import jacobian
 from sweep._model.expression import (
     ONE,
+    ZERO,
     Evaluator,
     Expr,
     apply,
@@ -22,65 +25,164 @@ from sweep._model.expression import (
     postorder,
     state,
     substitute,
+    total,
 )
-from sweep._model.operations import COMPARISONS
+from sweep._model.operations import ARITHMETIC, COMPARISONS
 from sweep._model.system import System
 from sweep._numerics.arrays import stack
-
-# A group that is smaller than this has the rates per head of this size, which are linear.
-FLOOR = 1e-140
+from sweep._numerics.tolerances.attractors import FLOOR
+from sweep._structure.bounds import Bound
+from sweep._structure.distances import add_distances
 
 
 class Coordinates:
-    """`system` is the model in these coordinates. Its last parameters are the signs of `signed`."""
+    """`system` is the model in these coordinates. Coordinate i stands for state i.
+
+    It has more parameters than the model: the sign of each logarithm's argument where that may be
+    negative, and the direction of each logit. Arrays are by coordinate and point.
+    """
 
     def __init__(self, model: System, logarithmic: bool = True) -> None:
         self.model, n = model, len(model.states)
         self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(model.rhs))
-        self.groups = _groups(model) if logarithmic else []
+        self._chosen = chosen = choose_logarithms(model) if logarithmic else Logarithms()
+        self._bounds = [*chosen.ratios, *(bound for bound, _ in chosen.replacing)]
+        parts = [i for bound in chosen.ratios for i in bound.parts]
+        self._changed = [*parts, *(i for _, i in chosen.replacing)]
+        self.groups = [*chosen.groups, *((i,) for i in self._changed)]
         self.logged = np.isin(np.arange(n), [i for group in self.groups for i in group])
-        self.signed = [] if model.infected else [i for (i,) in self.groups]
-        signs = {i: parameter(len(model.parameters) + k) for k, i in enumerate(self.signed)}
-        self.states = model.variables  # in terms of the coordinates
-        for group in self.groups:
-            top = reduce(lambda a, b: apply("max", a, b), map(state, group))
-            raised = apply("max", top, math.log(FLOOR))
-            for i in group:
-                logarithm = raised if len(group) == 1 else (state(i) - top) + raised
-                self.states[i] = signs.get(i, 1.0) * apply("exp", logarithm)
-        rates = self.express(model.rhs)
-        for i in np.flatnonzero(self.logged).tolist():
-            rates[i] = _per_head(rates[i], self.states[i])
+        self.ratios = np.isin(np.arange(n), parts)
+        self.logits = [bound.parts[0] for bound in chosen.ratios if len(bound.parts) == 1]
+        # These states depend on several coordinates, so their ranges must be watched themselves.
+        self.mixed = [i for i in self._changed if i not in self.logits]
+        self._signed = [*(() if model.infected else (i for (i,) in chosen.groups)), *self._changed]
+
+        first = len(model.parameters)
+        self._signs = {i: parameter(k) for k, i in enumerate(self._signed, first)}
+        self._directions = {
+            i: parameter(k) for k, i in enumerate(self.logits, first + len(self._signed))
+        }
+        extra = [f"sign of {model.states[i]}" for i in self._signed]
+        extra += [f"direction of {model.states[i]}" for i in self.logits]
+        self._states = self._states_above(FLOOR)
         names = [f"log {x}" if log else x for x, log in zip(model.states, self.logged, strict=True)]
-        parameters = {**model.parameters, **{f"sign of {model.states[i]}": 1.0 for i in signs}}
-        self.system = replace(model, states=tuple(names), parameters=parameters, rhs=tuple(rates))
+        system = model.augment(parameters=dict.fromkeys(extra, 1.0))
+        self.system = replace(system.with_rates(self._own_rates()), states=tuple(names))
+
+    def _states_above(self, floor: float) -> dict[Expr, Expr]:
+        """The model's states and then its distances, with no logarithm below the floor's."""
+        n, least = len(self.logged), math.log(floor) if floor else -math.inf
+        values = self.model.variables + [ZERO] * len(self._bounds)
+
+        def size(logarithm: Expr) -> Expr:
+            return apply("exp", apply("max", logarithm, least) if floor else logarithm)
+
+        for group in self.groups:
+            top = _greatest(list(map(state, group)))
+            for i in group:
+                # A group is raised as one, so that its members keep their shares.
+                shared = apply("exp", (state(i) - top) + apply("max", top, least))
+                own = size(state(i)) if len(group) == 1 or not floor else shared
+                values[i] = self._signs.get(i, ONE) * own
+        for k, bound in enumerate(self._chosen.ratios, n):
+            ratios = {i: self._directions.get(i, ONE) * state(i) for i in bound.parts}
+            top = _greatest([ZERO, *ratios.values()])
+            shares = {i: self._signs[i] * size(ratio - top) for i, ratio in ratios.items()}
+            whole = total([size(-top), *shares.values()])
+            values[k] = bound.constant * (size(-top) / whole)
+            for i, share in shares.items():
+                values[i] = bound.constant / -bound.weights[i] * (share / whole)
+        for k, (bound, i) in enumerate(self._chosen.replacing, n + len(self._chosen.ratios)):
+            others = {state(j): values[j] for j in bound.weights if j != i}
+            values[k] = values[i]
+            values[i] = substitute([bound.on_plane(i)], others)[0] + values[k] / bound.weights[i]
+        return {state(i): value for i, value in enumerate(values)}
+
+    def _own_rates(self) -> list[Expr]:
+        n = len(self.logged)
+        rhs = add_distances(self.model, self._bounds).rhs
+        rates = [
+            _per_head(x, state(i)) if i >= n or self.logged[i] else x for i, x in enumerate(rhs)
+        ]
+        for k, bound in enumerate(self._chosen.ratios, n):
+            for i in bound.parts:
+                rates[i] = self._directions.get(i, ONE) * (rates[i] - rates[k])
+        for k, (_, i) in enumerate(self._chosen.replacing, n + len(self._chosen.ratios)):
+            rates[i] = rates[k]
+        return substitute(rates[:n], self._states)
 
     def express(self, roots: Sequence[Expr]) -> list[Expr]:
         """Expressions of the model's states, in these coordinates."""
-        return substitute(roots, dict(zip(self.model.variables, self.states, strict=True)))
+        for k, bound in enumerate(self._bounds, len(self.logged)):
+            roots = bound.in_terms_of(state(k), roots)
+        return substitute(roots, self._states)
 
-    def enter(self, parameters: Sequence[Any], x: np.ndarray) -> tuple[list[Any], np.ndarray]:
-        """The parameters and coordinates of points. They are NaN for an epidemic's below 0."""
+    def enter(
+        self, parameters: Sequence[Any], x: np.ndarray, trace: Any = 0.0
+    ) -> tuple[list[Any], np.ndarray]:
+        """The parameters and coordinates of points. They are NaN for an epidemic's below 0.
+
+        What is exactly 0 has no logarithm. It is given `trace`, a size for each coordinate.
+        """
         z = x.astype("float64")
-        z[self.signed] = abs(z[self.signed])
+        trace = np.broadcast_to(trace, z.shape)
+        for bound, i in self._chosen.replacing:
+            z[i] = self._distance(bound, parameters, x)
+        z = np.where(self.logged[:, None] & (z == 0), trace, z)
+        for bound in self._chosen.ratios:
+            distance = self._distance(bound, parameters, x)
+            for i in bound.parts:
+                part = -Evaluator([bound.weights[i]])(parameters)[0] * x[i]
+                z[i] = np.where(
+                    part * distance == 0, trace[i] ** np.where(part, -1, 1), part / distance
+                )
+        signs = np.where(z[self._signed] < 0, -1.0, 1.0)
+        z[self._signed] *= signs
         z[self.logged] = np.log(z[self.logged])
-        return [*parameters, *np.where(x[self.signed] < 0, -1.0, 1.0)], z
+        return [*parameters, *signs, *np.ones((len(self.logits), z.shape[1]))], z
+
+    def _distance(self, bound: Bound, parameters: Sequence[Any], x: np.ndarray) -> np.ndarray:
+        """A point on the plane may round to either side of it."""
+        sizes = total(apply("abs", weight * state(i)) for i, weight in bound.weights.items())
+        distance, size = Evaluator([bound.distance, sizes])(parameters, x)
+        return np.where(
+            abs(distance) <= np.finfo(float).eps * len(bound.weights) * size, 0, distance
+        )
 
     def leave(self, parameters: Sequence[Any], z: np.ndarray) -> np.ndarray:
         """The model's states."""
-        x = z.copy()
-        x[self.logged] = np.exp(z[self.logged])
-        for i, sign in zip(self.signed, parameters[len(self.model.parameters) :], strict=True):
-            x[i] *= sign
-        return x
+        return stack(self._exact(parameters, z), z.shape[1])
+
+    def turn_logits(self, parameters: list[Any], z: np.ndarray, turning: np.ndarray) -> None:
+        """Measure the logits in this mask from their other bound. It changes both arguments."""
+        for i, direction in self._directions.items():
+            factor = np.where(turning[i], -1.0, 1.0)
+            z[i], parameters[direction.value] = z[i] * factor, parameters[direction.value] * factor
+
+    def sizes(self, z: np.ndarray) -> np.ndarray:
+        """How large what each coordinate measures is. For a ratio that is a share, up to 1."""
+        sizes = abs(z)
+        sizes[self.logged] = np.exp(z[self.logged])
+        sizes[self.ratios] = np.minimum(sizes[self.ratios], 1.0)
+        return sizes
+
+    @cached_property
+    def _exact(self) -> Evaluator:
+        return Evaluator(list(self._states_above(0.0).values())[: len(self.logged)])
 
     @cached_property
     def _rates(self) -> Evaluator:
         return Evaluator(self.system.rhs)
 
     @cached_property
-    def _slopes(self) -> Evaluator:
+    def _jacobian(self) -> Evaluator:
         return Evaluator(x for row in jacobian(self.system.rhs, self.system.variables) for x in row)
+
+    @cached_property
+    def _derivative(self) -> Evaluator:
+        return Evaluator(
+            x for row in jacobian(self._exact.roots, self.system.variables) for x in row
+        )
 
     def rates(self, parameters: Sequence[Any], z: np.ndarray, t: Any = 0.0) -> np.ndarray:
         return stack(self._rates(parameters, z, t), z.shape[1])
@@ -88,53 +190,38 @@ class Coordinates:
     def jacobian(self, parameters: Sequence[Any], z: np.ndarray) -> np.ndarray:
         """By rate, coordinate and point."""
         n, count = z.shape
-        return stack(self._slopes(parameters, z), count).reshape(n, n, count)
+        return stack(self._jacobian(parameters, z), count).reshape(n, n, count)
+
+    def derivative(self, parameters: Sequence[Any], z: np.ndarray) -> np.ndarray:
+        """Of the model's states: by state, coordinate and point."""
+        n, count = z.shape
+        return stack(self._derivative(parameters, z), count).reshape(n, n, count)
+
+
+def _greatest(values: Sequence[Expr]) -> Expr:
+    return reduce(lambda a, b: apply("max", a, b), values)
 
 
 def _per_head(rate: Expr, size: Expr) -> Expr:
     """rate / size, by cancelling if every term has that factor."""
-    cancelled: dict[Expr, Expr | None] = {size: ONE}
+    cancelled: dict[Expr, Expr | None] = {}
 
-    def cancel(node: Expr, depth: int) -> Expr | None:
-        if node in cancelled or not node.states & size.states or depth > 50:
-            return cancelled.get(node)
-        result = None
-        if node.op in ("add", "sub", "neg", "mul", "div"):
-            a, b = node.args[0], node.args[-1]
-            first, last = cancel(a, depth + 1), cancel(b, depth + 1)
-            if node.op in ("mul", "div") and first:
-                result = apply(node.op, first, b)
-            elif node.op == "mul" and last:
-                result = a * last
-            elif node.op != "div" and first and last:
-                result = apply(node.op, *(first, last)[: len(node.args)])
-        cancelled[node] = result
-        return result
+    def opens(node: Expr) -> bool:
+        return node.op in ARITHMETIC and bool(node.states & size.states)
 
-    return cancel(rate, 0) or rate / size
+    for node in postorder([rate], opens):
+        parts = [cancelled[arg] for arg in node.args] if opens(node) else []
+        cancelled[node] = ONE if node is size else _cancel(node, parts) if parts else None
+    return cancelled[rate] or rate / size
 
 
-def _groups(model: System) -> list[tuple[int, ...]]:
-    """Sets of states that rise and fall together, and grow from nothing but themselves.
-
-    They are the infected that infect one another, and each other state that cannot leave 0.
-    """
-    n, rng = len(model.states), np.random.default_rng(0)
-    parameters = rng.uniform(0.2, 0.8, (len(model.parameters), 8))
-    values, t = rng.uniform(0.2, 0.8, (n, 8)), rng.uniform(0, 100, 8)
-    evaluate = Evaluator(model.rhs)
-
-    def rates_without(absent: Any) -> np.ndarray:
-        return stack(evaluate(parameters, values * ~np.isin(np.arange(n), absent)[:, None], t), 8)
-
-    infected = list(model.infected)
-    groups = [(i,) for i in range(n) if i not in infected and not rates_without(i)[i].any()]
-    baseline, feeds = rates_without(infected), np.eye(n, dtype=bool)
-    for j in infected:
-        alone = rates_without([i for i in infected if i != j])
-        feeds[infected, j] |= (alone != baseline).any(1)[infected]
-    for k in infected:  # Warshall's closure
-        feeds |= feeds[:, [k]] & feeds[[k]]
-    # Those that other infected feed one way, such as the hospitalised, only follow.
-    sources = (i for i in infected if (feeds[:, i] >= feeds[i]).all())
-    return [*dict.fromkeys(tuple(np.flatnonzero(feeds[i]).tolist()) for i in sources), *groups]
+def _cancel(node: Expr, parts: Sequence[Expr | None]) -> Expr | None:
+    """An operation without a factor, given those of its arguments that are without it."""
+    first, last = parts[0], parts[-1]
+    if node.op in ("mul", "div") and first:
+        return apply(node.op, first, node.args[1])
+    if node.op == "mul" and last:
+        return node.args[0] * last
+    if node.op != "div" and first and last:
+        return apply(node.op, *(first, last)[: len(parts)])
+    return None

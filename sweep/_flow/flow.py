@@ -71,15 +71,14 @@ class Flow:
                 coordinates = integrator.coordinates
                 stretch, matrix = integrator.linearise(orbits, _RTOL, _PATIENCE, orbits.period)
                 x = coordinates.leave(orbits.parameters, stretch.z)
-                before, after = (
-                    np.where(coordinates.logged[:, None], y, orbits.units)
-                    for y in (start[:, index], x)
-                )
                 arrived = stretch.report.outcome == ARRIVED
+                before, after = (
+                    np.moveaxis(coordinates.derivative(orbits.parameters, z) * orbits.units, -1, 0)
+                    for z in (orbits.z, stretch.z)
+                )
+                product = (after @ np.moveaxis(matrix, -1, 0))[arrived]
                 end[:, index[arrived]] = x[:, arrived]
-                monodromy[index[arrived]] = np.moveaxis(matrix * after[:, None] / before, -1, 0)[
-                    arrived
-                ]
+                monodromy[index[arrived]] = product @ np.linalg.inv(before[arrived])
         return end, monodromy
 
 

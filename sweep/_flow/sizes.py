@@ -4,9 +4,8 @@ import numpy as np
 
 from sweep._flow.coordinates import Coordinates
 from sweep._model.expression import bit_set
-from sweep._structure.faces import relative_states
-
-_NOTHING = 1e-280
+from sweep._numerics.tolerances.attractors import ABSOLUTE_BELOW, LEAST_UNIT, NOTHING
+from sweep._structure.faces import may_grow, relative_states
 
 
 class Sizes:
@@ -14,29 +13,37 @@ class Sizes:
 
     def __init__(self, coordinates: Coordinates) -> None:
         model, self._logged = coordinates.model, coordinates.logged[:, None]
-        positions, seeds = np.arange(len(model.states)), set(relative_states(model))
+        self._ratios = coordinates.ratios[:, None]
+        positions, relative = np.arange(len(model.states)), set(relative_states(model))
         # No step could carry a state through a jump at 0 with a relative error.
         self._unnamed = not model.infected and not coordinates.jumps
-        self._seeds = np.isin(positions, list(seeds))[:, None]
+        self._relative = np.isin(positions, list(relative))[:, None]
         # The recovered vanish in a trough as well, but nothing grows back from them.
-        others = seeds - set(model.infected)
-        inert = [i for i in others if not model.rhs[i].states & bit_set(others - {i})]
-        self._inert = np.isin(positions, inert)[:, None] & bool(model.infected) & ~self._seeds.all()
+        others, rhs = relative - set(model.infected), model.rhs
+        inert = [
+            i for i in others if not (rhs[i].states & bit_set(others - {i}) or may_grow(rhs[i], i))
+        ]
+        self._inert = (
+            np.isin(positions, inert)[:, None] & bool(model.infected) & ~self._relative.all()
+        )
 
     def units(self, sizes: np.ndarray) -> np.ndarray:
         """From the sizes of the states. One that is next to nothing borrows from the largest."""
-        largest = np.where(sizes.max(0) > 0, sizes.max(0), 1.0)
-        units = np.where(sizes > 0, np.maximum(sizes, 1e-9 * largest), 1e-3 * largest)
+        largest = np.where(self._ratios, 0.0, sizes).max(0)
+        largest = np.where(largest > 0, largest, 1.0)
+        units = np.where(
+            sizes > 0, np.maximum(sizes, LEAST_UNIT * largest), ABSOLUTE_BELOW * largest
+        )
         return np.where(self._logged, 1.0, units)
 
     def floors(self, units: np.ndarray, lowest: np.ndarray) -> np.ndarray:
-        """The sizes below which errors are absolute. A seed matters however small it is.
+        """The sizes below which errors are absolute. What can grow back matters at any size.
 
-        Where no infected are named, any state that has stayed positive may be one.
+        Where no infected are named, any state that has stayed positive may be of that kind.
         """
-        delicate = (self._seeds & ~self._inert) | (self._unnamed & (lowest > 0))
-        return np.where(self._logged, 1.0, np.where(delicate, _NOTHING, 1e-3 * units))
+        delicate = (self._relative & ~self._inert) | (self._unnamed & (lowest > 0))
+        return np.where(self._logged, 1.0, np.where(delicate, NOTHING, ABSOLUTE_BELOW * units))
 
     def strict(self, floors: np.ndarray) -> np.ndarray:
         """Floors at which every trough is accurate, even one that has no effect."""
-        return np.where(self._seeds & ~self._logged, _NOTHING, floors)
+        return np.where(self._relative & ~self._logged, NOTHING, floors)

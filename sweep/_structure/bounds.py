@@ -43,6 +43,16 @@ class Bound:
         """The states that are taken from the whole."""
         return [i for i, weight in self.weights.items() if sign(weight) < 0]
 
+    @property
+    def holds_always(self) -> bool:
+        """Whether it holds wherever the parameters are positive."""
+        return all(sign(x) > 0 for x in self.conditions)
+
+    @property
+    def solvable(self) -> bool:
+        """Whether a state follows from the distance in every cell, as no weight can be 0."""
+        return _is_never_zero(self.weights[self.parts[-1]])
+
     def on_plane(self, i: int) -> Expr:
         """The value of state i at which the distance is 0."""
         others = total(weight * state(j) for j, weight in self.weights.items() if j != i)
@@ -55,11 +65,10 @@ class Bound:
     def in_terms_of(self, u: Expr, roots: Sequence[Expr]) -> list[Expr]:
         """The expressions with `u` in place of the distance, so that they keep its digits."""
         roots = substitute(roots, {node: factor * u for node, factor in self.typed.items()})
-        pivot = self.parts[-1]
-        weight = self.weights[pivot]
-        if not _is_never_zero(weight):
+        if not self.solvable:
             return roots
-        changes = {u.value: (ZERO, u), pivot: (self.on_plane(pivot), u / weight)}
+        pivot = self.parts[-1]
+        changes = {u.value: (ZERO, u), pivot: (self.on_plane(pivot), u / self.weights[pivot])}
         return without_cancellation(roots, changes)
 
 

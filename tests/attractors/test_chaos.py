@@ -1,5 +1,5 @@
 import numpy as np
-from attractor_tools import fates_of
+from attractor_tools import limit_sets
 from numpy.testing import assert_allclose
 from user_models import MODELS, model
 
@@ -7,31 +7,31 @@ from sweep._attractors.results import CHAOS, CYCLE, REST, UNDECIDED, same_attrac
 
 
 def test_the_lorenz_attractor():
-    fates = fates_of(MODELS["lorenz"], rho=28, x_init=[1, -5, 8])
-    assert (fates.kind == CHAOS).all()
-    assert_allclose(fates.lyapunov, 0.9056, atol=0.015)
-    assert same_attractor(fates, fates.take([1, 2, 0])).all()
+    ends = limit_sets(MODELS["lorenz"], rho=28, x_init=[1, -5, 8])
+    assert (ends.kind == CHAOS).all()
+    assert_allclose(ends.lyapunov, 0.9056, atol=0.015)
+    assert same_attractor(ends, ends.take([1, 2, 0])).all()
 
 
 def test_a_chaotic_transient_is_not_chaos():
-    fates = fates_of(MODELS["lorenz"], rho=21.5, x_init=np.linspace(1, 20, 12))
-    assert (fates.kind == REST).all()
-    assert_allclose(abs(fates.point[0]), np.sqrt(8 / 3 * 20.5), rtol=1e-7)
+    ends = limit_sets(MODELS["lorenz"], rho=21.5, x_init=np.linspace(1, 20, 12))
+    assert (ends.kind == REST).all()
+    assert_allclose(abs(ends.point[0]), np.sqrt(8 / 3 * 20.5), rtol=1e-7)
 
 
 def test_mirror_images_of_a_lorenz_cycle_are_two_attractors():
     # Sparrow (1982): an asymmetric pair of cycles at 100.5, and one symmetric cycle at 350.
     sign = np.array([1, -1, 1, -1])
-    fates = fates_of(MODELS["lorenz"], rho=[100.5, 100.5, 350, 350], x_init=sign, y_init=sign)
-    assert (fates.kind == CYCLE).all()
-    assert list(same_attractor(fates.take([0, 2]), fates.take([1, 3]))) == [False, True]
+    ends = limit_sets(MODELS["lorenz"], rho=[100.5, 100.5, 350, 350], x_init=sign, y_init=sign)
+    assert (ends.kind == CYCLE).all()
+    assert list(same_attractor(ends.take([0, 2]), ends.take([1, 3]))) == [False, True]
 
 
 def test_a_torus_is_neither_chaos_nor_a_cycle():
     driven = model(
         {"x": "v", "v": "(1 - x^2)*v - x + F*cos(w*t)"}, {"F": 1, "w": 1}, {"x": 2}, period="2*pi/w"
     )
-    fates = fates_of(driven, w=[2.618, 1, 3], F=[0.5, 0.5, 2])
-    assert list(fates.kind) == [UNDECIDED, CYCLE, CYCLE]
-    assert list(fates.multiple) == [0, 1, 3]
-    assert_allclose(fates.period[1:], 2 * np.pi, rtol=1e-14)
+    ends = limit_sets(driven, w=[2.618, 1, 3], F=[0.5, 0.5, 2])
+    assert list(ends.kind) == [UNDECIDED, CYCLE, CYCLE]
+    assert list(ends.multiple) == [0, 1, 3]
+    assert_allclose(ends.period[1:], 2 * np.pi, rtol=1e-14)

@@ -80,7 +80,8 @@ def test_sir_media_agrees_with_its_cubic_and_with_scipy():
 
 def test_sir_media_at_exactly_its_threshold():
     grid = cells(beta=[0.00548, 0.01268, 0.00068], beta2=[1.2, 3, 0])
-    ds = sweep.bifurcate("sir_media", grid | media.FIXED)
+    with pytest.warns(sweep.SweepWarning, match="In 1 of 3 cells.*exactly on a threshold"):
+        ds = sweep.bifurcate("sir_media", grid | media.FIXED)
     assert (ds.eig_real.sel(branch=0) == 0).all()
     assert ds.n_endemic.values.tolist() == [1, 1, 0]
     # Backward, the disease-free state repels. In the second cell, orbits yet return to it.

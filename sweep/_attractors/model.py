@@ -1,0 +1,63 @@
+"""A model as the search for attractors sees it: without its conserved totals, and in logarithms."""
+
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+
+from sweep._attractors.cycles import Cycles
+from sweep._attractors.fading import Fading
+from sweep._flow.coordinates import Coordinates
+from sweep._flow.logarithms import choose_logarithms
+from sweep._flow.orbits import Integrator
+from sweep._flow.sizes import Sizes
+from sweep._model.expression import Expr, state
+from sweep._model.system import System
+from sweep._structure.conservation import Reduction
+from sweep._structure.faces import may_grow
+
+
+class OrbitModel:
+    """`system` has the states that the reduction keeps. `hosts` are among the full system's."""
+
+    def __init__(self, reduction: Reduction, system: System, hosts: Collection[int]) -> None:
+        self.reduction, self.system = reduction, system
+        self.hosts = [i for i in hosts if i not in reduction.counters]
+        self.coordinates = coordinates = Coordinates(system)
+        # The full system's states whose ranges are not those of one coordinate.
+        determined = [i for i in reduction.laws if reduction.states[i].op != "number"]
+        self.watched = [*(reduction.kept[k] for k in coordinates.mixed), *determined]
+        outputs = [*map(state, coordinates.mixed), *(reduction.states[i] for i in determined)]
+        self.integrator = Integrator(coordinates, outputs)
+        self.sizes, self.fading = Sizes(coordinates), Fading(coordinates)
+        self.cycles = Cycles(self.integrator, self.fading)
+        # A mutant strain can grow by itself, and yet is no logarithm, as another feeds it.
+        fed = (i for i in system.infected if not coordinates.logged[i])
+        self.fed_strains = [i for i in fed if may_grow(system.rhs[i], i)]
+        self.holds_hosts = np.isin(reduction.kept, self.hosts)
+
+    def prepare(self) -> None:
+        """Compile the kernel that every start needs. Others are compiled when one is needed."""
+        self.integrator.kernel(False, False)
+
+
+@lru_cache(maxsize=256)
+def orbit_model(
+    reduction: Reduction, rhs: tuple[Expr, ...] = (), hosts: tuple[int, ...] = ()
+) -> OrbitModel:
+    """`rhs` has the reduced rates without the terms that a parameter of 0 switches off.
+
+    They get kernels of their own only if they call for other coordinates, as when a pathogen in
+    water stops infecting, and no longer rises and falls with the infected.
+    """
+    system = reduction.system
+    special = system.with_rates(rhs) if rhs and rhs != system.rhs else system
+    differs = choose_logarithms(special).outline != choose_logarithms(system).outline
+    # Forcing that is switched off still sets the times at which the states are sampled.
+    own = differs and special.timed == system.timed
+    return _shared(
+        reduction, special if own else system, hosts or range(len(reduction.full.states))
+    )
+
+
+_shared = lru_cache(maxsize=64)(OrbitModel)

@@ -1,0 +1,57 @@
+"""Of the search for attractors: how orbits are measured, and what counts as evidence."""
+
+# Below this size a group of states has the rates per head that it has at this size, where they are
+# linear. Its square is still a float, so products of two such states do not underflow.
+FLOOR = 1e-140
+# The least size that a state which is no logarithm is followed to, just clear of underflow.
+NOTHING = 1e-280
+# A state's error is absolute below this share of its usual size, unless it can grow back.
+ABSOLUTE_BELOW = 1e-3
+# A state's usual size is at least this share of the largest state's, or rounding would rule it.
+LEAST_UNIT = 1e-9
+
+# The error of a step on the way to an attractor. The attractor itself is solved for more exactly.
+TRANSIENT_RTOL = 1e-6
+# The share of the population that is put into a group that starts at 0, so that it can invade.
+TRACE = 1e-9
+# An orbit that grows by this factor has diverged; by the second, if its steps have collapsed too.
+DIVERGED, DIVERGED_IF_STALLED = 1e30, 1e6
+# Of an orbit that could not be decided, this much growth is given as the reason.
+GROWN = 1e3
+# Below 0 by the first share of the peak is negative. By the second it is if the rates lead there.
+PLAINLY_NEGATIVE, BARELY_NEGATIVE = 1e-3, 1e-9
+
+# A group below this share of the population, or of its own peak, is tested for dying out.
+SMALL = 1e-6
+# It is dying out if, once removed, it falls at the rate that was seen, to within this share.
+SAME_DECAY = 0.3
+# A population has vanished below this share of its peak if it falls steadily, and below the second
+# in any case.
+VANISHED, VANISHED_ANYHOW = 1e-12, 1e-100
+# The fall is not steady if some state's share of the population rises by this much in a round.
+SHIFT_IN_SHARES = 1e-2
+# A state that changes by less than this share of itself in a round has settled.
+SETTLED = 1e-5
+# Beside the population, a state below this share is rounding, and counts as 0.
+ABSENT = 1e-14
+# A group below this share of the population has no effect on the other states, which then repeat
+# to within the second.
+UNFELT, REPEATING = 1e-15, 1e-9
+# A forced orbit stands still if no state swings by these shares of itself and of the largest.
+STILL, STILL_BESIDE_LARGEST = 1e-8, 1e-12
+# Two cycles are one if their ranges and periods agree to this share, which is a hundred times
+# their accuracy. The second share, of the largest state, spares troughs from that test.
+SAME_CYCLE, SAME_BESIDE_LARGEST = 1e-4, 1e-9
+
+# Chaos must stretch a tangent vector by this many e-folds, which no shear on a torus does.
+CHAOS_E_FOLDS = 50.0
+# An explicit step is held down by stability once its product with the fastest rate exceeds this.
+STIFF_STEP = 2.5
+# How far an orbit is pushed off an unstable rest point that it sits on, in its own units.
+PUSH = 1e-3
+# A value this small may come of the floor rather than of the model.
+NEAR_FLOOR = 1e10 * FLOOR
+# An orbit below TRACE is on its way to 0 if its leading multiplier is below this.
+CONTRACTING = 1 - 1e-6
+# An attractor is outside the model's [bounds] if it misses them by this share of the population.
+BEYOND_BOUNDS = 1e-6
