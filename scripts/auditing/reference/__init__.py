@@ -1,0 +1,1 @@
+"""What SciPy makes of a generated model. Nothing here imports sweep."""
