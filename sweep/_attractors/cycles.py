@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._attractors.fading import Fading
-from sweep._attractors.rest import NEAR
 from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import Integrator, Orbits, Stretch
 from sweep._numerics.arrays import best
 from sweep._numerics.linear import eigenvalues, identity, solve
+from sweep._numerics.tolerances.equilibria import NEAR_REST
 
 RTOL = 1e-10
 _FINE_RTOL = 1e-12  # where a multiplier near the unit circle magnifies errors
@@ -115,7 +115,7 @@ class Cycles:
             )
             multiple[index] = np.where(converged, self._least_multiple(some, stretch, k, out), k)
             found = converged & (multiple[index] == k)
-            collapsed = (amplitude < 0.3 * NEAR) & np.isfinite(step).all(0)
+            collapsed = (amplitude < 0.3 * NEAR_REST) & np.isfinite(step).all(0)
             verdict[index[found]], verdict[index[collapsed]] = FOUND, COLLAPSED
             some.z = z[:, index] = some.z + step * some.units
             going = ~found & ~collapsed & np.isfinite(step).all(0) & (steps[index] < _STEP_BUDGET)

@@ -9,15 +9,14 @@ from sweep._attractors.results import RestPoints
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.orbits import Orbits
 from sweep._numerics.arrays import best
-from sweep._numerics.linear import eigenvalues, identity, solve
-
-NEAR = 1e-4  # relative distance within which a rest point that was not given is looked for
-_WIDEST = 1e-3  # relative half-width of the trap around one that was
+from sweep._numerics.linear import eigenvalues, identity
+from sweep._numerics.newton import two_steps
+from sweep._numerics.tolerances import equilibria as tol
 
 
 def _safe_distance(leading: np.ndarray) -> np.ndarray:
     """A weakly damped spiral may lie inside an unstable cycle, of radius about √damping."""
-    return 0.03 * np.sqrt(-leading.real / abs(leading))
+    return tol.SPIRAL_TRAP * np.sqrt(-leading.real / abs(leading))
 
 
 class Traps:
@@ -32,13 +31,15 @@ class Traps:
         for branch, leading in enumerate(points.leading):
             index = np.flatnonzero(leading.real < 0)
             others, centre = centres[..., index], centres[:, branch, index]
-            present = abs(centre) > 1e-14 * population[index]
-            least = 1e-2 * np.maximum(peaks[:, index], 1e-3 * population[index])
+            present = abs(centre) > tol.ABSENT * population[index]
+            least = tol.LEAST_UNIT * np.maximum(peaks[:, index], tol.LEAST_PEAK * population[index])
             units = np.where(logged[:, None] & present, abs(centre), np.maximum(abs(centre), least))
             gaps = (abs(others - centre[:, None]) / units[:, None]).max(0)
             gaps[branch] = np.inf
-            radius = np.minimum(_safe_distance(leading[index]), 0.02 * np.fmin.reduce(gaps))
-            self._radii[:, branch, index] = np.minimum(radius, _WIDEST) * units
+            radius = np.minimum(
+                _safe_distance(leading[index]), tol.TRAP_SHARE * np.fmin.reduce(gaps)
+            )
+            self._radii[:, branch, index] = np.minimum(radius, tol.WIDEST_TRAP) * units
 
     def holding(self, index: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The branch whose trap holds each of these starts' points, or -1."""
@@ -63,15 +64,19 @@ class Rest(NamedTuple):
 def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np.ndarray) -> Rest:
     """Two steps of Newton's method from each orbit's point, without the groups that are gone."""
 
-    def slopes(orbits: Orbits, z: np.ndarray, gone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def scaled_rates(
+        orbits: Orbits, z: np.ndarray, gone: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         rates = coordinates.rates(orbits.parameters, z) / orbits.units
         return rates, fading.relative(rates, gone)
 
     z = fading.removed(orbits.z, gone)
     matrix = coordinates.jacobian(orbits.parameters, z) * orbits.units / orbits.units[:, None]
     matrix = fading.relative(matrix, gone)
-    rates, residual = slopes(orbits, z, gone)
-    index = np.flatnonzero((abs(residual) <= NEAR * abs(matrix).sum(1) + 1e-100).all(0))
+    rates, residual = scaled_rates(orbits, z, gone)
+    index = np.flatnonzero(
+        (abs(residual) <= tol.NEAR_REST * abs(matrix).sum(1) + tol.NEAR_ZERO).all(0)
+    )
     orbits = orbits.take(index)
     z, gone, matrix, rates, residual = (x[..., index] for x in (z, gone, matrix, rates, residual))
 
@@ -79,23 +84,28 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     leading = gone & (fading.leaders == np.arange(len(z)))[:, None]
     matrix = matrix + identity(matrix) * np.where(leading, rates, 0.0)
     size = abs(matrix).max((0, 1), initial=0)
-    # The shift lets a line of rest points through, but no drift along it.
-    shifted = identity(matrix) * (1e-14 * size + 1e-100) - matrix
-    first = solve(shifted, residual, cells_last=True)
-    z = z + first * orbits.units
-    rates, residual = slopes(orbits, z, gone)
-    second = solve(shifted, residual, cells_last=True)
-    z, distance = z + second * orbits.units, abs(first).max(0, initial=0)
-    near = (distance <= NEAR) & (abs(second).max(0, initial=0) <= 0.02 * distance + 1e-8)
+
+    def residual_after(step: np.ndarray) -> np.ndarray:
+        nonlocal rates
+        rates, residual = scaled_rates(orbits, z + step * orbits.units, gone)
+        return residual
+
+    first, second = two_steps(matrix, residual, residual_after)
+    z, distance = z + first * orbits.units + second * orbits.units, abs(first).max(0, initial=0)
+    contracts = abs(second).max(0, initial=0) <= tol.CONTRACTION * distance + tol.SETTLED_STEP
+    near = (distance <= tol.NEAR_REST) & contracts
     near &= fading.confirmed(rates, coordinates.rates(orbits.parameters, orbits.z), gone)
 
     exponent, settled = np.full(len(index), np.nan), near & fading.ends_infection(gone)
     perched, doubtful = np.zeros(len(index), bool), np.flatnonzero(near & ~settled)
     values = eigenvalues(matrix[..., doubtful], cells_last=True)
     value = best(values, values.real)
-    exponent[doubtful], perched[doubtful] = value.real, value.real > 1e-12 * size[doubtful]
-    settled[doubtful] = distance[doubtful] <= np.fmax(_safe_distance(value), 1e-11)
+    exponent[doubtful], perched[doubtful] = value.real, value.real > tol.GROWING * size[doubtful]
+    settled[doubtful] = distance[doubtful] <= np.fmax(_safe_distance(value), tol.AT_REST)
     settled &= ~perched
     return Rest(
-        index[settled], z[:, settled], exponent[settled], index[perched & (distance < 1e-7)]
+        index[settled],
+        z[:, settled],
+        exponent[settled],
+        index[perched & (distance < tol.AT_UNSTABLE)],
     )

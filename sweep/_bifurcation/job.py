@@ -12,8 +12,8 @@ from sweep._attractors.results import SAMPLES
 from sweep._bifurcation import reasons
 from sweep._bifurcation.regime import Verdict, classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
-from sweep._equilibria.finder import padded
 from sweep._equilibria.reduced import ReducedModel, reduce_model
+from sweep._equilibria.results import padded
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator

@@ -24,9 +24,10 @@ from sweep._bifurcation.variables import (
     PERIODIC,
     UNRESOLVED,
 )
-from sweep._equilibria.domain import bounds_of
-from sweep._equilibria.finder import Equilibria, Finder, Sample
+from sweep._equilibria.finder import Finder
 from sweep._equilibria.reduced import ReducedModel
+from sweep._equilibria.region import bounds_of
+from sweep._equilibria.results import Equilibria, Sample
 from sweep._job import NEGATIVE, NONFINITE, OK
 from sweep._numerics.arrays import at_cells
 from sweep._numerics.tolerances.attractors import BEYOND_BOUNDS

@@ -5,7 +5,8 @@ Arrays are by reduced state, start and cell. A start that is NaN is not used.
 
 import numpy as np
 
-from sweep._equilibria.finder import Equilibria, Finder, Sample
+from sweep._equilibria.finder import Finder
+from sweep._equilibria.results import Equilibria, Sample
 from sweep._equilibria.starts import outbreaks, pattern, scattered
 
 _FIRST_CASE, _OUTBREAK = 1e-6, 0.3  # shares of the population

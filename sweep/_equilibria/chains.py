@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep._equilibria.domain import Bounds
 from sweep._equilibria.elimination import Level, Triangular
 from sweep._equilibria.roots import real_roots, root_kernel
 from sweep._model.expression import Evaluator, Expr
 from sweep._model.rounding import gross
 from sweep._numerics.arrays import at_cells
-
-# A coefficient this far below its terms has too few digits left, given the error of earlier roots.
-_LOST = 1e-10
+from sweep._numerics.newton import Limits
+from sweep._numerics.tolerances import equilibria as tol
 
 
 class _Vanishing:
@@ -30,13 +28,13 @@ class _Vanishing:
             return values, np.False_
         lost = np.True_
         for value, size in zip(values, self._sizes(parameters, unknowns), strict=True):
-            lost = lost & (abs(value) <= _LOST * size)
+            lost = lost & (abs(value) <= tol.LOST_COEFFICIENT * size)
         return values, lost | ~np.isfinite(sum(values))
 
 
 class Chains:
     def __init__(self, triangular: Triangular, states: int) -> None:
-        self._chains, self._n = triangular.chains, states
+        self._chains, self._n, self.most = triangular.chains, states, triangular.most
         self._levels = {x: _Vanishing(x.coefficients) for chain in self._chains for x in chain}
         self._conditions = [_Vanishing([x]) for x in triangular.conditions]
 
@@ -45,7 +43,7 @@ class Chains:
             root_kernel()
 
     def __call__(
-        self, parameters: list[np.ndarray], bounds: Bounds, count: int
+        self, parameters: list[np.ndarray], bounds: Limits, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Candidates by state, candidate and cell, and the cells in which they may not be all."""
         doubt = np.zeros(count, bool)
@@ -55,7 +53,7 @@ class Chains:
         return np.concatenate([np.empty((self._n, 0, count)), *found], 1), doubt
 
     def _solve(
-        self, chain: Sequence[Level], parameters: list[Any], bounds: Bounds, doubt: np.ndarray
+        self, chain: Sequence[Level], parameters: list[Any], bounds: Limits, doubt: np.ndarray
     ) -> np.ndarray:
         count = len(doubt)
         cells, unknowns = np.arange(count), dict[int, np.ndarray]()
@@ -68,7 +66,7 @@ class Chains:
             inside = np.isfinite(roots) & ~lost
             if (x := level.unknown) < self._n:
                 low, high = at_cells([bounds[0][x], bounds[1][x]], cells)
-                slack = 1e-9 * sum(map(abs, unknowns.values()), abs(roots))
+                slack = tol.CANDIDATE_SLACK * sum(map(abs, unknowns.values()), abs(roots))
                 inside &= (roots >= low - slack) & (roots <= high + slack)
             parent, root = np.nonzero(inside.T)
             unknowns = {i: values[parent] for i, values in unknowns.items()}

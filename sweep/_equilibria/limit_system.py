@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._equilibria.polynomials import are_negative
+from sweep._equilibria.switches import Switches
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import (
     MINUS_ONE,
@@ -20,7 +21,6 @@ from sweep._model.expression import (
     ZERO,
     Expr,
     members,
-    postorder,
     state,
     substitute,
     total,
@@ -53,7 +53,7 @@ class LimitSystem(NamedTuple):
 def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> LimitSystem:
     """`rhs` has the rates of the full system."""
     system = reduction.full
-    if system.timed or any(x.op == "where" and x.args[0].states for x in postorder(rhs)):
+    if system.timed or Switches(rhs).jumps:
         return LimitSystem()  # a jump can attract without being an equilibrium
     moving = [i for i in range(len(rhs)) if i not in reduction.counters]
     driven = [state(i) for i in system.infected or moving if i in moving]
@@ -82,9 +82,9 @@ def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> Li
 def _bends(rhs: Sequence[Expr], core: Sequence[int], known: _Known) -> list[list[int]]:
     """Samples of how far the core's rates stray from their tangents."""
     rates, n = [rhs[i] for i in core], len(rhs)
-    slopes = differentiate(rates, {state(i): state(n + i) - state(i) for i in core})
+    changes = differentiate(rates, {state(i): state(n + i) - state(i) for i in core})
     moved = substitute(rates, {state(i): state(n + i) for i in core})
-    bends = [b - a - slope for a, b, slope in zip(rates, moved, slopes, strict=True)]
+    bends = [b - a - change for a, b, change in zip(rates, moved, changes, strict=True)]
     return [sample(bends, known, point) for point in range(3)]
 
 

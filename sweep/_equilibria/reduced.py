@@ -1,10 +1,12 @@
 """What the form of the equations says about their equilibria and attractors."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep._equilibria.limit_system import LimitSystem, limit_system
 from sweep._model.expression import ZERO, Expr, number, postorder, state, substitute
+from sweep._model.operations import KINKS
 from sweep._model.system import System
 from sweep._structure.conservation import (
     Reduction,
@@ -13,11 +15,12 @@ from sweep._structure.conservation import (
     reduce_system,
     without_zeros,
 )
+from sweep._structure.faces import invariant_face, vanishing
 
 
 @dataclass(frozen=True)
 class ReducedModel:
-    """What some cells have in common. Cells with equal structures are treated alike."""
+    """The model as some cells have it. Cells with equal reduced models are treated alike."""
 
     reduction: Reduction
     rhs: tuple[Expr, ...]  # the reduced rates, without the terms that are switched off
@@ -47,7 +50,11 @@ def _specialised(rhs: Sequence[Expr], known: Mapping[int, float]) -> tuple[Expr,
 
 def _has_family(rhs: Sequence[Expr], infected: Sequence[int], known: Mapping[int, float]) -> bool:
     """Whether the system conserves more once the infection is gone."""
-    face = substitute(rhs, {state(i): ZERO for i in infected})
-    if not infected or any(face[i] is not ZERO for i in infected):
+    if not infected or invariant_face(rhs, infected) != set(infected):
         return False
+    # Putting in 0 does not simplify such terms as min(I, capacity).
+    choices = [x for x in postorder(rhs) if x.op in KINKS or x.op == "where"]
+    gone = itertools.compress(choices, vanishing(choices, infected))
+    face = substitute(rhs, dict.fromkeys([*gone, *map(state, infected)], ZERO))
+    face = [ZERO if i in infected else rate for i, rate in enumerate(face)]
     return len(find_laws(face, known, range(len(face)))) > len(infected)

@@ -17,10 +17,10 @@ from sweep._kernel.flow import span, when
 from sweep._kernel.lanes import Lanes, finite, real, where
 from sweep._kernel.memory import Array, Block, Variable
 from sweep._kernel.trace import FLOAT64, current
+from sweep._numerics.tolerances import equilibria as tol
 
 MAX_DEGREE = 16
-_FAR = 1e100
-_TOUCH = 1e-10  # of its terms: a turning point this near 0 may be a double root
+_FAR = 1e100  # beyond any root that is looked for
 
 
 def real_roots(coefficients: Sequence[Any], count: int) -> np.ndarray:
@@ -68,7 +68,7 @@ def isolate(most: int, model: Any, table: Array, roots: Array) -> None:
                 root = Variable(right)
                 with when(crosses):
                     root.update(crosses, _bisect(value, left.value, right, at_right > 0.0))
-                touches = abs(at_right) <= _TOUCH * value(abs(right), sign=abs)
+                touches = abs(at_right) <= tol.DOUBLE_ROOT * value(abs(right), sign=abs)
                 found = (crosses | touches & finite(at_right)) & (abs(root.value) < _FAR)
                 # Underflow moves a root at 0 to just beside it.
                 exact = where(abs(root.value) < 1 / _FAR, 0.0, root.value)

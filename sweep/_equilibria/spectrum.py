@@ -10,10 +10,8 @@ from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._numerics import linear
 from sweep._numerics.arrays import at_cells, best
+from sweep._numerics.tolerances import equilibria as tol
 from sweep._structure.graph import components
-
-_ZERO = 2e-14  # of the terms on the diagonal
-_TINY = 1e-100
 
 
 class Spectrum:
@@ -33,13 +31,13 @@ class Spectrum:
         """The eigenvalue with the greatest real part, which is exactly 0 if rounding hides it."""
         leading = self._leading(parameters, states)
         if len(steep := np.flatnonzero(np.isnan(leading))):
-            # A power below 1 has no slope at 0, so take the limit from above.
-            near = np.where(states[:, steep] == 0, _TINY, states[:, steep])
+            # A power below 1 has no derivative at 0, so take the limit from above.
+            near = np.where(states[:, steep] == 0, tol.NEAR_ZERO, states[:, steep])
             limit = self._leading(at_cells(parameters, steep), near)
             further = self._leading(
-                at_cells(parameters, steep), np.where(near == _TINY, _TINY**2, near)
+                at_cells(parameters, steep), np.where(near == tol.NEAR_ZERO, tol.NEAR_ZERO**2, near)
             )
-            endless = abs(further) > 1.001 * abs(limit)
+            endless = abs(further) > (1 + tol.UNBOUNDED_GROWTH) * abs(limit)
             leading[steep] = np.where(endless, np.copysign(np.inf, limit.real), limit)
         return leading
 
@@ -49,7 +47,9 @@ class Spectrum:
         for size, evaluate in self._blocks:
             values = evaluate(parameters, states)
             re, im = _greatest(values[: size * size], size, count)
-            re = np.where(abs(re) <= _ZERO * (sum(values[size * size :]) + im), 0.0, re)
+            re = np.where(
+                abs(re) <= tol.ZERO_EIGENVALUE * (sum(values[size * size :]) + im), 0.0, re
+            )
             real, imag = np.maximum(real, re), np.where(re > real, im, imag)
         return np.where(np.isfinite(real), real + 1j * imag, np.nan)
 
@@ -90,9 +90,9 @@ class CentreManifold:
         order = abs(values).argsort(1)
         null = np.take_along_axis(vectors.real, order[:, :1, None], 1)[:, 0].T
         infection = null[self._infected].sum(0)
-        step = 1e-7 * size * np.sign(infection) * null
+        step = tol.CENTRE_STEP * size * np.sign(infection) * null
         near, far = (self._spectrum.leading(parameters, states + k * step).real for k in (1, 2))
         # Otherwise a is 0 too, or a second eigenvalue is, and higher orders decide.
-        first_order = abs(far - 2 * near) < 0.1 * abs(near)
-        simple = (abs(values) < 1e-9 * abs(values).max(1, keepdims=True)).sum(1) <= 1
-        return (near < 0) & first_order & simple & (abs(infection) > 1e-9)
+        first_order = abs(far - 2 * near) < tol.CENTRE_LINEARITY * abs(near)
+        simple = (abs(values) < tol.CENTRE_ZERO * abs(values).max(1, keepdims=True)).sum(1) <= 1
+        return (near < 0) & first_order & simple & (abs(infection) > tol.CENTRE_ZERO)

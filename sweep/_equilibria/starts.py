@@ -4,16 +4,34 @@ The starts are a fixed low-discrepancy pattern, scaled to each cell, so no cell 
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sweep._equilibria.domain import Bounds
+from sweep._equilibria.results import Sample
+from sweep._numerics.newton import Limits
 
 # The infected's share of the population: finely where branches crowd, and far down for the tiny
 # branch near a backward threshold.
 _SHARES = (1e-9, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 0.95, 10.0)
 _MAX_COMBINED = 4  # strains whose every combination is tried
+
+
+def for_search(
+    cells: Sample, bounds: Limits, strains: Sequence[Sequence[int]]
+) -> Iterator[tuple[np.ndarray, int]]:
+    """Starts, and for how many of Newton's steps their infected states are held."""
+    spread = scattered(cells.size, bounds, 16 if strains else 96)
+    own = np.stack([cells.rest, 0 * cells.rest, cells.initial], 1)
+    yield np.concatenate([own, spread], 1), 0
+    if not strains:
+        yield on_faces(spread[:, :32]), 0
+        return
+    uninfected = np.concatenate([spread[:, :4], on_faces(spread[:, 4:10])], 1)
+    uninfected[[i for strain in strains for i in strain]] = 0
+    yield uninfected, 0
+    for present in combinations(strains):
+        yield outbreaks(cells.rest, cells.size, present), 2
 
 
 def pattern(states: int, starts: int, skip: int = 0) -> np.ndarray:
@@ -23,7 +41,7 @@ def pattern(states: int, starts: int, skip: int = 0) -> np.ndarray:
     return (np.outer(steps, np.arange(skip + 1, skip + starts + 1)) % 1)[:, :, None]
 
 
-def scattered(size: np.ndarray, bounds: Bounds, starts: int) -> np.ndarray:
+def scattered(size: np.ndarray, bounds: Limits, starts: int) -> np.ndarray:
     """Across a bounded state's range, and over orders of magnitude around `size` for the others."""
     n = len(bounds[0])
     place, side = np.split(pattern(2 * n, starts), 2)

@@ -2,24 +2,13 @@
 
 import numpy as np
 import pytest
+from finding import find
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from user_models import MODELS, age_groups, model
 
 from sweep._equilibria.finder import Finder
 from sweep._equilibria.reduced import reduce_model
-
-
-def find(model, values, search=False):
-    system, count = model._system, max(map(len, values.values()), default=1)
-    finder = Finder(
-        reduce_model(system, {x: v for x, v in model.parameters.items() if x not in values})
-    )
-    if search:
-        finder._chains = None
-    parameters, initial = system.parameter_values(values), system.initial_values(values)
-    with np.errstate(all="ignore"):
-        return finder(finder.sample(parameters, initial, count, np.zeros(1, "int64")), 20)
 
 
 def random_cells(model, count, fixed=()):
