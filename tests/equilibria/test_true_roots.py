@@ -66,7 +66,7 @@ def test_the_certificate_of_a_point_that_the_rates_do_not_fix(rates, point, is_r
 def test_no_equilibrium_has_more_than_everyone_vaccinating(search):
     # Imitation with a vaccine that fails at times. The mixed strategy needs I = 1/omega.
     rates = {
-        "S": "mu*(1 - e*x) - beta*S*I - mu*S",
+        "S": "mu - mu*e*x - beta*S*I - mu*S",
         "I": "beta*S*I - (gamma + mu)*I",
         "x": "kappa*(x - x^2)*(omega*I - 1)",
     }
