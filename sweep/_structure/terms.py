@@ -5,10 +5,10 @@ function, a sum in a denominator, or a part that the caller keeps whole.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
-from sweep._model.expression import ONE, Expr, apply, number, postorder, total
+from sweep._model.expression import MINUS_ONE, ONE, Expr, apply, number, postorder, total
 from sweep._model.operations import ARITHMETIC
 from sweep._structure.identities import fraction, residue
 
@@ -18,46 +18,87 @@ Terms = dict[Monomial, Fraction]
 # A product of sums with more terms than this keeps its longer sum whole, which bounds the work.
 _MOST_TERMS = 2048
 _HIGHEST_POWER = 8
+_SUMS = ("add", "sub", "neg")
+_MINUS: Monomial = ((MINUS_ONE, 1),)
 
 
 def expand(
     roots: Sequence[Expr], whole: Callable[[Expr], object] = lambda node: False
 ) -> list[Terms]:
     """The terms of each expression. Atoms that algebra makes equal are one atom in all of them."""
-    atoms: dict[int, Expr] = {}
-    found: dict[Expr, Terms] = {}
+    return _Expansion(whole, {(): Fraction(-1)})(roots)
 
-    def atom(node: Expr, power: int = 1) -> Terms:
-        return {((atoms.setdefault(residue(node), node), power),): Fraction(1)}
 
-    def opens(node: Expr) -> bool:
-        return (node.op in ARITHMETIC or _is_whole_power(node)) and not whole(node)
+def gains_and_losses(roots: Sequence[Expr]) -> list[list[tuple[Monomial, Fraction]]]:
+    """Like `expand`, but no positive term is set against a negative one.
 
-    def power_of(node: Expr, power: int) -> Terms:
-        if len(terms := found[node]) == 1:
-            [(monomial, weight)] = terms.items()
-            return {tuple((x, k * power) for x, k in monomial): weight**power}
-        if power < 0 or len(terms) ** power > _MOST_TERMS:
-            return atom(node, power)
-        return terms if power == 1 else _product(terms, power_of(node, power - 1))
+    So 0.3*I - 0.1*I stays a gain and a loss, as it would with parameters in place of the numbers.
+    """
+    # With -1 as an atom, every weight is positive and nothing cancels.
+    return [
+        [
+            (times(x, _MINUS), -weight) if _MINUS[0] in x else (x, weight)
+            for x, weight in terms.items()
+        ]
+        for terms in _Expansion(lambda node: False, {_MINUS: Fraction(1)})(roots)
+    ]
 
-    for node in postorder(roots, opens):
+
+def summands(node: Expr) -> dict[Expr, int]:
+    """The parts that are added up, as typed, and how often. A part that is taken away counts -1."""
+    order = postorder([node], lambda x: x.op in _SUMS)
+    counts = dict.fromkeys(order, 0) | {node: 1}
+    for x in reversed(order):
+        if x.op in _SUMS:
+            counts[x.args[0]] += counts[x] * (x.op != "neg")
+            counts[x.args[-1]] += counts[x] * (1 if x.op == "add" else -1)
+    return {x: count for x, count in counts.items() if count and x.op not in _SUMS}
+
+
+class _Expansion:
+    def __init__(self, whole: Callable[[Expr], object], minus: Terms) -> None:
+        self._whole, self._minus = whole, minus
+        self._atoms: dict[int, Expr] = {}
+        self._found: dict[Expr, Terms] = {}
+
+    def __call__(self, roots: Sequence[Expr]) -> list[Terms]:
+        for node in postorder(roots, self._opens):
+            self._found[node] = self._terms(node)
+        return [self._found[root] for root in roots]
+
+    def _opens(self, node: Expr) -> bool:
+        return (node.op in ARITHMETIC or _is_whole_power(node)) and not self._whole(node)
+
+    def _terms(self, node: Expr) -> Terms:
+        found = self._found
         if node.op == "number" and math.isfinite(node.value):
-            found[node] = {(): fraction(node.value)} if node.value else {}
-        elif not opens(node):
-            found[node] = atom(node)
-        elif node.op == "pow":
-            found[node] = power_of(node.args[0], int(node.args[1].value))
-        elif node.op == "div":
-            found[node] = _product(found[node.args[0]], power_of(node.args[1], -1))
-        elif node.op == "mul":
+            size: Terms = {(): fraction(abs(node.value))} if node.value else {}
+            return size if node.value > 0 else _product(self._minus, size)
+        if not self._opens(node):
+            return self._atom(node)
+        a, b = node.args[0], node.args[-1]
+        if node.op == "pow":
+            return self._power(a, int(b.value))
+        if node.op == "div":
+            return _product(found[a], self._power(b, -1))
+        if node.op == "mul":
             short, long = sorted(node.args, key=lambda arg: len(found[arg]))
             too_many = len(found[short]) > 1 and len(found[short]) * len(found[long]) > _MOST_TERMS
-            found[node] = _product(found[short], atom(long) if too_many else found[long])
-        else:
-            first = {} if node.op == "neg" else found[node.args[0]]
-            found[node] = _sum(first, found[node.args[-1]], 1 if node.op == "add" else -1)
-    return [found[root] for root in roots]
+            return _product(found[short], self._atom(long) if too_many else found[long])
+        second = found[b] if node.op == "add" else _product(self._minus, found[b])
+        return second if node.op == "neg" else plus(found[a], second)
+
+    def _atom(self, node: Expr, power: int = 1) -> Terms:
+        same = self._atoms.setdefault(residue(node), node) if node.args else node
+        return {((same, power),): Fraction(1)}
+
+    def _power(self, node: Expr, power: int) -> Terms:
+        if len(terms := self._found[node]) == 1:
+            [(monomial, weight)] = terms.items()
+            return {_product_of({x: k * power for x, k in monomial}): weight**power}
+        if power < 0 or len(terms) ** power > _MOST_TERMS:
+            return self._atom(node, power)
+        return terms if power == 1 else _product(terms, self._power(node, power - 1))
 
 
 def expression(terms: Terms) -> Expr:
@@ -65,10 +106,15 @@ def expression(terms: Terms) -> Expr:
     products = []
     for monomial, weight in terms.items():
         product = number(abs(float(weight)))
-        for x, power in sorted(monomial, key=lambda pair: (not pair[0].constant, pair[1] < 0)):
+        for x, power in sorted(monomial, key=_as_written):
             product = apply("mul" if power > 0 else "div", product, x ** abs(power))
         products.append(product if weight > 0 else -product)
     return total(products)
+
+
+def _as_written(factor: tuple[Expr, int]) -> tuple[int, ...]:
+    x, power = factor
+    return not x.constant, power < 0, bool(x.args), x.states, x.parameters
 
 
 def times(a: Monomial, b: Monomial) -> Monomial:
@@ -77,6 +123,16 @@ def times(a: Monomial, b: Monomial) -> Monomial:
     powers = dict(a)
     for x, power in b:
         powers[x] = powers.get(x, 0) + power
+    return _product_of(powers)
+
+
+def over(a: Monomial, b: Monomial) -> Monomial:
+    return times(a, tuple((x, -power) for x, power in b))
+
+
+def _product_of(powers: dict[Expr, int]) -> Monomial:
+    if MINUS_ONE in powers:
+        powers[MINUS_ONE] %= 2
     return tuple((x, powers[x]) for x in sorted(powers, key=residue) if powers[x])
 
 
@@ -95,10 +151,17 @@ def _add_term(terms: Terms, monomial: Monomial, weight: Fraction) -> None:
         del terms[monomial]
 
 
-def _sum(a: Terms, b: Terms, sign: int) -> Terms:
+def plus(a: Terms, b: Terms, sign: int = 1) -> Terms:
     result = dict(a)
     for monomial, weight in b.items():
         _add_term(result, monomial, weight if sign > 0 else -weight)
+    return result
+
+
+def collected(terms: Iterable[tuple[Monomial, Fraction]]) -> Terms:
+    result: Terms = {}
+    for monomial, weight in terms:
+        _add_term(result, monomial, weight)
     return result
 
 

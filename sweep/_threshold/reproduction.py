@@ -23,6 +23,7 @@ from sweep._model.expression import (
 )
 from sweep._model.operations import COMPARISONS
 from sweep._model.system import System
+from sweep._structure.flows import flows_of
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.floquet import Floquet
 from sweep._threshold.new_infections import find_new_infections
@@ -59,7 +60,7 @@ class Threshold:
         self.new_infections = new = find_new_infections(system)
         # A kink or a root at 0 has no derivative there, so it is approached from above.
         infected = bit_set(system.infected)
-        kinks = (x for x in postorder([system.rhs[i] for i in system.infected]) if _kinks(x))
+        kinks = (x for x in postorder([new.isolated.rhs[i] for i in system.infected]) if _kinks(x))
         self.smooth = not any(x.states & infected for x in kinks)
         self.periodic = bool(system.timed and system.period)
         search = PeriodicDiseaseFree if self.periodic else DiseaseFree
@@ -72,7 +73,7 @@ class Threshold:
                 for i, row in zip(rates, rows, strict=True)
             }
 
-        gains, others = slopes(new.rates), slopes(new.remainders)
+        gains, others = slopes(new.rates), slopes(new.transitions)
         # Those that receive new infections come first, then all that can lead to any.
         self.infected = list(gains)
         for i in self.infected:
@@ -96,7 +97,7 @@ class Threshold:
             note = "R0 is the spectral radius of the periodic next-generation operator (Floquet)"
         elif self._system.timed:
             note += ", at t = 0, since the equations use t and have no period"
-        if self.new_infections.isolated is not self._system:
+        if flows_of(self._system).imports.changes_r0:
             note += ", without imported infections"
         return f"{note}. {self.warning}".strip()
 

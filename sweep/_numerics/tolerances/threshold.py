@@ -1,0 +1,28 @@
+"""Tolerances in the disease-free state and R0. That of the flows is in _structure/balance.py."""
+
+# A typed [new_infections] is too large if it exceeds the gains by this share. Where infection is
+# rare, two ways of typing one function may differ by less than that through rounding.
+EXCESS = 1e-5
+
+# Two values of R0 are the same if they agree to this share: well above the error of either.
+SAME_R0 = 1e-8
+
+# Where the incidence has a kink or a root at I = 0, its slope is taken at these numbers of
+# infected. The first is a rare infection. The others are as near to 0 as leaves room for products.
+FEW_INFECTED, FAR_FROM_ZERO, NEAR_ZERO = 1e-9, 1e-100, 1e-200
+# The slope has no finite limit, or the limit 0, if it changes by this share between the last two.
+# A power of I that differs from 1 by 5e-6 does so.
+SLOPE_DRIFT = 1e-3
+
+# Added to each rate of leaving an infected state, so that V can be inverted if nobody leaves one.
+# It is far below any real rate, and its inverse is far from overflow.
+LEAK = 1e-60
+# An R0 above this comes from that leak alone, and is infinite.
+ENDLESS = 1e-20 / LEAK
+# An entry of F is negative if it is below 0 by this share of V's size, which rounding cannot do.
+NEGATIVE_INFECTIONS = 1e-13
+# Squaring has found a spectral radius once it changes the scaled matrix by no more than rounding.
+SQUARING_SETTLED = 1e-13
+
+# A formula is printed only if it gives the computed value to this share, or both are about 0.
+FORMULA_AGREES, FORMULA_ZERO = 1e-8, 1e-12
