@@ -11,10 +11,12 @@ from sweep._flow.coordinates import Coordinates
 from sweep._flow.logarithms import choose_logarithms
 from sweep._flow.orbits import Integrator
 from sweep._flow.sizes import Sizes
-from sweep._model.expression import Expr, state
+from sweep._model.expression import Evaluator, Expr, state
+from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.conservation import Reduction
 from sweep._structure.faces import may_grow
+from sweep._structure.poles import denominators
 
 
 class OrbitModel:
@@ -34,6 +36,8 @@ class OrbitModel:
         # A mutant strain can grow by itself, and yet is no logarithm, as another feeds it.
         fed = (i for i in system.infected if not coordinates.logged[i])
         self.fed_strains = [i for i in fed if may_grow(system.rhs[i], i)]
+        divisors = denominators(system.rhs)
+        self.divisors = Evaluator([*divisors, *gross(divisors)])  # and the sizes of their terms
         self.holds_hosts = np.isin(reduction.kept, self.hosts)
 
     def prepare(self) -> None:

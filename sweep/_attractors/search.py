@@ -27,6 +27,7 @@ from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
 _FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing
 _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
+_MANY_RETURNS, _MOST_SECTIONS = 16, 3
 _STEP_BUDGET, _MOST_STALLS = 4e6, 4
 
 
@@ -97,7 +98,7 @@ class _Search:
         orbits = Orbits(parameters, stop, z, units, floors, period, section, stiff)
         peaks = np.where(self._coordinates.ratios[:, None], 1.0, sizes)
         tracks = Tracks(
-            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((4, count))
+            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((5, count))
         )
         sound = np.isfinite(z).all(0)
         negative = (starts < 0).any(0) & self._epidemic
@@ -159,7 +160,7 @@ class _Search:
             self._skip_troughs(tracks, stretch)
             going &= stretch.report.outcome == ARRIVED
         else:
-            self._choose_sections(orbits, stretch, before)
+            self._choose_sections(tracks, stretch, before)
             self._notice_stiffness(orbits, stretch, going & (tracks.steps > 1000))
         # Only what falls is tested for dying out, so a logit that stays by its top is turned over.
         by_top = stretch.low[: self._n] > -np.log(tolerance.SMALL)
@@ -294,12 +295,19 @@ class _Search:
         tracks.worth_a_try[index] = np.where(gone.any(0), tracks.worth_a_try[index], 0.2 * seen.gap)
         return done
 
-    def _choose_sections(self, orbits: Orbits, stretch: Stretch, before: np.ndarray) -> None:
-        """Take the first coordinate that goes to and fro about as much as any, and not as noise."""
+    def _choose_sections(self, tracks: Tracks, stretch: Stretch, before: np.ndarray) -> None:
+        """Take the first coordinate that goes to and fro about as much as any, and not as noise.
+
+        Its peak may be a plateau, on which ripples pass for returns. So after many returns that
+        show no cycle, the next such coordinate has a turn.
+        """
         swing = stretch.high[: self._n] - stretch.low[: self._n]
-        turning = np.minimum((swing - abs(stretch.z - before)) / orbits.units, 1.0)[self._sections]
-        enough = np.maximum(1e-3 * turning.max(0), 100 * TRANSIENT_RTOL)
-        orbits.section = np.take(self._sections, (turning >= enough).argmax(0))
+        turning = np.minimum((swing - abs(stretch.z - before)) / tracks.orbits.units, 1.0)
+        turning = turning[self._sections]
+        fit = turning >= np.maximum(1e-3 * turning.max(0), 100 * TRANSIENT_RTOL)
+        tracks.turns = tracks.turns + (stretch.report.returns >= _MANY_RETURNS)
+        turn = tracks.turns % np.clip(fit.sum(0), 1, _MOST_SECTIONS)
+        tracks.orbits.section = np.take(self._sections, (fit.cumsum(0) > turn).argmax(0))
 
     def _notice_stiffness(self, orbits: Orbits, stretch: Stretch, due: np.ndarray) -> None:
         """An orbit is stiff if stability holds its steps down, and it does not return briskly."""

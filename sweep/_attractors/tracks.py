@@ -21,6 +21,7 @@ class Tracks:
     conserved: np.ndarray  # the largest conserved total
     steps: np.ndarray
     stalls: np.ndarray
+    turns: np.ndarray  # how often the section has changed hands
     decline: np.ndarray  # the rate at which the population fell in the last round
     worth_a_try: np.ndarray  # the gap between returns below which a cycle is looked for
 

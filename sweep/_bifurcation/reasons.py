@@ -18,7 +18,7 @@ _BECAUSE = {
     UNDERFLOWS: "a strain that another feeds falls below 1e-130 and comes back, which is too deep"
     " for its return to be timed. Set the feeding rate to 0, or add a small import.",
     UNCONFIRMED: "an orbit comes to rest where there is no isolated equilibrium, so the start"
-    " decides where. Look for a total that is conserved, or for two strains that are exactly alike.",
+    " decides where. Look for a conserved total, or for two strains that are exactly alike.",
     DEGENERATE: "it lies exactly on a threshold, where the infection fades too slowly to tell"
     " whether it comes back. Shift the grid a little.",
     OUTSIDE: "every orbit leaves the model's [bounds]. Widen them.",

@@ -30,7 +30,11 @@ def beside_unstable(finder: Finder, cells: Sample, equilibria: Equilibria) -> np
     points = np.where(wanted, points, np.nan)
     offset = _ASIDE * (0.5 + pattern(len(points), 1)) * np.where(points, points, 1e-3 * cells.size)
     opposite = np.where(equilibria.leading.imag == 0, points - offset, np.nan)
-    beside = np.concatenate([points + offset, abs(opposite) if infected else opposite], 1)
+    beside = np.concatenate([points + offset, opposite], 1)
+    for i, (low, high) in enumerate(zip(*finder.bounds(cells), strict=True)):
+        # Beside a point on the edge of the bounds, that side is mirrored into them.
+        beside[i] = np.where(beside[i] < low, 2 * low - beside[i], beside[i])
+        beside[i] = np.where(beside[i] > high, 2 * high - beside[i], beside[i])
     return _feasible(finder, cells, beside, np.concatenate([points, points], 1))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sweep._flow.coordinates import Coordinates
 from sweep._model.expression import bit_set
 from sweep._numerics.tolerances.attractors import ABSOLUTE_BELOW, LEAST_UNIT, NOTHING
-from sweep._structure.faces import may_grow, relative_states
+from sweep._structure.faces import amplified_states, may_grow, relative_states
 
 
 class Sizes:
@@ -16,7 +16,8 @@ class Sizes:
         self._ratios = coordinates.ratios[:, None]
         positions, relative = np.arange(len(model.states)), set(relative_states(model))
         # No step could carry a state through a jump at 0 with a relative error.
-        self._unnamed = not model.infected and not coordinates.jumps
+        unnamed = not model.infected and not coordinates.jumps
+        self._unnamed = np.isin(positions, amplified_states(model.rhs) if unnamed else [])[:, None]
         self._relative = np.isin(positions, list(relative))[:, None]
         # The recovered vanish in a trough as well, but nothing grows back from them.
         others, rhs = relative - set(model.infected), model.rhs
@@ -39,7 +40,7 @@ class Sizes:
     def floors(self, units: np.ndarray, lowest: np.ndarray) -> np.ndarray:
         """The sizes below which errors are absolute. What can grow back matters at any size.
 
-        Where no infected are named, any state that has stayed positive may be of that kind.
+        Where no infected are named, those are the states that feed themselves and stay positive.
         """
         delicate = (self._relative & ~self._inert) | (self._unnamed & (lowest > 0))
         return np.where(self._logged, 1.0, np.where(delicate, NOTHING, ABSOLUTE_BELOW * units))

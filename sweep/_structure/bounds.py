@@ -99,17 +99,23 @@ def feasible_region(system: System) -> list[Bound]:
     parallel = defaultdict(list)
     for bound in bounds:
         parallel[_fingerprint(bound)[1:]].append(bound)
+    holds = {bound: _holds(bound) for bound in bounds}
     region = []
     for bound in bounds:
-        gaps = [
-            _offset(bound) - _offset(x) for x in parallel[_fingerprint(bound)[1:]] if x is not bound
-        ]
         slack = 1e-12 * apply("abs", bound.constant)  # a start on the plane may round to beyond it
-        tests = (apply("le", 0, x) for x in (*bound.conditions, *gaps, bound.distance + slack))
-        limiting = ONE if bound.repels else apply("lt", 0, total(bound.conditions))
-        applies = reduce(lambda a, b: apply("and", a, b), tests, limiting)
+        applies = apply("and", holds[bound], apply("le", 0, bound.distance + slack))
+        for other in parallel[_fingerprint(bound)[1:]]:
+            if other is not bound and other.repels:
+                further = apply("and", holds[other], apply("lt", _offset(bound), _offset(other)))
+                applies = apply("and", applies, apply("eq", apply("where", further, 1, 0), 0))
         region += [replace(bound, applies=applies)] * (applies is not ZERO)
     return region
+
+
+def _holds(bound: Bound) -> Expr:
+    limiting = ONE if bound.repels else apply("lt", 0, total(bound.conditions))
+    tests = (apply("le", 0, x) for x in bound.conditions)
+    return reduce(lambda a, b: apply("and", a, b), tests, limiting)
 
 
 def _offset(bound: Bound) -> Expr:

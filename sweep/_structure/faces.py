@@ -7,7 +7,7 @@ decides when they come back, so they must be followed to relative accuracy.
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
-from sweep._model.expression import ZERO, Expr, bit_set, members, state
+from sweep._model.expression import ZERO, Expr, bit_set, members
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
 from sweep._structure.graph import strong_components
@@ -91,11 +91,23 @@ def is_coefficient(node: Expr) -> bool:
     return not node.states and node.op in ("add", "sub") and sign(node) != 0
 
 
-def may_grow(rate: Expr, i: int) -> bool:
-    """Whether this rate may have a gain that is in proportion to state i."""
+def gain_factors(rate: Expr) -> set[int]:
+    """The states to which a gain of this rate may be in proportion."""
     [terms] = expand([rate], is_coefficient)
-    signs = zip(terms, term_signs(terms), strict=True)
-    return any(side >= 0 and dict(monomial).get(state(i), 0) > 0 for monomial, side in signs)
+    gains = (monomial for monomial, side in zip(terms, term_signs(terms), strict=True) if side >= 0)
+    return {x.value for monomial in gains for x, power in monomial if x.op == "state" and power > 0}
+
+
+def may_grow(rate: Expr, i: int) -> bool:
+    """Whether state i, of which this is the rate, may grow in proportion to itself."""
+    return i in gain_factors(rate)
+
+
+def amplified_states(rhs: Sequence[Expr]) -> list[int]:
+    """The states that may grow in proportion to themselves, if need be by way of others."""
+    factors = list(map(gain_factors, rhs))
+    loops = strong_components(range(len(rhs)), factors.__getitem__)
+    return sorted(i for loop in loops for i in loop if len(loop) > 1 or i in factors[i])
 
 
 def stays_positive(rate: Expr, i: int) -> bool:

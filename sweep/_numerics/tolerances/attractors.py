@@ -55,3 +55,5 @@ NEAR_FLOOR = 1e10 * FLOOR
 CONTRACTING = 1 - 1e-6
 # An attractor is outside the model's [bounds] if it misses them by this share of the population.
 BEYOND_BOUNDS = 1e-6
+# An orbit whose steps collapse is at a pole if a denominator is below this share of its terms.
+AT_POLE = 1e-6
