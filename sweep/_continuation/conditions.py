@@ -25,7 +25,7 @@ class Condition:
     def __call__(
         self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and a number for each point that comes back as `omega2` at the next."""
+        """The values, and `omega2`, by which a Hopf point's pair of eigenvalues is known again."""
         raise NotImplementedError
 
     def _matrices(self, manifold: Manifold, probes: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ class Singular(Condition):
 
 @dataclass(frozen=True)
 class Hopf(Condition):
-    """Two eigenvalues add up to 0. The omega2 is their product: ω², or below 0 at a saddle."""
+    """Two eigenvalues add up to 0. `omega2` is their product: ω², or below 0 at a saddle."""
 
     def __call__(
         self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
@@ -101,6 +101,21 @@ class Crossing(Condition):
         left = linear.svd(derivatives)[0][:, :, -1]
         left *= np.sign(linear.dot(left, left[:, :1]))[..., None]
         return linear.times(derivatives.mT, left) @ basis.mT, omega2
+
+
+@dataclass(frozen=True)
+class OnSwitch(Condition):
+    """The equilibrium lies on a kink or a jump of the rates."""
+
+    switch: int = 0
+    beyond: Manifold | None = None  # the equilibria on the switch's other side
+
+    def __call__(
+        self, manifold: Manifold, probes: np.ndarray, basis: np.ndarray, omega2: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        assert isinstance(rates := manifold.equations, Rates)
+        gaps = rates.gaps(probes.reshape(-1, probes.shape[2]))[0][:, rates.held.index(self.switch)]
+        return gaps.reshape(*probes.shape[:2], 1), omega2
 
 
 def quadratic_term(manifold: Manifold, folds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

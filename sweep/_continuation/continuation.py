@@ -9,17 +9,10 @@ import numpy as np
 
 from sweep._continuation.corrector import Locus, Points, joined
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
 ENDED, CLOSED, LOST = range(3)
 
-SLACK = 1e-12  # by which rounding may put a point beyond a wall
-
-_STRIDE = 0.04  # the longest step along an axis
-_LONGEST, _SHORTEST = 0.25, 1e-9
-_TURN = 0.15  # radians in one step
-_CORNER = 1e-7  # a step this short may turn by any angle, to pass a kink in the equations
-_CONTACT = 1e-6  # the margin at which a path has reached the bound of a state
-_UPRIGHT = 1e-9  # a path that moves less than this along the axes, for its length, has ended
 _MAX_STEPS = 1500
 
 Watch = Callable[[Points], np.ndarray]  # numbers for each point, whose signs matter
@@ -46,8 +39,8 @@ def follow(
 ) -> Paths:
     """Go along the tangents, to the walls of each path's box on the axes or the bounds of a state.
 
-    Steps shorten as a watched number nears 0, so that it cannot cross twice unseen. A path also
-    ends after a point whose watched numbers satisfy `until`.
+    A switch of the rates counts as a bound. Steps shorten as a watched number nears 0, so that it
+    cannot cross twice unseen. A path also ends after a point whose numbers satisfy `until`.
     """
     count, equations = len(starts.at), locus.manifold.equations
     low, high = (np.broadcast_to(x, starts.at[:, equations.n :].shape) for x in walls)
@@ -67,10 +60,12 @@ def follow(
         new = locus.correct(guess, normal, now.omega2)
         turn = linear.norm(new.tangent - now.tangent) + linear.norm(new.at - guess) / length
         places = new.at[:, equations.n :]
-        good = (turn < 1.5 * _TURN) | ((length < _CORNER) & (linear.norm(new.at - guess) < 1e-5))
-        good &= ((places > low[active] - SLACK) & (places < high[active] + SLACK)).all(1)
-        good &= ~(equations.margins(new.at) < -_CONTACT / 10).any(1)
-        steps[active] = length * np.where(good, np.minimum(2, _TURN / turn), 0.3)
+        good = (turn < 1.5 * tol.TURN) | (
+            (length < tol.CORNER) & (linear.norm(new.at - guess) < tol.CORNER_MOVE)
+        )
+        good &= ((places > low[active] - tol.SLACK) & (places < high[active] + tol.SLACK)).all(1)
+        good &= ~(equations.margins(new.at) < -tol.OUTSIDE).any(1)
+        steps[active] = length * np.where(good, np.minimum(2, tol.TURN / turn), 0.3)
 
         moved, new, seen = active[good], new.take(good), watched[active[good]]
         closed = _passes(now.at[good], new.at, starts.take(moved))
@@ -79,7 +74,7 @@ def follow(
             watched[moved] = watch(new)
         ahead = watched[moved] / (seen - watched[moved]) * length[good, None]
         to_zero = np.where(ahead > 0, ahead, np.inf).min(1, initial=np.inf)
-        steps[moved] = np.minimum(steps[moved], np.maximum(1.3 * to_zero, 1e-5))
+        steps[moved] = np.minimum(steps[moved], np.maximum(1.3 * to_zero, tol.APPROACH_STEP))
         here.put(moved, new)
         trail.append((moved, new, watched[moved]))
         ending[moved[landing[good] | (until(watched[moved]) if until else False)]] = ENDED
@@ -87,9 +82,9 @@ def follow(
         heading = np.maximum(
             *(abs(x[:, equations.n :]).max(1) for x in (now.tangent[good], new.tangent))
         )
-        ending[moved[(heading < _UPRIGHT) & (length[good] > 1e-3)]] = ENDED
+        ending[moved[(heading < tol.UPRIGHT) & (length[good] > tol.UPRIGHT_STEP)]] = ENDED
         ending[moved[closed]] = CLOSED
-        active = active[(ending[active] == LOST) & (steps[active] > _SHORTEST)]
+        active = active[(ending[active] == LOST) & (steps[active] > tol.SHORTEST_STEP)]
 
     lost = np.flatnonzero(ending == LOST)
     ending[lost[_nearly_out(locus, here.take(lost))]] = ENDED
@@ -104,31 +99,38 @@ def _plan(
     """Each step's length and normal, whether it lands on a wall, and whether there is no room."""
     equations, rows = locus.manifold.equations, np.arange(len(length))
     places, heading = now.at[:, equations.n :], now.tangent[:, equations.n :]
-    length = np.minimum(np.minimum(length, _LONGEST), _STRIDE / abs(heading).max(1))
+    length = np.minimum(np.minimum(length, tol.LONGEST_STEP), tol.STRIDE / abs(heading).max(1))
     room = np.where(
-        abs(heading) > 1e-7, (np.where(heading > 0, high, low) - places) / heading, np.inf
+        abs(heading) > tol.PARALLEL, (np.where(heading > 0, high, low) - places) / heading, np.inf
     )
     wall, room = room.argmin(1), room.min(1)
     landing = room < 1.1 * length
     length = np.where(landing, room, length)
     # A bound is only approached, as the manifold that it belongs to would capture Newton's method.
     before, after = (equations.margins(now.at + x * now.tangent) for x in (0, length[:, None]))
-    crossed = after < -_CONTACT / 10 - np.where(landing[:, None], 0.1 * before, 0)
+    crossed = after < -tol.OUTSIDE - np.where(landing[:, None], 0.1 * before, 0)
+    if (on_bound := crossed & (abs(before) < tol.OUTSIDE)).any():
+        # The tangent of a path that runs along a curved bound leaves it, but in both directions.
+        step = tol.AHEAD_TO_BOUND * now.tangent
+        behind, ahead = equations.margins(now.at - step), equations.margins(now.at + step)
+        crossed &= ~on_bound | ((behind > tol.OUTSIDE) & (ahead < -tol.OUTSIDE))
     share = np.where(crossed, 0.9 * before / (before - after), 1).min(1, initial=1)
     landing &= share == 1
     normal = now.tangent.copy()
     normal[landing] = 0
     normal[rows[landing], equations.n + wall[landing]] = np.sign(heading[rows, wall])[landing]
-    ended = (room < SLACK) | (crossed & (before < _CONTACT)).any(1)
+    ended = (room < tol.SLACK) | (crossed & (before < tol.CONTACT)).any(1)
     return length * share, normal, landing, ended
 
 
 def _nearly_out(locus: Locus, points: Points) -> np.ndarray:
     """Rates are often undefined on the edge of a scan, and branches meet on a state's bound."""
     equations = locus.manifold.equations
-    places = (points.at + 1e-5 * points.tangent)[:, equations.n :]
-    beyond = (places < equations.plane.low - SLACK) | (places > equations.plane.high + SLACK)
-    crossed = equations.margins(points.at + 1e-4 * points.tangent) < -_CONTACT / 10
+    places = (points.at + tol.AHEAD_TO_END * points.tangent)[:, equations.n :]
+    beyond = (places < equations.plane.low - tol.SLACK) | (
+        places > equations.plane.high + tol.SLACK
+    )
+    crossed = equations.margins(points.at + tol.AHEAD_TO_BOUND * points.tangent) < -tol.OUTSIDE
     return beyond.any(1) | crossed.any(1)
 
 

@@ -1,4 +1,8 @@
-"""Newton's method for the points of a manifold that meet a condition, many at a time."""
+"""The corrector: Newton's method for the points of a manifold that meet a condition.
+
+It is apart from the Newton for rest points. Its unknowns include the axes, its equations may be
+fewer or more than those, and they come from eigenvalues and from shooting, which no kernel holds.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ import numpy as np
 from sweep._continuation.conditions import Condition
 from sweep._continuation.manifolds import Manifold
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
 
 class Points(NamedTuple):
@@ -17,7 +22,7 @@ class Points(NamedTuple):
 
     at: np.ndarray
     tangent: np.ndarray  # 0 where the point is isolated
-    omega2: np.ndarray
+    omega2: np.ndarray  # the squared frequency of a Hopf point, and else 0
 
     @property
     def found(self) -> np.ndarray:
@@ -68,13 +73,13 @@ class Locus:
             done = (length < self.manifold.equations.tolerance) & sound
             result.at[active[done]] = at[active[done]]
             result.tangent[active[done]] = self.manifold.embed(tangent[done])
-            active = active[~done & (length < 0.5)]
+            active = active[~done & (length < tol.DIVERGED)]
         return result
 
     def _step(
         self, at: np.ndarray, normal: np.ndarray | None, omega2: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
-        """The move, the tangent, the omega2, and whether the move can meet every equation."""
+        """The move, the tangent, `omega2`, and whether the move can meet every equation."""
         manifold, condition = self.manifold, self.condition
         defect = condition.defect if condition else 0
         residuals, derivatives = manifold(at)
@@ -103,7 +108,7 @@ class Locus:
             along, free, left = linear.least_move(tests, gradients, condition.rank)
             move, basis = move + linear.times(basis.mT, along), free @ basis
             size = abs(gradients).max((1, 2))
-            sound = (unmet <= 1e-11 * size) & (left <= 1e-8 * size)
+            sound = (unmet <= tol.UNMET_RATES * size) & (left <= tol.UNMET_TESTS * size)
         if not basis.shape[1]:
             return move, 0 * move, omega2, sound
         tangent = basis[:, 0]

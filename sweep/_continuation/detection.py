@@ -12,15 +12,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sweep._continuation.conditions import Condition, Crossing, Hopf, Singular
-from sweep._continuation.continuation import LOST, SLACK, bisect, changes, differ, follow
+from sweep._continuation.continuation import LOST, Paths, bisect, changes, differ, follow
 from sweep._continuation.corrector import Locus, Points, joined
-from sweep._continuation.manifolds import ACROSS, WITHIN, Manifold, Problem
+from sweep._continuation.kinks import passages, turns_back
+from sweep._continuation.manifolds import ACROSS, WITHIN, Manifold, Problem, faces_of
+from sweep._continuation.rates import Rates
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
 KINDS = ("transcritical", "fold", "hopf", "period_doubling", "bogdanov_takens", "cusp")
 TRANSCRITICAL, FOLD, HOPF, PERIOD_DOUBLING, BOGDANOV_TAKENS, CUSP = KINDS
 
-_BRACKET = 1e-6
+_MAX_PASSAGES = 16  # through switches, on one path
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,10 @@ def lines_through(
     equations: Problem, axis: int, starts: np.ndarray
 ) -> Iterator[tuple[Manifold, np.ndarray]]:
     """The manifolds along this axis on which the starts lie, and which starts lie on each."""
-    patterns, group = np.unique(starts[:, : equations.n] == 0, axis=0, return_inverse=True)
-    faces = [tuple(np.flatnonzero(equations.absent(zero)).tolist()) for zero in patterns]
-    for face in dict.fromkeys(faces):
-        alike = [k for k, other in enumerate(faces) if other == face]
-        yield Manifold(equations, face, (axis,)), np.flatnonzero(np.isin(group, alike))
+    whole = [(equations, np.arange(len(starts)))]
+    for piece, index in equations.pieces_of(starts) if isinstance(equations, Rates) else whole:
+        for face, group in faces_of(piece, starts[index]):
+            yield Manifold(piece, face, (axis,)), index[group]
 
 
 def search_branches(
@@ -80,42 +82,69 @@ def search_branches(
     doubts.lost.append(starts[reliable & ~points.found, n:])
     points = points.take(found := points.found)
     both = joined(points, points._replace(tangent=-points.tangent))
-    lost, brackets = _brackets(manifold, both, np.vstack([reach[found]] * 2))
-    doubts.lost.append(lost.at[np.tile(reliable[found], 2) & lost.found, n:])
-    return _solve(manifold, *brackets, doubts)
+    index = np.tile(np.flatnonzero(found), 2)
+    return _search(manifold, both, reach[index], reliable[index], doubts)
 
 
 def search_onwards(manifold: Manifold, starts: Points, doubts: Doubts) -> list[Special]:
     """Follow branches along their tangents, as far as they go."""
     reach = np.tile([-np.inf, np.inf], (len(starts.at), 1))
-    return _solve(manifold, *_brackets(manifold, starts, reach)[1], doubts)
+    return _search(manifold, starts, reach, np.zeros(len(reach), bool), doubts)
+
+
+def _search(
+    manifold: Manifold,
+    starts: Points,
+    reach: np.ndarray,
+    reliable: np.ndarray,
+    doubts: Doubts,
+    passed: int = 0,
+) -> list[Special]:
+    """Along the tangents, and on through the kinks, of which `passed` are behind."""
+    if not len(starts.at):
+        return []
+    n, plane, [axis] = manifold.equations.n, manifold.equations.plane, manifold.axes
+    paths, brackets = _brackets(manifold, starts, reach)
+    doubts.lost.append(paths.last.at[reliable & (paths.ending == LOST), n:])
+    found = _solve(manifold, *brackets, doubts)
+    for passage in passages(manifold, paths.last, doubts.unsolved):
+        points, (low, high) = passage.starts, reach[passage.paths].T
+        places, folds = points.at[:, n:], turns_back(passage.border, points.at)
+        inside = ((places > plane.low - tol.SLACK) & (places < plane.high + tol.SLACK)).all(1)
+        found.append(Special(FOLD, passage.border, points.take(inside & folds)))
+        doubts.unsolved.append(places[inside & passage.changes & ~folds])
+        onwards = inside & (places[:, axis] > low) & (places[:, axis] < high)
+        if passed < _MAX_PASSAGES:  # a closed branch would go round for ever
+            index = passage.paths[onwards]
+            some = points.take(onwards), reach[index], reliable[index]
+            found += _search(passage.manifold, *some, doubts, passed + 1)
+    return found
 
 
 def _brackets(
     manifold: Manifold, starts: Points, reach: np.ndarray
-) -> tuple[Points, tuple[Points, Points]]:
-    """Where each path was lost, or NaN, and narrow brackets of the changes on all of them."""
+) -> tuple[Paths, tuple[Points, Points]]:
+    """The paths, and narrow brackets of the changes in stability on them."""
     branch, equations, [axis] = Locus(manifold), manifold.equations, manifold.axes
-    if not len(starts.at):
-        return starts, (starts, starts)
     plane = equations.plane
 
     def watch(points: Points) -> np.ndarray:
         return manifold.growth(points.at)
 
     # A little beyond the edges, so that a point exactly on one shows as a change.
-    low, high = (np.tile(x, (len(reach), 1)) for x in (plane.low - 1e-9, plane.high + 1e-9))
+    low, high = (
+        np.tile(x, (len(reach), 1)) for x in (plane.low - tol.OVERRUN, plane.high + tol.OVERRUN)
+    )
     low[:, axis] = np.maximum(low[:, axis], reach[:, 0])
     high[:, axis] = np.minimum(high[:, axis], reach[:, 1])
-    step = np.minimum((high - low)[:, axis] / 6, 0.01)
+    step = np.minimum((high - low)[:, axis] / 6, tol.FIRST_STEP)
     until = too_unstable if equations.periodic else None
     paths = follow(branch, starts, (low, high), step, watch, until)
-    lost = paths.last._replace(at=np.where((paths.ending == LOST)[:, None], paths.last.at, np.nan))
-    width = 1e-4 if equations.periodic else _BRACKET
+    width = tol.CYCLE_BRACKET if equations.periodic else tol.BRACKET
     a, b = bisect(branch, *changes(paths), watch, width)
     # Where a branch has all but stopped moving along the axis, its eigenvalues are noise.
-    moves = np.maximum(*(abs(x.tangent[:, equations.n + axis]) for x in (a, b))) > 1e-15
-    return lost, (a.take(moves), b.take(moves))
+    moves = np.maximum(*(abs(x.tangent[:, equations.n + axis]) for x in (a, b))) > tol.STILL
+    return paths, (a.take(moves), b.take(moves))
 
 
 def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Special]:
@@ -130,8 +159,8 @@ def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Spe
     blocks = (np.arange(values.shape[1]) >= len(manifold.present)).astype(int)
     middle, length = (a.at + b.at) / 2, linear.norm(b.at - a.at)
     # A bracket stays wide if its ends lie on two branches, which then cross a little way off.
-    apart = (length > _BRACKET) & (not equations.periodic)
-    leeway = np.where(apart, 100, 2) * length + _BRACKET
+    apart = (length > tol.BRACKET) & (not equations.periodic)
+    leeway = np.where(apart, 100, 2) * length + tol.BRACKET
     found = []
 
     def attempt(
@@ -144,7 +173,9 @@ def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Spe
         if kind == HOPF:
             solved &= points.omega2 > 0
         places = points.at[:, equations.n :]
-        inside = (places > equations.plane.low - SLACK) & (places < equations.plane.high + SLACK)
+        inside = (places > equations.plane.low - tol.SLACK) & (
+            places < equations.plane.high + tol.SLACK
+        )
         if len(kept := np.flatnonzero(solved & inside.all(1))):
             found.append(Special(kind, locus, points.take(kept)))
         return wanted & ~solved
@@ -152,7 +183,7 @@ def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Spe
     for block in (WITHIN, ACROSS):
         here = crossed & (blocks == block)
         # Rounding can split a repeated real eigenvalue into a pair.
-        spinning = here & (abs(values.imag) > 1e-9 * abs(values).max(1, keepdims=True))
+        spinning = here & (abs(values.imag) > tol.COMPLEX * abs(values).max(1, keepdims=True))
         real, omega2 = (here & ~spinning).sum(1), (spinning * abs(values) ** 2).max(1)
         left = np.zeros(len(real), bool)
         if equations.periodic:

@@ -13,14 +13,15 @@ from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
 from sweep._flow.flow import flow_of
 from sweep._numerics import linear
-
-_AMPLITUDE = 1e-8  # at which a cubic term is weighed against a quadratic one
+from sweep._numerics.tolerances import continuation as tol
 
 
 def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.ndarray:
     """Empty for other kinds, and where every coefficient that is computed is 0."""
     manifold = curve.locus.manifold
     plane, at = manifold.equations.plane, curve.points.at
+    if isinstance(manifold.equations, Rates):
+        rates = manifold.equations  # of the curve's own piece
     names = (
         ("", "supercritical", "subcritical") if curve.kind == HOPF else ("", "forward", "backward")
     )
@@ -53,7 +54,7 @@ def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.n
     ]
     total = linear.dot(p, np.sum(terms, 0)).real
     gross = linear.dot(abs(p), np.abs(terms).sum(0))
-    return np.where(abs(total) > 1e-12 * gross, total, 0.0)
+    return np.where(abs(total) > tol.ZERO_COEFFICIENT * gross, total, 0.0)
 
 
 def _invasion(matrix: np.ndarray, absent: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -62,11 +63,11 @@ def _invasion(matrix: np.ndarray, absent: Sequence[int]) -> tuple[np.ndarray, np
     present = [i for i in range(matrix.shape[1]) if i not in absent]
     right, left = np.zeros((2, *matrix.shape[:2]))
     v, w = linear.eigenvectors(matrix[:, absent][:, :, absent], np.zeros(len(matrix)))
-    leading = (abs(v) > 1e-6).argmax(1)[:, None]
+    leading = (abs(v) > tol.ZERO_PART).argmax(1)[:, None]
     sign = np.sign(np.take_along_axis(v, leading, 1))
     right[:, absent], left[:, absent] = sign * v, sign * w
     # In a closed epidemic nothing restores the susceptible, which is the limit of a slow return.
-    slow = 1e-12 * abs(matrix).max((1, 2), keepdims=True) * np.eye(len(present))
+    slow = tol.SLOW_RETURN * abs(matrix).max((1, 2), keepdims=True) * np.eye(len(present))
     within, response = matrix[:, present][:, :, present], linear.times(matrix[:, present], right)
     right[:, present] = linear.solve(slow - within, response)
     size = linear.norm(right)[:, None]
@@ -85,7 +86,7 @@ def _branch_point(rates: Rates, at: np.ndarray, absent: Sequence[int]) -> np.nda
     cubic = linear.dot(w, rates.higher(at, v, v, v) + 3 * rates.higher(at, v, response))
     if rates.plane.model.has_family:
         return quadratic
-    return quadratic + _AMPLITUDE * np.nan_to_num(cubic, posinf=0, neginf=0)
+    return quadratic + tol.AMPLITUDE * np.nan_to_num(cubic, posinf=0, neginf=0)
 
 
 def _forced_invasion(plane: Plane, states: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -95,5 +96,7 @@ def _forced_invasion(plane: Plane, states: np.ndarray, places: np.ndarray) -> np
     _, before = flow(parameters, states.T, period)
     v, w = _invasion(before - np.eye(states.shape[1]), system.infected)
     size = linear.norm(states)[:, None]
-    _, after = flow(parameters, (states + 1e-5 * np.where(size > 0, size, 1) * v).T, period)
+    _, after = flow(
+        parameters, (states + tol.MONODROMY_STEP * np.where(size > 0, size, 1) * v).T, period
+    )
     return linear.dot(w, linear.times(after - before, v))

@@ -1,7 +1,8 @@
-"""A manifold: the solutions of some equations over one or two axes, with some states absent."""
+"""The manifold of solutions of some equations over one or two axes, with some states absent."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -10,6 +11,7 @@ import numpy as np
 
 from sweep._continuation.plane import Plane
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
 WITHIN, ACROSS = range(2)  # blocks of the linearisation: the states that are present, and the rest
 
@@ -79,7 +81,9 @@ class Manifold:
         parts = []
         for values in self.spectra(points):
             largest = abs(values).max(1, keepdims=True, initial=0)
-            parts.append(values.real - 1e-11 * abs(values.imag) - 1e-14 * largest)
+            parts.append(
+                values.real - tol.CENTRE * abs(values.imag) - tol.ZERO_EIGENVALUE * largest
+            )
         return np.hstack(parts)
 
     def embed(self, moves: np.ndarray) -> np.ndarray:
@@ -88,3 +92,14 @@ class Manifold:
         full = np.zeros((*moves.shape[:-1], width))
         full[..., self.moving] = moves
         return full
+
+
+def faces_of(
+    equations: Problem, points: np.ndarray
+) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Each set of states that is absent from some of the points and stays so, with those points."""
+    patterns, group = np.unique(points[:, : equations.n] == 0, axis=0, return_inverse=True)
+    faces = [tuple(np.flatnonzero(equations.absent(zero)).tolist()) for zero in patterns]
+    for face in dict.fromkeys(faces):
+        alike = [k for k, other in enumerate(faces) if other == face]
+        yield face, np.flatnonzero(np.isin(group, alike))

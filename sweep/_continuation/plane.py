@@ -13,9 +13,8 @@ from sweep._continuation.scan import Scan
 from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._model.expression import Expr, number, parameter, state, substitute
 from sweep._numerics.arrays import stack
+from sweep._numerics.tolerances import continuation as tol
 from sweep._threshold.reproduction import threshold_of
-
-_INSET = 1e-6
 
 
 class Plane:
@@ -33,7 +32,7 @@ class Plane:
         # Where a rate of 0 conserves more, equilibria are not isolated: stay just off that edge.
         singular = np.array([self._singular_ends(*axis) for axis in scan.axes.items()])
         ends = np.array([line[[0, -1]] for line in self.lines])
-        self.low, self.high = (ends + singular * [_INSET, -_INSET] * ends[:, 1:]).T
+        self.low, self.high = (ends + singular * [tol.INSET, -tol.INSET] * ends[:, 1:]).T
 
     def _reduced(self, more: dict[str, float]) -> ReducedModel:
         values = {**self.system.parameters, **self.scan.fixed}
@@ -64,7 +63,7 @@ class Plane:
         values = self.scaling.outward(places)
         for k, (line, exact) in enumerate(zip(self.lines, self.scan.axes.values(), strict=True)):
             nearest = np.searchsorted((line[1:] + line[:-1]) / 2, places[:, k])
-            on_line = abs(line[nearest] - places[:, k]) < 1e-14
+            on_line = abs(line[nearest] - places[:, k]) < tol.EXACTLY_ON_LINE
             values[:, k] = np.where(on_line, exact[nearest], values[:, k])
         return values
 
@@ -93,14 +92,23 @@ class Plane:
         """Expressions of the reduced system, without parameters. The axes follow its states."""
         return substitute(roots, self._parameters)
 
+    def at_start(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Expressions of the full system at its initial state, in terms of the axes likewise."""
+        return substitute(roots, self._start)
+
     @cached_property
     def _parameters(self) -> dict[Expr, Expr]:
+        values = self.at_start(
+            [*map(parameter, range(len(self.system.parameters))), *self.reduction.totals]
+        )
+        return {parameter(k): value for k, value in enumerate(values)}
+
+    @cached_property
+    def _start(self) -> dict[Expr, Expr]:
         system, n = self.system, len(self.reduction.kept)
         given = {name: number(x) for name, x in {**system.parameters, **self.scan.fixed}.items()}
         given |= {name: state(n + k) for k, name in enumerate(self.names)}
-        own = {parameter(i): given[name] for i, name in enumerate(system.parameters)}
-        start = dict(own)
+        start = {parameter(i): given[name] for i, name in enumerate(system.parameters)}
         for i, value in system.initial.items():
             start[state(i)] = given.get(f"{system.states[i]}_init") or substitute([value], start)[0]
-        totals = substitute(self.reduction.totals, start)
-        return own | {parameter(len(own) + k): total for k, total in enumerate(totals)}
+        return start

@@ -16,16 +16,16 @@ from sweep._continuation.search import BoundarySearch
 from sweep._job import Variable, check_names
 from sweep._model.metadata import model_attrs, settable, time_attrs
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 from sweep._store.writing import stamp
 from sweep._threshold.result import Reproduction
 
-_EXPLAINED = 1e-5  # a doubt this near to a point that was solved is about that point
 _SHOWN = 3
 _DOUBTS = {
     "unsolved": "Stability changes near {}, but Newton's method found no bifurcation there. Look"
     " for a kink or a jump in the equations (min, max, abs, where), or a degenerate point.",
     "lost": "A branch could not be followed beyond {}, so boundaries may be missing there. Look"
-    " for a kink in the equations, or equilibria that are not isolated.",
+    " for a jump in the equations, or equilibria that are not isolated.",
     "broken": "A boundary could not be followed, or a special point on it solved, near {}. Scan"
     " that region more finely to see what happens there.",
 }
@@ -97,12 +97,12 @@ def warnings_of(search: BoundarySearch) -> Iterator[str]:
     for name, text in _DOUBTS.items():
         places = np.vstack([none, *getattr(search.doubts, name)])
         # Where an axis starts at 0 a population may vanish, and rounding takes over just before.
-        at_zero = [values[0] == 0 for values in plane.scan.axes.values()] & (places < 1e-6)
+        at_zero = [values[0] == 0 for values in plane.scan.axes.values()] & (places < tol.INSET)
         places = places[~at_zero.any(1)]
         places = places[np.unique(places.round(4), axis=0, return_index=True)[1]]
         if name != "broken":
             gaps = (linear.norm(solved - place).min(initial=1) for place in places)
-            places = places[np.fromiter(gaps, float) > _EXPLAINED]
+            places = places[np.fromiter(gaps, float) > tol.EXPLAINED]
             solved = np.vstack([solved, places])  # one warning is enough for one place
         if len(places):
             shown = [

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_NARROWEST = 0.02  # relative; a zoomed axis is not stretched further, or rounding would show
+from sweep._numerics.tolerances import continuation as tol
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def along_axes(axes: list[np.ndarray]) -> Scaling:
     """Each of these ascending axes runs from 0 to at most 1."""
     size = np.array([_finest(values) for values in axes])
     low, high = (np.arcsinh(np.array([values[end] for values in axes]) / size) for end in (0, -1))
-    return Scaling(size, np.maximum(high - low, _NARROWEST), low)
+    return Scaling(size, np.maximum(high - low, tol.NARROWEST_AXIS), low)
 
 
 def _finest(values: np.ndarray) -> float:

@@ -21,14 +21,16 @@ from sweep._continuation.detection import (
     search_branches,
     search_onwards,
 )
+from sweep._continuation.feasibility import is_bifurcation
 from sweep._continuation.manifolds import WITHIN
 from sweep._continuation.plane import Plane
+from sweep._continuation.rates import Rates
 from sweep._continuation.scan import spread
 from sweep._continuation.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
 from sweep._continuation.tracing import trace
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
-_SAME = 1e-6  # the distance within which two solutions are one
 _FIRST_LOOK = 40  # intervals of each kind that are searched before any curve is known
 _NUMBERS = 2**20  # in the matrices of one batch of cells
 _GENERATIONS = 2  # of a cascade that are followed from a doubling, unseen by the grid
@@ -76,12 +78,13 @@ class BoundarySearch:
         """Whether a known curve passes through each of these intervals."""
         lines, crossed = self.plane.lines, np.zeros(self.plane.scan.shape, bool)
         for curve in self.curves if len(lines) > 1 else ():
-            if curve.locus.manifold.equations is source.equations:
+            equations = curve.locus.manifold.equations
+            if (equations.whole if isinstance(equations, Rates) else equations) is source.equations:
                 index = [
                     np.interp(x, u, np.arange(len(u)))
                     for x, u in zip(curve.places.T, lines, strict=True)
                 ]
-                on_line = abs(index[1 - axis] - index[1 - axis].round()) < 1e-7
+                on_line = abs(index[1 - axis] - index[1 - axis].round()) < tol.ON_LINE
                 index[1 - axis] += 0.5
                 crossed[tuple(x[on_line].astype(int) for x in index)] = True
         return crossed[tuple(cells.T)]
@@ -123,27 +126,28 @@ class BoundarySearch:
                     manifold, starts[group], reach[index], reliable[index], self.doubts
                 )
 
-    def _add(self, seeds: Iterable[Special], generation: int = 0) -> None:
+    def _add(self, candidates: Iterable[Special], generation: int = 0) -> None:
         # A crossing comes last: it is often a point that is known better from another manifold.
-        for batch in sorted(seeds, key=lambda x: isinstance(x.locus.condition, Crossing)):
+        for batch in sorted(candidates, key=lambda x: isinstance(x.locus.condition, Crossing)):
+            batch = batch.take(is_bifurcation(batch.locus, batch.points))
             for curve in self.curves:
                 batch = batch.take(~_lies_on(batch, curve))
             while len(batch.places):
-                seed, known = batch.take([0]), len(self.curves)
-                self._record(seed)
-                if seed.locus.manifold.equations.periodic and generation < _GENERATIONS:
-                    self._add(self._cascade(seed), generation + 1)
+                point, known = batch.take([0]), len(self.curves)
+                self._record(point)
+                if point.locus.manifold.equations.periodic and generation < _GENERATIONS:
+                    self._add(self._cascade(point), generation + 1)
                 batch = batch.take(slice(1, None))
                 for curve in self.curves[known:]:
                     batch = batch.take(~_lies_on(batch, curve))
 
-    def _record(self, seed: Special) -> None:
-        if len(self.plane.names) == 1 or seed.kind in (BOGDANOV_TAKENS, CUSP):
-            self.curves.append(seed)
-            if seed.kind == BOGDANOV_TAKENS:
-                self._add(self._from_double_zero(seed))
+    def _record(self, point: Special) -> None:
+        if len(self.plane.names) == 1 or point.kind in (BOGDANOV_TAKENS, CUSP):
+            self.curves.append(point)
+            if point.kind == BOGDANOV_TAKENS:
+                self._add(self._from_double_zero(point))
             return
-        curve, others = trace(seed, self.doubts)
+        curve, others = trace(point, self.doubts)
         self.curves.append(curve)
         self._add(others)
 
@@ -152,7 +156,7 @@ class BoundarySearch:
         manifold, at = point.locus.manifold, point.points.at
         if point.locus.condition and point.locus.condition.block == WITHIN:
             fold, hopf = Locus(manifold, Singular()), Locus(manifold, Hopf())
-            beside = at + np.array([[1e-4], [-1e-4]]) * hopf.correct(at).tangent
+            beside = at + tol.BESIDE_DOUBLE_ZERO * np.array([[1], [-1]]) * hopf.correct(at).tangent
             points = hopf.correct(beside)
             inside = (points.at[:, -2:] > self.plane.low) & (points.at[:, -2:] < self.plane.high)
             yield Special(HOPF, hopf, points.take(inside.all(1) & (points.omega2 > 0)))
@@ -171,22 +175,22 @@ class BoundarySearch:
         manifold = replace(manifold, equations=equations)
         plane = manifold.embed(linear.least_move(*manifold(at), len(manifold.present) - 1)[1])[0]
         new = linear.unit(np.array([[-1, 1]]) * (old @ plane.T)[:, ::-1] @ plane)
-        start = Locus(manifold).correct(at + 2e-3 * new, new, iterations=12)
+        start = Locus(manifold).correct(at + tol.BESIDE_DOUBLING * new, new, iterations=12)
         return search_onwards(manifold, start.take(start.found), self.doubts)
 
 
-def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
-    """Whether each seed is a point of this curve."""
-    equations, count = curve.locus.manifold.equations, len(seeds.places)
-    alike = seeds.kind == curve.kind and seeds.locus.manifold.equations is equations
+def _lies_on(candidates: Special, curve: Special) -> np.ndarray:
+    """Whether each candidate is a point of this curve."""
+    equations, count = curve.locus.manifold.equations, len(candidates.places)
+    alike = candidates.kind == curve.kind and candidates.locus.manifold.equations is equations
     if not (alike and count and len(curve.places)):
         return np.zeros(count, bool)
     # A cycle may have been met in another phase, so only its place is compared.
     first = equations.n * equations.periodic
-    points, at = seeds.points.at[:, first:], curve.points.at[:, first:]
+    points, at = candidates.points.at[:, first:], curve.points.at[:, first:]
     nearest = np.array([linear.norm(at - point).argmin() for point in points])
     offset = points - at[nearest]
-    same = linear.norm(offset) < _SAME
+    same = linear.norm(offset) < tol.SAME_SOLUTION
     if len(at) > 1:
         spacing = np.pad(linear.norm(np.diff(at, axis=0)), 1)
         near = np.flatnonzero(~same & (linear.norm(offset) < (spacing[:-1] + spacing[1:])[nearest]))
@@ -199,5 +203,5 @@ def _lies_on(seeds: Special, curve: Special) -> np.ndarray:
         share = linear.dot(offset[near], normal[:, first:]) / linear.dot(chord, normal)
         guess = curve.points.at[k] + share[:, None] * chord
         exact = curve.locus.correct(guess, normal, curve.points.omega2[k])
-        same[near] = linear.norm(exact.at[:, first:] - points[near]) < _SAME
+        same[near] = linear.norm(exact.at[:, first:] - points[near]) < tol.SAME_SOLUTION
     return same

@@ -21,6 +21,7 @@ from sweep._continuation.threshold import UnitR0
 from sweep._equilibria.finder import Finder
 from sweep._errors import InputError
 from sweep._numerics.arrays import at_cells
+from sweep._numerics.tolerances import continuation as tol
 from sweep._structure.graph import components
 
 # What the results of two neighbouring cells say of a bifurcation between them.
@@ -75,7 +76,7 @@ def _equilibria(plane: Plane, rates: Rates) -> Source:
         return which, rates.scaling.inward(np.hstack([states, values]))
 
     imbalance = rates.imbalance(starts(_sample(plane))[1])
-    if (imbalance > 1e-4).sum() > len(imbalance) / 10:
+    if (imbalance > tol.STORED).sum() > len(imbalance) / 10:
         raise _mismatch("equilibria")
     return Source(
         rates,
@@ -97,7 +98,7 @@ def _check_r0(plane: Plane) -> None:
         cells = _sample(plane)
         stored = plane.scan.results["R0"][tuple(cells.T)]
         again = plane.reproduction(plane.values(plane.places(cells)))
-        if (abs(again - stored) > 1e-4 * stored + 1e-30).any():
+        if (abs(again - stored) > tol.STORED * stored + 1e-30).any():
             raise _mismatch("R0")
 
 
@@ -155,7 +156,7 @@ def _free_cycles(plane: Plane, rates: Rates) -> Iterator[Source]:
         ends = find_limit_sets(
             orbit_model(reduction), at_cells(sample.parameters, cell), tries[:, attempt, cell]
         )
-        same = abs(ends.period / periods[tuple(cells[which[cell]].T)] - 1) < 1e-3
+        same = abs(ends.period / periods[tuple(cells[which[cell]].T)] - 1) < tol.SAME_PERIOD
         hits = np.flatnonzero((ends.kind == CYCLE) & same)
         hits = hits[np.unique(cell[hits], return_index=True)[1]]
         points = equations.enter(ends.point.T[hits], ends.period[hits], places[cell[hits]])

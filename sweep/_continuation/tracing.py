@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sweep._continuation.conditions import Crossing, Cusp, DoubleZero, quadratic_term
-from sweep._continuation.continuation import CLOSED, LOST, between, differ, follow
+from sweep._continuation.conditions import Crossing, Cusp, DoubleZero, OnSwitch, quadratic_term
+from sweep._continuation.continuation import CLOSED, LOST, between, bisect, differ, follow
 from sweep._continuation.corrector import Locus, Points, joined
 from sweep._continuation.detection import (
     BOGDANOV_TAKENS,
@@ -19,25 +20,31 @@ from sweep._continuation.detection import (
     Special,
     too_unstable,
 )
+from sweep._continuation.feasibility import is_bifurcation
 from sweep._continuation.manifolds import WITHIN
 from sweep._numerics import linear
+from sweep._numerics.tolerances import continuation as tol
 
 
-def trace(seed: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
+def trace(first: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     """The curve in order, with a point on each line of the grid, and its codimension-two points."""
-    locus = replace(seed.locus, manifold=replace(seed.locus.manifold, axes=(0, 1)))
-    start = locus.correct(seed.points.at, None, seed.points.omega2)
-    if not linear.norm(start.at - seed.points.at) < 1e-6:
+    locus = replace(first.locus, manifold=replace(first.locus.manifold, axes=(0, 1)))
+    start = locus.correct(first.points.at, None, first.points.omega2)
+    if not linear.norm(start.at - first.points.at) < tol.SAME_SOLUTION:
         # A branch point need not survive a change in the other parameter.
         if not isinstance(locus.condition, Crossing):
-            doubts.broken.append(seed.places)
-        return replace(seed, locus=locus), []
+            doubts.broken.append(first.places)
+        return replace(first, locus=locus), []
     # Solved on a line of the grid, which it should not leave by a rounding error.
-    curve = Special(seed.kind, locus, start._replace(at=seed.points.at))
+    curve = Special(first.kind, locus, start._replace(at=first.points.at))
     curve = _onto_lines(_both_ways(curve, doubts))
     if curve.kind == HOPF:
         return _end_hopf(curve, doubts)
-    return _mark_fold(curve, doubts) if curve.kind == FOLD else (curve, [])
+    return _mark_fold(curve, doubts) if _is_smooth_fold(curve) else (curve, [])
+
+
+def _is_smooth_fold(curve: Special) -> bool:
+    return curve.kind == FOLD and not isinstance(curve.locus.condition, OnSwitch)
 
 
 def _watched(curve: Special, points: Points) -> np.ndarray:
@@ -46,29 +53,42 @@ def _watched(curve: Special, points: Points) -> np.ndarray:
         return points.omega2[:, None].copy()
     if curve.kind == PERIOD_DOUBLING:
         return np.where(too_unstable(curve.locus.manifold.growth(points.at)), -1.0, 1.0)[:, None]
-    if curve.kind != FOLD or len(curve.locus.manifold.present) < 2:
+    if not _is_smooth_fold(curve) or len(curve.locus.manifold.present) < 2:
         return np.ones((len(points.at), 1))
     values = curve.locus.manifold.spectra(points.at)[WITHIN]
     others = np.take_along_axis(values, abs(values).argsort(1)[:, 1:], 1)
     return (np.sign(np.prod(others / abs(others), 1).real) * abs(others[:, 0]))[:, None]
 
 
-def _both_ways(seed: Special, doubts: Doubts) -> Special:
-    equations, start = seed.locus.manifold.equations, seed.points
+def _both_ways(first: Special, doubts: Doubts) -> Special:
+    equations, start = first.locus.manifold.equations, first.points
     paths = follow(
-        seed.locus,
+        first.locus,
         joined(start, start._replace(tangent=-start.tangent)),
         (equations.plane.low, equations.plane.high),
-        0.005,
-        lambda points: _watched(seed, points),
-        None if seed.kind == FOLD else lambda watched: watched[:, 0] <= 0,
+        tol.FIRST_STEP / 2,
+        lambda points: np.hstack([_validity(first.locus, points), _watched(first, points)]),
+        lambda watched: np.any(watched[:, : 1 if first.kind == FOLD else 2] <= 0, axis=1),
     )
-    onwards, back = (paths.points.take(paths.path == k) for k in range(2))
+    onwards, back = (_trimmed(first.locus, paths.points.take(paths.path == k)) for k in range(2))
     if paths.ending[0] == CLOSED:
-        return replace(seed, points=onwards)
+        return replace(first, points=onwards)
     doubts.broken.append(paths.last.at[paths.ending == LOST, equations.n :])
     back = back._replace(tangent=-back.tangent).take(slice(None, 0, -1))
-    return replace(seed, points=joined(back, onwards))
+    return replace(first, points=joined(back, onwards))
+
+
+def _validity(locus: Locus, points: Points) -> np.ndarray:
+    return np.where(is_bifurcation(locus, points), 1.0, -1.0)[:, None]
+
+
+def _trimmed(locus: Locus, path: Points) -> Points:
+    """If its last step went beyond the bifurcations, the path as far as the last of them."""
+    if len(path.at) < 2 or is_bifurcation(locus, path.take([-1]))[0]:
+        return path
+    watch = partial(_validity, locus)
+    last, _ = bisect(locus, path.take([-2]), path.take([-1]), watch, tol.END_BRACKET)
+    return joined(path.take(slice(-1)), last)
 
 
 def _onto_lines(curve: Special) -> Special:
@@ -77,14 +97,14 @@ def _onto_lines(curve: Special) -> Special:
     parts, positions = [], []
     for k, lines in enumerate(equations.plane.lines):
         a, b = curve.places[:-1, k, None], curve.places[1:, k, None]
-        step, line = np.nonzero(((a - lines) * (b - lines) < 0) & (abs(b - a) > 1e-11))
+        step, line = np.nonzero(((a - lines) * (b - lines) < 0) & (abs(b - a) > tol.NO_STEP))
         share = (lines[line] - a[step, 0]) / (b - a)[step, 0]
-        first, chord = points.take(step), points.at[step + 1] - points.at[step]
-        guess, normal = first.at + share[:, None] * chord, np.zeros_like(chord)
+        before, chord = points.take(step), points.at[step + 1] - points.at[step]
+        guess, normal = before.at + share[:, None] * chord, np.zeros_like(chord)
         normal[:, equations.n + k] = np.sign(chord[:, equations.n + k])
-        omega2 = first.omega2 + share * (points.omega2[step + 1] - first.omega2)
+        omega2 = before.omega2 + share * (points.omega2[step + 1] - before.omega2)
         exact = curve.locus.correct(guess, normal, omega2, 12)
-        share = linear.dot(exact.at - first.at, chord) / linear.dot(chord, chord)
+        share = linear.dot(exact.at - before.at, chord) / linear.dot(chord, chord)
         near = (linear.norm(exact.at - guess) < linear.norm(chord)) & (abs(share - 0.5) < 0.5001)
         parts.append(exact.take(near))
         positions.append((step + share)[near])
@@ -96,7 +116,7 @@ def _insert(curve: Special, new: Points, positions: np.ndarray) -> Special:
     count = len(curve.points.at)
     order = np.argsort(np.concatenate([np.arange(count), positions]), kind="stable")
     points = joined(curve.points, new).take(order)
-    apart = linear.norm(np.diff(points.at, axis=0, prepend=np.inf)) > 1e-10
+    apart = linear.norm(np.diff(points.at, axis=0, prepend=np.inf)) > tol.SAME_POINT
     firsts = np.flatnonzero(apart)
     kept = np.maximum.reduceat(order, firsts)
     return replace(curve, points=joined(curve.points, new).take(kept))
@@ -113,7 +133,7 @@ def _codimension_two(
     share = np.nan_to_num(abs(heights[steps]) / (abs(heights[steps]) + abs(heights[steps + 1])))
     guess = at[steps] + share[:, None] * chord
     points = locus.correct(guess, iterations=20)
-    near = linear.norm(points.at - guess) < linear.norm(chord) + 1e-6
+    near = linear.norm(points.at - guess) < linear.norm(chord) + tol.SAME_SOLUTION
     doubts.broken.append(guess[~near, locus.manifold.equations.n :])
     share = linear.dot(points.at - at[steps], chord) / linear.dot(chord, chord)
     return Special(kind, locus, points.take(near)), (steps + share)[near]
@@ -130,7 +150,7 @@ def _end_hopf(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     last = between(curve.locus, ends.points, points.take(inner), 1e-3)
     positions = positions + 1e-3 * (inner - positions)
     curve = _insert(curve, last.take(last.found), positions[last.found])
-    off = linear.norm(curve.points.at[:, None] - ends.points.at).min(1, initial=1) > 1e-9
+    off = linear.norm(curve.points.at[:, None] - ends.points.at).min(1, initial=1) > tol.LAST_STEP
     return curve.take(off & (curve.points.omega2 > 0)), [ends]
 
 

@@ -103,7 +103,8 @@ class Stability:
             leading = np.where(in_family, infection.leading(parameters, points), leading)
         rates, sizes = np.split(stack(balance(parameters, points), count), 2)
         rates = np.where(abs(rates) > tol.JUMP * sizes, rates, 0.0)
-        if len(at := np.flatnonzero(jumped := rates.any(0))):
+        jumped = np.asarray(rates.any(0))
+        if len(at := np.flatnonzero(jumped)):
             rows = stack(derivatives(parameters, points), count).T.reshape(count, -1, n)[at]
             crossed = touched[:, at] & np.isin(np.arange(len(sides)), self._switches.jumps)[:, None]
             k = crossed.argmax(0)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sweep._numerics.arrays import stack
+from sweep._numerics.tolerances.continuation import RANK
 
 
 def square(entries: Sequence[Any], count: int) -> np.ndarray:
@@ -79,7 +80,7 @@ def least_move(
     the part of the residual that no step removes.
     """
     left, values, right = svd(jacobian)
-    values = np.where(values > 1e-14 * values[:, :1], values, np.nan)  # the rank is less
+    values = np.where(values > RANK * values[:, :1], values, np.nan)  # the rank is less
     parts = times(left, residual)
     move = -times(right[:, :rank].mT, parts[:, :rank] / values[:, :rank])
     return move, right[:, rank:], norm(parts[:, rank:])
@@ -92,7 +93,7 @@ def eigenvectors(matrices: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, n
     """
     n = matrices.shape[-1]
     size = abs(matrices).max((1, 2))
-    shift = value + 1e-14 * np.where(size > 0, size, 1.0)
+    shift = value + RANK * np.where(size > 0, size, 1.0)
     shifted = matrices - shift[:, None, None] * np.eye(n)
     right = np.broadcast_to(2 + np.cos(np.arange(n)), shifted.shape[:2])
     for _ in range(3):
