@@ -80,13 +80,14 @@ class RestPoints:
         return [point for point in found if self.is_isolated(point)]
 
     def _faces(self) -> list[np.ndarray]:
-        """For each choice of absent invaders, the states that something still feeds."""
+        """For each choice of absent invaders, the states that do not drain away."""
         invaders, faces = self.system.model.invaders, []
         for absent in itertools.product([False, True], repeat=len(invaders)):
             present = ~self.system.mask(sum(itertools.compress(invaders, absent), []))
             for _ in present:
                 if present[self.system.hosts].any():
-                    present &= self.balance(self._anywhere * present)[0] > 0
+                    gains, losses = self.balance(self._anywhere * present)
+                    present &= (gains > 0) | (losses == 0)
             if present[self.system.hosts].any():
                 faces.append(present)
         return list(np.unique(faces, axis=0)) if faces else []
