@@ -93,6 +93,8 @@ class Classifier:
         part = self._judge(some, known, cell, ends)
         status, reason = (np.full(len(regime), x, "int8") for x in (OK, reasons.NONE))
         regime[index], status[index], reason[index] = part.regime, part.status, part.reason
+        sliding = equilibria.on_jump & (regime != MULTISTABLE)
+        regime[sliding], reason[sliding] = UNRESOLVED, reasons.ON_JUMP
         listed = None if self._forced else equilibria
         return Verdict(regime, status, reason, listed, index[part.moving], part.attractors)
 

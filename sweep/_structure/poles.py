@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sweep._model.expression import Expr, members, postorder
-from sweep._model.operations import ARITHMETIC, Shape, shaped
+from sweep._model.operations import ARITHMETIC, ROOTS, Shape, shaped
 from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 
@@ -20,6 +20,12 @@ def _denominator(node: Expr) -> Expr | None:
     if node.op == "pow" and sign(node.args[1]) < 0:
         return node.args[0]
     return node.args[1] if node.op == "div" else None
+
+
+def radicands(rhs: Sequence[Expr]) -> list[Expr]:
+    """The functions of the states that the rates take a root, a power or a logarithm of."""
+    roots = (x for x in postorder(rhs) if x.op in ROOTS and not _is_monomial(x))
+    return [x.args[0] for x in roots if x.args[0].states and x.op != "log1p"]
 
 
 def saturating_states(rhs: Sequence[Expr]) -> tuple[int, ...]:
