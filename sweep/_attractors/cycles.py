@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._attractors.fading import Fading
-from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import Integrator, Orbits, Stretch
+from sweep._flow.plan import ARRIVED
 from sweep._numerics.arrays import best
 from sweep._numerics.linear import eigenvalues, identity, solve
 from sweep._numerics.tolerances.equilibria import NEAR_REST

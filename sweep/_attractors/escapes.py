@@ -4,8 +4,8 @@ import numpy as np
 
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.tracks import Tracks
-from sweep._flow.kernel import STALLED
 from sweep._flow.orbits import Stretch
+from sweep._flow.plan import STALLED
 from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances import attractors as tolerance
 

@@ -17,8 +17,8 @@ from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import LimitSets, RestPoints
 from sweep._attractors.tracks import Tracks
 from sweep._flow.forcing import period_of, repeats
-from sweep._flow.kernel import ARRIVED, STALLED
 from sweep._flow.orbits import FOREVER, Orbits, Stretch
+from sweep._flow.plan import ARRIVED, STALLED
 from sweep._numerics.arrays import stack
 from sweep._numerics.linear import eigenvalues
 from sweep._numerics.tolerances import attractors as tolerance

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import FOREVER, Integrator, Orbits
+from sweep._flow.plan import ARRIVED
 from sweep._flow.sizes import Sizes
 from sweep._model.system import System
 from sweep._numerics.arrays import some

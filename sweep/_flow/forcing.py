@@ -8,6 +8,7 @@ import numpy as np
 from sweep._integration.switches import find_stops
 from sweep._model.expression import Evaluator, postorder
 from sweep._model.system import System
+from sweep._numerics.tolerances.periodic import REPEATS
 
 _PHASES = (np.arange(1, 9) * 0.6180339887498949) % 1  # off any simple fraction of the period
 _LATER = (1, 38)  # periods
@@ -27,7 +28,7 @@ def repeats(system: System, parameters: Sequence[Any]) -> np.ndarray:
     times = [phase * period for phase in _PHASES]
     # A switch that comes once, such as a lockdown, could fall between those times.
     once = [np.atleast_1d(x) for x in Evaluator(find_stops(system.rhs, True)[1].once)(parameters)]
-    for time, side in ((x, side) for x in once for side in (-1e-7, 1e-7)):
+    for time, side in ((x, side) for x in once for side in (-REPEATS, REPEATS)):
         times.append(
             np.where((time > -period) & (time < np.inf), abs(time + side * period), times[0])
         )
@@ -37,5 +38,5 @@ def repeats(system: System, parameters: Sequence[Any]) -> np.ndarray:
         for later in _LATER:
             for a, b in zip(first, evaluate(parameters, t=t + later * period), strict=True):
                 a = np.asarray(a, "float64")
-                sound = sound & (abs(a - b) <= 1e-7 * abs(a).max(0)).all(0)
+                sound = sound & (abs(a - b) <= REPEATS * abs(a).max(0)).all(0)
     return sound

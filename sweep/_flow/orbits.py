@@ -10,26 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._flow.kernel import PAUSED, Orders, Plan, Report, Settings, follow_orbits
+from sweep._flow.kernel import follow_orbits
+from sweep._flow.plan import PAUSED, OrbitPlan, Report, Settings, Task
+from sweep._integration.functions import full_jacobian, with_slopes
+from sweep._integration.hazards import Watched, find_hazards
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops
+from sweep._integration.tile import TilePlan
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of
 from sweep._kernel.source import write_source
-from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import (
-    ONE,
-    TIME,
-    Evaluator,
-    Expr,
-    state,
-)
+from sweep._model.calculus import differentiate
+from sweep._model.expression import Evaluator, Expr, members, state
 from sweep._numerics.arrays import some, stack
+from sweep._numerics.tolerances.periodic import DIFFERENCE, JUMP_RTOL
+from sweep._structure.signs import sign
 
 FOREVER = 1e100
 # Steps for one return before the explicit method is given up, and before the stiff one is.
 _FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
-_NUDGE, _JUMP_RTOL = 1e-4, 1e-9  # of a finite difference; the best that a step over a jump can meet
 
 
 @dataclass
@@ -87,32 +86,46 @@ class Integrator:
         self.jumps = coordinates.jumps
         self.kernel = cache(self._build)
 
+    def _watched(self) -> Watched:
+        """The model's hazards, but for those that logarithms keep away."""
+        model, logged = self.coordinates.model, self.coordinates.logged
+        rhs, stops = find_stops(model.rhs, pulses=False)
+        found = find_hazards(rhs, stops.unsolved)
+        return found._replace(
+            exponents=[],
+            denominators=[
+                x for x in found.denominators if not (sign(x) and logged[members(x.states)].all())
+            ],
+            saturating=tuple(i for i in found.saturating if not logged[i]),
+        )
+
     def _build(self, stiff: bool, tangent: bool) -> tuple[Callable[..., None], Evaluator]:
-        system, stops = self.coordinates.system, self._stops
+        system, stops, watched = self.coordinates.system, self._stops, self._watched()
         n = len(system.states)
         motion = {state(i): state(n + i) for i in range(n)}
-        functions = {"rhs": self._rhs + (differentiate(self._rhs, motion) if tangent else [])}
-        rhs, outputs = functions["rhs"], [] if tangent else self._outputs
+        rhs = self._rhs + (differentiate(self._rhs, motion) if tangent else [])
+        functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
         if stiff:
-            by_state = jacobian(rhs, [state(i) for i in range(len(rhs))])
-            functions["jacobian"] = sum(by_state, []) + differentiate(rhs, {TIME: ONE})
-        if outputs:
-            functions["outputs"] = outputs + differentiate(outputs, motion)
+            functions["jacobian"] = full_jacobian(rhs)
+        if outputs := [] if tangent else self._outputs:
+            functions["outputs"] = with_slopes(outputs, n)
         source = write_source(system, functions)
-        plan = Plan(
+        tile = TilePlan(
             groups=max(1, min(4, 40 // len(rhs))),
-            logged=tuple(map(int, self.coordinates.logged)),
-            tangent=tangent,
+            states=len(rhs),
+            shown=n,
             outputs=len(outputs),
-            timed=system.timed,
-            stops=(len(stops.once), len(stops.repeating)),
             layout=layout_of(source),
-            scheme=tuple(find_method("rosenbrock" if stiff else "dop853").scheme),
+            scheme=find_method("rosenbrock" if stiff else "dop853").scheme._asdict(),
+            stops=(len(stops.once), len(stops.repeating)),
+            hazards=watched.hazards._asdict(),
+            tangent=n * tangent,
         )
+        plan = OrbitPlan(tile._asdict(), tuple(map(int, self.coordinates.logged)), system.timed)
         arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]
         width = lanes_per_vector("float64")
-        kernel = compile_kernel(follow_orbits, tuple(plan), source.text, arguments, width)
-        return kernel, Evaluator([*stops.expressions, *source.constants, *source.time_constants])
+        kernel = compile_kernel(follow_orbits, plan._asdict(), source.text, arguments, width)
+        return kernel, Evaluator([*source.constants, *source.time_constants, *stops.expressions])
 
     def follow(
         self,
@@ -134,7 +147,7 @@ class Integrator:
         ranges = n + (len(self._outputs) if tangent is None else 0)
         results = np.full((len(Report._fields) + len(point) + 2 * ranges, count), np.nan)
         noted = np.empty((count, int(np.max(returns, initial=1)), n + 1))
-        rtol = np.maximum(rtol, _JUMP_RTOL * self.jumps)
+        rtol = np.maximum(rtol, JUMP_RTOL * self.jumps)
         longest = 0.01 if self._stops.unsolved else 0.1
         allowances = _FORCED_STEPS if self.coordinates.system.timed else _FREE_STEPS
         for stiff, allowance in zip((False, True), allowances, strict=True):
@@ -143,9 +156,9 @@ class Integrator:
                 continue
             kernel, constants = self.kernel(stiff, tangent is not None)
             limit = allowance * np.maximum(returns, 2) if steps is None else steps
-            orders = Orders(rtol, duration, returns, limit, orbits.period, orbits.section)
-            columns = [*point, *orbits.units, *orbits.floors, *orders]
-            inputs = stack([*columns, *constants(orbits.parameters)], count)
+            task = Task(rtol, duration, returns, limit, orbits.period, orbits.section)
+            columns = [*point, *constants(orbits.parameters), *orbits.units, *orbits.floors, *task]
+            inputs = stack(columns, count)
             settings = np.array(Settings(len(index), self._tangent_floor, exact_range, longest))
             if len(index) == count:
                 kernel(settings, inputs, results, noted, orbits.stop)
@@ -182,9 +195,11 @@ class Integrator:
             np.broadcast_to(x, count)[index] for x in (rtol, returns, duration)
         )
         if self.jumps:
-            stretch = self.follow(replace(many, z=many.z + _NUDGE * moves), rtol, returns, duration)
+            stretch = self.follow(
+                replace(many, z=many.z + DIFFERENCE * moves), rtol, returns, duration
+            )
             z = (stretch.z / many.units).reshape(n, count, copies)
-            matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * _NUDGE)
+            matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * DIFFERENCE)
         else:
             stretch = self.follow(many, rtol, returns, duration, tangent=moves)
             size = np.exp(stretch.report.growth)

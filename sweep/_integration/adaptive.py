@@ -1,50 +1,79 @@
-"""The kernel that chooses steps: each lane has its own, and takes a new cell when it is done."""
+"""The one loop that chooses steps. Each lane has its own, and takes a new cell when it is done.
 
-from typing import Any
+The method is the tile's, the control sizes the steps, the checks may reject one, and the tile's
+observers record what happens and say when a cell ends.
+"""
 
-from sweep._integration import plan as codes
-from sweep._integration.lane_control import LaneControl
-from sweep._integration.pace import EMPTY, RUNNING, Pace
-from sweep._integration.plan import Arguments, Plan
-from sweep._integration.tile import Tile
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from sweep._integration.checks import step_checks
+from sweep._integration.step_control import StepControl
+from sweep._integration.tile import EMPTY, RUNNING, Tile
 from sweep._kernel.equations import unpack
 from sweep._kernel.flow import either, lanes_of, loop, rows, when
-from sweep._kernel.lanes import any_lane, lane_numbers, lanes, minimum
-from sweep._kernel.memory import Array, Block, Kind, Variable
-from sweep._kernel.trace import INT64, current
-
-# A finished lane waits this many steps for its neighbours, since they are refilled together.
-_PATIENCE = 5.0
+from sweep._kernel.lanes import Lanes, any_lane, lane_numbers, minimum, real, where
+from sweep._kernel.memory import Array, Block, Variable
+from sweep._kernel.trace import current
 
 
-def adaptive_steps(plan: dict, model: Any, *arrays: Array) -> None:
-    tile = Tile(Plan(**plan), model, Arguments(*arrays), adaptive=True)
-    control, next_cell = LaneControl(tile), Variable(0)
-    pace = control.pace
-    outcome, idle = pace.outcome, Variable(Kind(current().real))
-    tile.groups.fit(lanes(tile.settings.cells, INT64))
+class Queue(NamedTuple):
+    """The cells to do. Both tables have a column for each."""
+
+    size: Lanes
+    inputs: Array
+    results: Array
+    rows: int  # of results
+    report: Callable[[], Iterable[tuple[Any, Lanes]]]  # each row, for the lanes that have ended
+    patience: float  # the steps that such a lane waits, since lanes are refilled together
+    stop: Array  # set by another thread, to interrupt
+
+
+def integrate(tile: Tile, control: StepControl, queue: Queue) -> None:
+    checks, next_cell, idle = step_checks(tile), Variable(0), Variable(tile.clock)
+    tile.groups.fit(queue.size)
     for _ in tile.groups:
-        outcome.value, idle.value = EMPTY, 0.0
+        tile.outcome.value, tile.stale.value, idle.value = EMPTY, False, 0.0
     with loop() as go_on:
         busy = Variable(False)
         for _ in tile.groups:
-            with when(~pace.running):
-                idle.update(outcome.value > RUNNING, idle.value + 1.0)
-                with when((idle.value >= _PATIENCE) | ~any_lane(pace.running)):
-                    _write_results(tile, pace)
-                    _refill(tile, control, next_cell)
+            with when(~tile.running):
+                idle.update(tile.outcome.value > RUNNING, idle.value + 1.0)
+                with when((idle.value >= queue.patience) | ~any_lane(tile.running)):
+                    _write_results(tile, queue)
+                    _refill(tile, control, queue, next_cell)
                     idle.value = 0.0
-            busy.value |= any_lane(pace.running)
-            pace.plan_step()
-        go_on(busy.value & ~tile.arrays.stop.is_set())
-        control.step()
+            busy.value |= any_lane(tile.running)
+            control.plan_step()
+        go_on(busy.value & ~queue.stop.is_set())
+        control.attempt()
+        for _ in tile.groups:
+            for check in checks:
+                check()
+            _conclude(tile)
 
 
-def _write_results(tile: Tile, pace: Pace) -> None:
-    done, results = pace.outcome.value > RUNNING, tile.arrays.results
+def _conclude(tile: Tile) -> None:
+    """Move on the lanes whose step was good enough."""
+    running = tile.running
+    accepted = (tile.error.value <= 1.0) & running
+    tile.steps.value += where(running, real(1), 0.0)
+    tile.accept(accepted)
+    tile.t.update(accepted, tile.t_next.value)
+    landed = accepted & (tile.t_next.value == tile.stop.value)
+    with when(halted := landed | tile.stale.value):
+        tile.stale.value = False
+        for observer in tile.observers:
+            observer.arrive(landed)
+        with when(halted := halted & tile.running):
+            tile.depart(halted)
+
+
+def _write_results(tile: Tile, queue: Queue) -> None:
+    done, results = tile.outcome.value > RUNNING, queue.results
     with when(done):
-        table = Block(codes.FIRST_STATISTIC_ROW + len(tile.plan.stats) * tile.plan.signals)
-        for row, value in tile.results(pace.outcome.value, pace.steps.value):
+        table = Block(queue.rows)
+        for row, value in queue.report():
             table[row] = value
         first = tile.cells[0, 0]
         with either(~done | (tile.cells[0] != first + lane_numbers())) as (scattered, in_a_row):
@@ -55,25 +84,25 @@ def _write_results(tile: Tile, pace: Pace) -> None:
             with in_a_row:
                 for row in rows(table.rows):
                     results.store(row, first, value=table[row])
-    pace.outcome.update(done, EMPTY)
+    tile.outcome.update(done, EMPTY)
 
 
-def _refill(tile: Tile, control: LaneControl, next_cell: Variable) -> None:
+def _refill(tile: Tile, control: StepControl, queue: Queue, next_cell: Variable) -> None:
     """A lane for which no cell is left gets a copy of the last one, and stays empty."""
-    cells, inputs, width = lanes(tile.settings.cells, INT64), tile.arrays.inputs, current().width
-    with when(next_cell.value < cells):
-        empty = control.pace.outcome.value == EMPTY
-        with either(~empty | (next_cell.value + width > cells)) as (some, all_lanes):
+    count, width = queue.size, current().width
+    with when(next_cell.value < count):
+        empty = tile.outcome.value == EMPTY
+        with either(~empty | (next_cell.value + width > count)) as (some, all_lanes):
             with some:
                 for lane in lanes_of(empty):
                     tile.cells[0, lane] = next_cell.value
-                    unpack(inputs, tile.inputs, minimum(next_cell.value, cells - 1), lane)
+                    unpack(queue.inputs, tile.inputs, minimum(next_cell.value, count - 1), lane)
                     next_cell.value += 1
             with all_lanes:
                 tile.cells[0] = next_cell.value + lane_numbers()
-                unpack(inputs, tile.inputs, next_cell.value)
+                unpack(queue.inputs, tile.inputs, next_cell.value)
                 next_cell.value += width
-        tile.reset(empty)
-        tile.set_out(empty)
-        control.reset(empty)
-        control.pace.outcome.update(empty & (tile.cells[0] < cells), RUNNING)
+        tile.begin(empty)
+        tile.depart(empty)
+        control.begin(empty)
+        tile.outcome.update(empty & (tile.cells[0] < count), RUNNING)

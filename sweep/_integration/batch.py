@@ -7,8 +7,7 @@ import numpy as np
 from sweep._job import Cells
 from sweep._model.system import System
 from sweep._numerics.arrays import some
-
-_DEFAULT_ATOL = 1e-12  # of the initial total
+from sweep._numerics.tolerances.integration import DEFAULT_ATOL
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ def batch_of(system: System, cells: Cells, atol: float | None) -> Batch:
     initial = system.initial_values(cells.values)
     if atol is None:
         total = np.asarray(sum(map(abs, initial)))
-        atols = _DEFAULT_ATOL * np.where(total > 0, total, 1.0)
+        atols = DEFAULT_ATOL * np.where(total > 0, total, 1.0)
     else:
         atols = np.array([atol])
     return Batch(cells.count, system.parameter_values(cells.values), initial, atols, cells.stop)

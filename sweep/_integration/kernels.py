@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._integration import plan as codes
-from sweep._integration.adaptive import adaptive_steps
 from sweep._integration.batch import Batch
+from sweep._integration.chosen import chosen_steps
 from sweep._integration.fixed import fixed_steps
 from sweep._integration.functions import Functions
 from sweep._integration.methods import Method
-from sweep._integration.plan import Plan, Settings
+from sweep._integration.observers.statistics import STATISTICS
+from sweep._integration.plan import RunPlan, Settings
+from sweep._integration.tile import TilePlan
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of, pack
 from sweep._model.expression import Evaluator
 from sweep._model.system import System
+from sweep._numerics.tolerances.integration import FLOORS
 from sweep._structure.faces import relative_states
 
 _CACHE_BYTES = 20_000  # of the first level, leaving room for all but the states' own rows
-_FLOORS = {"float64": 1e-290, "float32": 1e-32}
 
 
 class Recording(NamedTuple):
@@ -55,33 +57,47 @@ class Solution(NamedTuple):
 
 class Kernel:
     def __init__(
-        self, system: System, method: Method, adaptive: bool, dtype: str, recording: Recording
+        self,
+        system: System,
+        method: Method,
+        adaptive: bool,
+        dtype: str,
+        recording: Recording,
+        rescaled: tuple = (),
     ) -> None:
-        self.method, self.dtype, self.floor = method, dtype, _FLOORS[dtype]
+        self.method, self.dtype, self.floor = method, dtype, FLOORS[dtype]
         n = len(system.states)
         signals = list(dict.fromkeys([*system.states, *recording.outputs, *recording.observed]))
         functions = Functions(system, method, adaptive, signals[n:], len(recording.outputs))
         source, stops = functions.source, functions.stops
-        self.hidden_switches = functions.hidden_switches
+        self.system, self.hidden_switches = system, functions.hidden_switches
+        self.abrupt = bool(functions.abrupt)
         self._constants = Evaluator([*source.constants, *source.time_constants, *stops.expressions])
         self._narrowed = len(source.constants) if dtype == "float32" else 0
         self.operations = source.operations["rhs"]
         self.width = lanes_per_vector(dtype)
-        self.plan = Plan(
+        relative, unforeseen = relative_states(system), functions.hazards.unforeseen
+        tile = TilePlan(
             groups=_groups(n, method, adaptive, self.width * np.dtype(dtype).itemsize),
             states=n,
             shown=n - recording.hidden,
             outputs=len(recording.outputs),
-            scored=len(signals) - n - len(recording.outputs),
             layout=layout_of(source),
             scheme=method.scheme._asdict(),
-            flows=functions.flows,
             stops=(len(stops.once), len(stops.repeating)),
+            hazards=functions.hazards._asdict(),
+            scored=len(signals) - n - len(recording.outputs),
+            flows=functions.flows,
             passive=system.passive,
-            seeds=relative_states(system),
-            gaps=functions.gaps,
-            exponents=functions.exponents,
-            wary=functions.wary,
+            # Error control does not see what outputs do in a long step.
+            decaying=relative if adaptive and not (recording.outputs or unforeseen) else (),
+            end_slope=unforeseen or any(STATISTICS[x].needs_slopes for x in recording.stats),
+        )
+        self.plan = RunPlan(
+            tile=tile._asdict(),
+            relative=relative,
+            rescaled=rescaled,
+            self_dependent=tuple(i for i, rate in enumerate(system.rhs) if rate.states >> i & 1),
             signed=not system.infected,
             stats=recording.stats,
             series=recording.series,
@@ -89,21 +105,21 @@ class Kernel:
         )
         arguments = [("float64", 1), ("float64", 2), ("float64", 1), ("float64", 2)]
         arguments += [(dtype, 2), (dtype, 3), ("int64", 1)]
-        driver = adaptive_steps if adaptive else fixed_steps
+        driver = chosen_steps if adaptive else fixed_steps
         self._run = compile_kernel(
             driver, self.plan._asdict(), source.text, arguments, self.width, dtype
         )
 
     def pack(self, batch: Batch) -> np.ndarray:
         columns = [*batch.initial, *self._constants(batch.parameters), batch.atol]
-        for i in self.plan.seeds:  # however small, it must not be rounded to 0
+        for i in self.plan.relative:  # however small, it must not be rounded to 0
             if len(x := columns[i]) > 1 or 0 < x[0] < self.floor:
                 columns[i] = np.where(x > 0, np.maximum(x, self.floor / 2), x)
         return pack(columns, batch.count, self.width)
 
     def in_range(self, inputs: np.ndarray, count: int) -> np.ndarray:
         """The cells with no constant that is too small for the working precision."""
-        constants = abs(inputs[self.plan.states : self.plan.states + self._narrowed, :count])
+        constants = abs(inputs[len(self.system.states) :][: self._narrowed, :count])
         return ((constants == 0) | (constants >= np.finfo(self.dtype).tiny)).all(0)
 
     def __call__(
@@ -116,8 +132,7 @@ class Kernel:
     ) -> Solution:
         """`times` and each row of `observations` end with an extra entry, which is infinity."""
         plan, padded, count = self.plan, inputs.shape[1], int(settings.cells)
-        rows = codes.FIRST_STATISTIC_ROW + len(plan.stats) * plan.signals
-        results = np.empty((rows, padded), self.dtype)
+        results = np.empty((plan.rows, padded), self.dtype)
         series = np.empty((plan.signals, padded, len(times) - 1), self.dtype)
         self._run(np.array(settings, "float64"), inputs, times, observations, results, series, stop)
         if stop[0]:

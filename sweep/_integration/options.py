@@ -9,7 +9,7 @@ from sweep._checks import float_type, names_from, positive_number, real_number
 from sweep._errors import InputError
 from sweep._integration.methods import Method, find_method
 from sweep._integration.observations import Observations
-from sweep._integration.statistics import STATISTICS
+from sweep._integration.observers.statistics import STATISTICS
 from sweep._model.model import Model
 
 _MAX_STEPS = 1e11

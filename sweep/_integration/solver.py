@@ -4,9 +4,8 @@ Error control looks at one step at a time, and says little of the error at the e
 `dt` every cell is run at two tolerances, and at ever tighter ones until two in a row agree.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +13,28 @@ import numpy as np
 from sweep._integration import plan as codes
 from sweep._integration.agreement import close, comparison
 from sweep._integration.batch import Batch
+from sweep._integration.hazards import with_timers
 from sweep._integration.kernels import Kernel, Recording, Solution, get_kernel
+from sweep._integration.ladder import ladder
 from sweep._integration.methods import NAMES, Method, find_method
+from sweep._integration.observers.statistics import STATISTICS
 from sweep._integration.options import Options
 from sweep._integration.plan import Settings
-from sweep._integration.statistics import STATISTICS
-from sweep._integration.surprises import surprises, with_timers
 from sweep._integration.switches import find_stops
 from sweep._integration.taylor import suits
+from sweep._integration.underflow import rescalable
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.expression import Evaluator
 from sweep._model.system import System
+from sweep._numerics.tolerances.integration import (
+    AGREEMENT,
+    DEEP_ATOL,
+    LOOSEST_RTOL,
+    PROMISE,
+    REFERENCE_RTOL,
+    VISIBLE_ERROR,
+)
 from sweep._structure.distances import with_distances
-
-PROMISE = 100  # an ok cell is within this many times atol + rtol·|exact|
-_AGREEMENT = 20  # two runs agree within this many times the same
-_RATIO = 100.0  # between the tolerances of successive runs
-_LOOSEST = 1e-5  # beyond this, steps are too long for their error estimates
-_SEED_RTOL = 1e-2
-_EPS = float(np.finfo("float64").eps)
 
 
 class Verdict(NamedTuple):
@@ -48,7 +50,9 @@ class Solver:
         self._stride = 0.5 if halved else 1.0
         self.system, self.options = system, options
         scored = tuple(options.observed.columns) if options.observed else ()
-        shown = tuple(x for x in (*options.outputs, *scored) if x in system.definitions)
+        self._shown = shown = tuple(
+            x for x in (*options.outputs, *scored) if x in system.definitions
+        )
         # The states that these add come last, and are in no result.
         accurate = with_distances(system, shown)
         self._integrated = accurate if options.dt else with_timers(accurate, options.outputs)
@@ -67,11 +71,13 @@ class Solver:
         checked = sum(not STATISTICS[name].is_time for name in self.stats) * self.signals
         self.checked = slice(codes.FIRST_STATISTIC_ROW, codes.FIRST_STATISTIC_ROW + checked)
 
-    def kernel(self, method: Method | None = None) -> Kernel:
+    def kernel(self, method: Method | None = None, rescaled: tuple = ()) -> Kernel:
         # Two runs in float32 round their parameters alike, so comparing them would prove little.
         adaptive = self.options.dt is None
         dtype = "float64" if adaptive else self.options.dtype
-        return get_kernel(self._integrated, method or self.method, adaptive, dtype, self.recording)
+        return get_kernel(
+            self._integrated, method or self.method, adaptive, dtype, self.recording, rescaled
+        )
 
     def prepare(self) -> None:
         """Compile or load what every batch needs."""
@@ -102,16 +108,18 @@ class Solver:
             if self.method.name == "taylor":  # a series fails at a root of 0, for one
                 failed = (verdict.status == INACCURATE) | (verdict.status == NONFINITE)
                 stiff = verdict.solution.ending == codes.STIFF
-                verdict = self._hand_over(verdict, batch, failed & ~stiff, "dop853")
+                verdict = self._hand_over(verdict, batch, failed & ~stiff, find_method("dop853"))
             stuck = np.isin(verdict.solution.ending, (codes.STIFF, codes.STALLED))
-            verdict = self._hand_over(verdict, batch, stuck, "rosenbrock")
+            verdict = self._hand_over(verdict, batch, stuck, find_method("rosenbrock"))
         return verdict if self.options.dtype == "float64" else _narrowed(verdict)
 
-    def _hand_over(self, verdict: Verdict, batch: Batch, mask: np.ndarray, name: str) -> Verdict:
+    def _hand_over(
+        self, verdict: Verdict, batch: Batch, mask: np.ndarray, method: Method, rescaled: tuple = ()
+    ) -> Verdict:
         cells = np.flatnonzero(mask)
         if not len(cells) or batch.stop[0]:
             return verdict
-        again = self._refine(self.kernel(find_method(name)), batch.take(cells))
+        again = self._refine(self.kernel(method, rescaled), batch.take(cells))
         verdict.solution.put(cells, again.solution)
         verdict.status[cells], verdict.method[cells] = again.status, again.method
         return verdict._replace(evaluations=verdict.evaluations + again.evaluations)
@@ -126,24 +134,58 @@ class Solver:
         settings = {"rtol": 0.0, "tightening": 1.0, "stride": self._stride}
         settings["dt"] = (self.options.dt or 0.0) * self._stride
         inputs = kernel.pack(batch)
-        solution = self._run(kernel, inputs, batch, refuge=kernel.floor, **settings)
+        solution = self._run(kernel, inputs, batch, below_floor=kernel.floor, **settings)
         outcome = solution.outcome
         trusted = outcome & codes.COARSE_STEP == 0
-        # A seed that came back from the floor is right only if it would have come back from 0.
-        if len(revived := np.flatnonzero(outcome & codes.REVIVED)):
+        # A state that came back from the floor is right only if it would have come back from 0.
+        if len(revived := np.flatnonzero(outcome & codes.FLOORED)):
             some = batch.take(revived)
-            lower = self._run(kernel, kernel.pack(some), some, refuge=0.0, **settings)
+            lower = self._run(kernel, kernel.pack(some), some, below_floor=0.0, **settings)
             trusted[revived] &= self._agree(solution.take(revived), lower, some.atol)
         trusted &= kernel.in_range(inputs, batch.count)
+        if outcome.any():
+            doubted = trusted & (outcome & ~codes.FLOORED == codes.DOUBTFUL)
+            if len(cells := np.flatnonzero(doubted)) and self._stride == 1:
+                trusted[cells] = self._confirm(solution.take(cells), batch.take(cells))
         return self._verdict(kernel, solution, trusted, _steps(solution))
 
+    @cached_property
+    def _reference(self) -> "Solver":
+        chosen: dict = {"dt": None, "method": None, "rtol": REFERENCE_RTOL, "dtype": "float64"}
+        return Solver(self.system, replace(self.options, **chosen))
+
+    def _confirm(self, solution: Solution, batch: Batch) -> np.ndarray:
+        """The cells in which fixed steps are not visibly off from chosen ones."""
+        batch = replace(batch, initial=batch.initial[: len(self.system.states)])
+        reference = self._reference.solve(batch)
+        allowed = max(VISIBLE_ERROR, PROMISE * self.options.rtol)
+        return (reference.status == OK) & (
+            self.errors(solution, reference.solution, batch) <= allowed
+        )
+
+    def errors(self, solution: Solution, better: Solution, batch: Batch) -> np.ndarray:
+        """Each cell's largest error, as a share of the largest value known of its signal."""
+
+        def values(results: np.ndarray, series: np.ndarray) -> np.ndarray:
+            """By signal, cell and kind of value."""
+            statistics = results[self.checked].reshape(-1, self.signals, batch.count)
+            return np.concatenate([statistics.transpose(1, 2, 0), series], axis=2)
+
+        rough, fine = values(*solution), values(*better)
+        size = abs(fine).max(2)
+        for i, initial in enumerate(batch.initial):
+            size[i] = np.maximum(size[i], abs(initial))
+        size += batch.atol / self.options.rtol + np.finfo("float64").tiny
+        with np.errstate(all="ignore"):
+            return (abs(rough - fine).max(2) / size).max(0)
+
     def _refine(self, kernel: Kernel, batch: Batch) -> Verdict:
-        ladder = self._ladder(kernel)
+        runs = ladder(kernel, self.options)
         inputs = kernel.pack(batch)
-        best = self._run(kernel, inputs, batch, **next(ladder))
-        steps, trusted = _steps(best), np.zeros(batch.count, bool)
+        best = self._run(kernel, inputs, batch, **next(runs))
+        steps, (trusted, deep) = _steps(best), np.zeros((2, batch.count), bool)
         pending = np.flatnonzero(best.ending != codes.STIFF)
-        for rung, settings in enumerate(ladder):
+        for rung, settings in enumerate(runs):
             if not len(pending) or batch.stop[0]:
                 break
             whole = len(pending) == batch.count
@@ -154,6 +196,8 @@ class Solver:
             if whole and agreed.all():
                 return self._verdict(kernel, new, agreed, steps)
             trusted[pending] = agreed
+            if rung == 1:  # the first run's floor is raised, so it says nothing of this
+                deep[pending] = self._too_deep(kernel, ~agreed, old, some)
             old_ending, ending = old.ending, new.ending
             failed = ending != codes.FINISHED
             # Where a tolerance proves out of reach, the last finished run is the best there is.
@@ -165,57 +209,27 @@ class Solver:
             else:
                 best.put(pending, new)
             hopeless = failed & ((ending != codes.DIVERGED) | (old_ending != codes.FINISHED))
-            pending = pending[~(agreed | hopeless)]
-        return self._verdict(kernel, best, trusted, steps)
+            pending = pending[~(agreed | hopeless | deep[pending])]
+        verdict = self._verdict(kernel, best, trusted, steps)
+        groups = rescalable(self._integrated, self._shown) if deep.any() else ()
+        return self._hand_over(verdict, batch, deep, kernel.method, groups)
 
-    def _ladder(self, kernel: Kernel) -> Iterator[dict[str, float]]:
-        """The settings of successive runs, each tighter than the last in every way.
-
-        They alternate between dropping seeds that fall too low and holding them at the floor. So
-        two runs bracket a seed that comes back, and cannot lose it alike.
-        """
-        options, method = self.options, kernel.method
-        # Comparing two halves with a whole step shows only rounding below a few eps.
-        tightest = _EPS * (4 if method.doubles_steps else 1e-2)
-        # A method of low order takes so many steps that their errors add up.
-        rtol = min(
-            options.rtol / 10, (30 * options.rtol) ** (1 + 1 / method.scheme.order), _LOOSEST
-        )
-        if method.scheme.family != "taylor" and surprises(self._integrated.rhs):
-            rtol /= _RATIO  # a tableau's estimate makes too little of a sudden change
-        rtol = max(rtol, tightest) * _RATIO
-        longest = options.t_end / (100 if kernel.hidden_switches else 3)
-        # Seeds are followed roughly at first, which is enough unless they come back, as under
-        # forcing they do. The run that may be kept must allow for that, or two could agree by luck.
-        rough = not self.system.timed
-        calm = self._calm(kernel) if options.method is None and not method.implicit else 0.0
-        seed_rtols = [_SEED_RTOL, min(rtol, _SEED_RTOL / _RATIO)] if rough else []
-        for rung in range(8):
-            yield {
-                "rtol": rtol,
-                "tightening": rtol / options.rtol,
-                "dt": longest * 0.7**rung,
-                "caution": 0.95 * 0.85**rung,
-                "seed_rtol": max([rtol, *seed_rtols[rung : rung + 1]]),
-                "negligible": 1e-3 * (rough and rung == 0),
-                "refuge": kernel.floor * (rung % 2),
-                "calm": calm,
-            }
-            rtol /= _RATIO
-            if rtol < 0.99 * tightest:
-                return
-
-    def _calm(self, kernel: Kernel) -> float:
-        """The change a step below which the stiff method's dearer steps would pay."""
-        n, rhs = len(self.system.states), kernel.operations
-        explicit = kernel.method.evaluations * (rhs + 8 * n)
-        implicit = 9 * rhs + 50 * n + 6 * n**2 + n**3 / 3
-        return 0.3 * self.options.rtol**0.25 * min(1.0, explicit / implicit)
+    def _too_deep(
+        self, kernel: Kernel, mask: np.ndarray, run: Solution, batch: Batch
+    ) -> np.ndarray:
+        """Those of these cells that reached the floor, if they can be followed below it."""
+        deep = mask & (run.outcome & codes.FLOORED != 0) & (batch.atol > DEEP_ATOL)
+        if deep.any() and not kernel.plan.rescaled:
+            return deep & bool(rescalable(self._integrated, self._shown))
+        return np.zeros_like(deep)
 
     def _agree(self, old: Solution, new: Solution, atol: np.ndarray) -> np.ndarray:
         """The cells in which two runs both finished, with the same values and signs."""
         # Runs that are far off can come within a loose tolerance of each other by chance.
-        rtol, atol = _AGREEMENT * min(self.options.rtol, 20 * _LOOSEST), _AGREEMENT * atol
+        rtol, atol = (
+            AGREEMENT * min(self.options.rtol, 20 * LOOSEST_RTOL),
+            AGREEMENT * atol,
+        )
         agreed = close(old.results[self.checked], new.results[self.checked], rtol, atol)
         if self.options.observed:
             size = np.sqrt(np.mean(self.options.observed.values**2))

@@ -30,8 +30,8 @@ class Step:
     lasting: bool = False  # whether the step's results must outlast the phase that yields them
     end_slope: bool = True  # whether anything but the method itself needs f_next
     passive: tuple[int, ...] = ()  # states that no rate reads
-    flows: tuple = ()  # as in a Plan
-    seeds: tuple[int, ...] = ()  # those that a Taylor step may follow as exponentials
+    flows: tuple = ()  # as in a TilePlan
+    decaying: tuple[int, ...] = ()  # states that a Taylor step may follow as exponentials
 
 
 class Stepper:
@@ -73,6 +73,10 @@ class Stepper:
     def slopes(self, i: Any) -> tuple[Lanes, Lanes]:
         """Numbers with the signs of a state's slope at the two ends of the step."""
         return self.f[i], self.f_next[i]
+
+    def tangent(self, i: Any, at_end: bool) -> Lanes:
+        """How far a state would move in the step, at the slope that it has at one end."""
+        return self.slopes(i)[at_end] * self.h
 
     def densify(self) -> None:
         """Do the work that `interpolant` needs."""

@@ -13,11 +13,13 @@ from sweep._kernel.lanes import Lanes, floor, where
 from sweep._kernel.memory import Block
 from sweep._kernel.source import MIDSTEP
 from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, postorder, substitute
-from sweep._model.operations import COMPARISONS, SWITCHES
+from sweep._model.operations import COMPARISONS, KINKS, OPERATIONS, WAVES, Shape, shaped
 
-_Line = tuple[Expr, Expr]  # slope and intercept
+# (m, c, d) for (m·t + c)/d. With d kept apart, a ramp of length 0 still has its zero.
+_Line = tuple[Expr, Expr, Expr]
 _MAX_PIECES = 64
-_FLAT = ("add", "sub", "neg", "where", "and", "or")  # these make no pulse of their arguments
+# These make no pulse of their arguments.
+_FLAT = shaped(Shape.CHOICE, Shape.LOGIC) | {"add", "sub", "neg"}
 
 
 @dataclass
@@ -39,20 +41,46 @@ def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
     With `pulses`, steps also end where a smooth pulse such as exp(-(t - 50)**2) is centred, so
     that error control cannot stride over it.
     """
-    stops = Stops()
+    stops, roots = Stops(), _as_choices(roots)
     timed = [node for node in postorder(roots) if node.timed and not node.states]
     solved: dict[Expr, Expr] = {}
     for node in timed:
-        if node.op in SWITCHES:
-            gap = node.args[0] if node.op == "abs" else node.args[0] - node.args[1]
+        if node.op in COMPARISONS:
+            gap = node.args[0] - node.args[1]
             inner = (x for x in postorder([gap]) if x.op in COMPARISONS and x.timed)
             if not (all(x in solved for x in inner) and _add_zeros(gap, stops)):
                 stops.unsolved = True
-            elif node.op in COMPARISONS:
+            else:
                 solved[node] = substitute([node], {TIME: MIDSTEP})[0]
         elif pulses and node.args and node.op not in _FLAT:
             _add_pulse_centres(node, stops)
     return substitute(roots, solved), stops
+
+
+def _as_choices(roots: Sequence[Expr]) -> list[Expr]:
+    """With a `where` for each kink in time, and for each product with a condition.
+
+    What is not chosen then does no harm if it is not finite, as in (t > 10)*exp(-k*(t - 10)).
+    """
+    new: dict[Expr, Expr] = {}
+    conditions: dict[Expr, Expr] = {}  # outside which these nodes are 0
+    for node in postorder(roots):
+        args = [new[arg] for arg in node.args]
+        if node.constant or not args:
+            new[node] = node
+        elif node.op in KINKS and not node.states:
+            a, b, *values = OPERATIONS[node.op].branches(*args)  # type: ignore[misc]
+            new[node] = apply("where", apply("lt", a, b), *values)
+        else:
+            new[node] = apply(node.op, *args)
+            factors = {"mul": node.args, "div": node.args[:1], "neg": node.args}.get(node.op, ())
+            gates = [conditions[x] for x in factors if x in conditions]
+            if node.op == "where" and node.args[1:] == (ONE, ZERO):
+                conditions[node] = args[0]
+            elif gates:
+                conditions[node] = apply("and", *gates) if len(gates) > 1 else gates[0]
+                new[node] = apply("where", conditions[node], new[node], 0)
+    return [new[root] for root in roots]
 
 
 def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> Lanes:
@@ -73,7 +101,7 @@ def _add_pulse_centres(node: Expr, stops: Stops) -> None:
     if scaling or _wave(node):
         return
     for arg in node.args[1:] if node.op == "div" else node.args:
-        for slope, intercept in _pieces(arg, TIME) or ():
+        for slope, intercept, _ in _pieces(arg, TIME) or ():
             if ZERO not in (slope, intercept):
                 stops.once[-intercept / slope] = None
         add_quarter_periods([arg], stops)
@@ -85,13 +113,13 @@ def add_quarter_periods(roots: Sequence[Expr], stops: Stops) -> None:
         stops.repeating[-phase / frequency, math.pi / 2 / apply("abs", frequency)] = None
 
 
-def _wave(node: Expr) -> _Line | None:
+def _wave(node: Expr) -> tuple[Expr, Expr] | None:
     """The frequency and phase of a node that is sin(frequency·t + phase)."""
-    pieces = _pieces(node.args[0], TIME) if node.op in ("sin", "cos") and node.timed else None
+    pieces = _pieces(node.args[0], TIME) if node.op in WAVES and node.timed else None
     if not pieces or len(pieces) > 1:
         return None
-    frequency, phase = pieces[0]
-    return frequency, phase + (math.pi / 2 if node.op == "cos" else 0)
+    m, c, d = pieces[0]
+    return m / d, c / d + (math.pi / 2 if node.op == "cos" else 0)
 
 
 def _add_zeros(gap: Expr, stops: Stops) -> bool:
@@ -100,7 +128,7 @@ def _add_zeros(gap: Expr, stops: Stops) -> bool:
         pieces = _pieces(gap, variable)
         if pieces is None:
             continue
-        for zero in (-intercept / slope for slope, intercept in pieces if slope is not ZERO):
+        for zero in (-intercept / slope for slope, intercept, _ in pieces if slope is not ZERO):
             if wave := _wave(variable):
                 frequency, phase = wave
                 interval = 2 * math.pi / apply("abs", frequency)
@@ -114,11 +142,18 @@ def _add_zeros(gap: Expr, stops: Stops) -> bool:
 
 def _pieces(root: Expr, variable: Expr) -> list[_Line] | None:
     """The lines in `variable` that an expression follows in turn, or None if it is curved."""
-    found: dict[Expr, list[_Line] | None] = {variable: [(ONE, ZERO)]}
+    found: dict[Expr, list[_Line] | None] = {variable: [(ONE, ZERO, ONE)]}
     for node in postorder([root], lambda node: node.timed and node is not variable):
         if node not in found:
-            found[node] = _combine(node, found) if node.timed else [(ZERO, node)]
+            found[node] = _combine(node, found) if node.timed else [(ZERO, node, ONE)]
     return found[root]
+
+
+def _sum(op: str, a: _Line, b: _Line) -> _Line:
+    (m, c, d), (n, e, f) = a, b
+    if d is f:
+        return apply(op, m, n), apply(op, c, e), d
+    return apply(op, m * f, n * d), apply(op, c * f, e * d), d * f
 
 
 def _combine(node: Expr, found: dict[Expr, list[_Line] | None]) -> list[_Line] | None:
@@ -128,16 +163,16 @@ def _combine(node: Expr, found: dict[Expr, list[_Line] | None]) -> list[_Line] |
     first, last = args[0], args[-1]
     pairs = [(a, b) for a in first for b in last]
     match node.op:
-        case "neg" | "abs":
-            lines = [(-m, -c) for m, c in first] + (first if node.op == "abs" else [])
-        case "min" | "max" | "where":
+        case "neg":
+            lines = [(-m, -c, d) for m, c, d in first]
+        case "where":
             lines = first + last
         case "add" | "sub":
-            lines = [(apply(node.op, m, n), apply(node.op, c, d)) for (m, c), (n, d) in pairs]
-        case "mul" if all(ZERO in (m, n) for (m, _), (n, _) in pairs):
-            lines = [(m * d + n * c, c * d) for (m, c), (n, d) in pairs]
-        case "div" if all(n is ZERO for n, _ in last):
-            lines = [(m / d, c / d) for (m, c), (_, d) in pairs]
+            lines = [_sum(node.op, a, b) for a, b in pairs]
+        case "mul" if all(ZERO in (a[0], b[0]) for a, b in pairs):
+            lines = [(m * e + n * c, c * e, d * f) for (m, c, d), (n, e, f) in pairs]
+        case "div" if all(b[0] is ZERO for b in last):
+            lines = [(m * f, c * f, d * e) for (m, c, d), (_, e, f) in pairs]
         case _:
             return None
     return list(dict.fromkeys(lines)) if len(lines) <= _MAX_PIECES else None

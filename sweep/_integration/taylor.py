@@ -13,7 +13,7 @@ from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._integration.troughs import Troughs
 from sweep._kernel.flow import UNROLL, rows
-from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded, total
+from sweep._kernel.lanes import Lanes, polynomial, real, rounded, total
 from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Series, Tape, Terms, promoted
 from sweep._kernel.trace import current
@@ -25,7 +25,6 @@ ORDER = 12
 # In a small model, the orders between two of these share what is in registers.
 _PHASES = (0, 3, 6, 8, 10, ORDER)
 _MOST_OPERATIONS = 400
-_FREE_LEAP = 3.0
 
 
 def suits(roots: Sequence[Expr]) -> bool:
@@ -49,7 +48,7 @@ class Taylor(Stepper):
         self._tape = Tape(scheme.order)
         self._terms = Block(step.y.rows * scheme.order)
         self.reach = Variable(Kind(current().real))  # the step, as a share of the trial
-        self.troughs = Troughs(self.series_of, step.y.rows, step.seeds)
+        self.troughs = Troughs(self.series_of, step.y.rows, step.decaying)
 
     def series_of(self, i: Any) -> Terms:
         return Terms(self.y.part(i, 1), self._terms.part(i * self.degree, self.degree))
@@ -100,20 +99,9 @@ class Taylor(Stepper):
             signed = gains + [-loss for loss in losses]
             history[k + 1] = total(signed) if signed else 0.0
 
-    def leap(self, count: int) -> Lanes:
-        """How far the model's `exponents` moved in the step, over what is safe.
-
-        An exponential hides from the series while its exponent is far from 0, so an exponent may go
-        half of its way there, and a little more. The function gives them and then their rates.
-        """
-        before, after, step = Block(2 * count), Block(2 * count), self.step
-        step.equations.evaluate("exponents", self.y, before, step.t.value, step.mid.value)
-        step.equations.evaluate("exponents", self.y_next, after, self.time(1.0), step.mid.value)
-        worst = Variable(real(0))
-        for i in rows(count):
-            move = maximum(abs(after[i] - before[i]), abs(before[count + i] * self.h))
-            worst.value = maximum(move - 0.5 * abs(before[i]), worst.value)
-        return worst.value * (1 / _FREE_LEAP)
+    def tangent(self, i: Any, at_end: bool) -> Lanes:
+        # At the start this leaves out a decay that Troughs has divided out, which cannot reach 0.
+        return self.curve(i)(real(1))[1] if at_end else self.series_of(i)[1] * self.reach.value
 
     def error(self, scale: Scale) -> Lanes:
         """How far the series' slope at the step's end is from the model's.

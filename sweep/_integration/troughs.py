@@ -1,7 +1,7 @@
-"""Takes a dying seed's exponential decay out of its Taylor series.
+"""Takes a dying state's exponential decay out of its Taylor series.
 
-A seed is followed to relative accuracy however small it gets, and a polynomial can do that for a
-fall of about tenfold at most. Written as exp(g·x)·u(x), with g its present rate, the seed leaves a
+An infection is followed to relative accuracy however small it gets, and a polynomial can do that
+for a fall of about tenfold at most. Written as exp(g·x)·u(x), with g its present rate, it leaves a
 series u that is nearly constant. This is exact, and the error control then acts on u.
 """
 
@@ -16,7 +16,7 @@ from sweep._kernel.memory import Block, Kind, Variable
 from sweep._kernel.series import Terms
 from sweep._kernel.trace import BIT
 
-# What decays more slowly than the seed grows in u. Beyond this -g·x, the last terms of u would
+# What decays more slowly than the state grows in u. Beyond this -g·x, the last terms of u would
 # make too little of it.
 MOST_DECAY = 15.0
 
@@ -25,22 +25,22 @@ class Troughs:
     """All methods are for the group in hand."""
 
     def __init__(
-        self, series_of: Callable[[Any], Terms], states: int, seeds: Sequence[int]
+        self, series_of: Callable[[Any], Terms], states: int, decaying: Sequence[int]
     ) -> None:
-        self._series_of, self._seeds = series_of, seeds
+        self._series_of, self._decaying = series_of, decaying
         self._rates = Block(states)  # each g, or 0; valid while `_active`
         self._active = Variable(Kind(BIT))
 
     def divide_out(self, dying: Callable[[Terms], Lanes], most_decay: Lanes) -> Lanes:
-        """Put u in place of each `dying` seed, and return the largest x with -g·x ≤ most_decay."""
+        """Put u in place of each `dying` state, and return the largest x with -g·x ≤ most_decay."""
         some, furthest = Variable(real(0) > 0.0), Variable(real(math.inf))
-        for i in rows(self._seeds):
+        for i in rows(self._decaying):
             some.value |= dying(self._series_of(i))
         self._active.value = some.value
         with when(some.value):
             for i in rows(self._rates.rows):
                 self._rates[i] = 0.0
-            for i in rows(self._seeds):
+            for i in rows(self._decaying):
                 terms = self._series_of(i)
                 with when(mask := dying(terms)):
                     rate = terms[1] / terms[0]
@@ -54,16 +54,16 @@ class Troughs:
 
     def restore(self, values: Block, x: Lanes) -> None:
         """From u(x) to the states."""
-        if not self._seeds:
+        if not self._decaying:
             return
         with when(self._active.value):
-            for i in rows(self._seeds):
+            for i in rows(self._decaying):
                 with when(self._rates[i] < 0.0):
                     values[i] *= exp(self._rates[i] * x)
 
     def restored(self, i: Any, x: Lanes, value: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
         """From u(x) and its slope to those of one state."""
-        if not self._seeds or (isinstance(i, int) and i not in self._seeds):
+        if not self._decaying or (isinstance(i, int) and i not in self._decaying):
             return value, slope
         values, slopes, rate = Variable(value), Variable(slope), self._rates[i]
         with when(self._active.value & (rate < 0.0), likely=False):

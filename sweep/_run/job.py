@@ -8,9 +8,9 @@ import numpy as np
 
 from sweep._integration.batch import batch_of
 from sweep._integration.methods import NAMES
+from sweep._integration.observers.statistics import STATISTICS
 from sweep._integration.options import Options
 from sweep._integration.solver import Solver
-from sweep._integration.statistics import STATISTICS
 from sweep._job import STATUS, Cells, Chunk, Coordinate, Variable, check_names, flag_variable
 from sweep._model.metadata import model_attrs, time_attrs
 from sweep._model.model import Model

@@ -6,8 +6,9 @@ import numpy as np
 
 from sweep._errors import warn
 from sweep._integration.batch import batch_of
-from sweep._integration.solver import PROMISE, Solver
+from sweep._integration.solver import Solver
 from sweep._job import OK, Cells
+from sweep._numerics.tolerances.integration import PROMISE
 
 SAMPLE = 48
 
@@ -23,19 +24,8 @@ def step_error(solver: Solver, cells: Cells) -> float:
     usable = (runs[0].status == OK) & np.isfinite(runs[1].solution.results[solver.checked]).all(0)
     if not usable.any():
         return np.nan
-
-    def values(index: int) -> np.ndarray:
-        """By signal, cell and kind of value."""
-        results, series = runs[index].solution.take(usable)
-        statistics = results[solver.checked].reshape(-1, solver.signals, usable.sum())
-        return np.concatenate([statistics.transpose(1, 2, 0), series], axis=2)
-
-    coarse, fine = values(0), values(1)
-    size = abs(fine).max(2)
-    for i, initial in enumerate(batch.initial):
-        size[i] = np.maximum(size[i], np.broadcast_to(abs(initial), batch.count)[usable])
-    size += np.broadcast_to(batch.atol / options.rtol, batch.count)[usable] + 1e-300
-    return float((abs(coarse - fine).max(2) / size).max() / (1 - 0.5**solver.method.scheme.order))
+    errors = solver.errors(runs[0].solution, runs[1].solution, batch)[usable]
+    return float(errors.max() / (1 - 0.5**solver.method.scheme.order))
 
 
 def warn_if_coarse(solver: Solver, error: float) -> None:

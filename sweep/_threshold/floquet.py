@@ -13,8 +13,8 @@ import numpy as np
 
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.forcing import period_of, repeats
-from sweep._flow.kernel import ARRIVED
 from sweep._flow.orbits import Integrator, Orbits
+from sweep._flow.plan import ARRIVED
 from sweep._model.expression import (
     ZERO,
     Evaluator,

@@ -53,14 +53,22 @@ def test_an_infection_comes_back_from_a_deep_trough(method):
 @pytest.mark.filterwarnings("ignore:.*R0")
 @pytest.mark.parametrize(
     ("options", "depths"),
-    [({}, [600, 800]), ({"dt": 0.01}, [600, 800]), ({"dt": 0.01, "dtype": "float32"}, [40, 115])],
+    [({"dt": 0.01}, [600, 800]), ({"dt": 0.01, "dtype": "float32"}, [40, 115])],
 )
-def test_a_trough_beyond_the_range_of_numbers_is_flagged(options, depths):
+def test_with_a_fixed_step_a_trough_beyond_the_range_of_numbers_is_flagged(options, depths):
     for depth, status in zip(depths, [OK, INACCURATE], strict=True):
         with pytest.warns(match="inaccurate") if status else np.errstate():
             ds = sweep.run(TROUGH, {"depth": depth}, t_end=2 * depth + 4, stats="final", **options)
         assert ds.status == status
         assert status or ds.I_final == pytest.approx(after_trough(depth, 2 * depth + 4), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*R0")
+@pytest.mark.parametrize("depth", [600, 800, 5000])
+def test_chosen_steps_follow_a_trough_beyond_the_range_of_numbers(depth):
+    ds = sweep.run(TROUGH, {"depth": depth}, t_end=2 * depth + 4, stats="final")
+    assert ds.status == OK
+    assert_promise(ds.I_final, after_trough(depth, 2 * depth + 4))
 
 
 @pytest.mark.parametrize("options", [{}, {"dt": 0.1}, {"dt": 0.1, "dtype": "float32"}])

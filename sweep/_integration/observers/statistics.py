@@ -1,16 +1,19 @@
 """Statistics that are taken inside the kernel. A new one is a class, and an entry in STATISTICS."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep._integration.plan import Settings
 from sweep._integration.signals import Signals
+from sweep._integration.tile import Observer, Tile
 from sweep._kernel.flow import loop, when
-from sweep._kernel.lanes import Lanes, dot, maximum, real, where
+from sweep._kernel.lanes import Lanes, any_lane, dot, lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Block, Variable
-from sweep._kernel.trace import FLOAT32, FLOAT64
+from sweep._kernel.trace import FLOAT64, current
+from sweep._numerics.tolerances.integration import TURNING_POINT
 
 _SEARCH_STEPS, _PIECES = 40, 6
 _Point = tuple[Lanes, Lanes]  # θ, and the slope there
@@ -25,7 +28,7 @@ class Window(NamedTuple):
     long_steps: bool  # whether a signal may turn more than once in a step
 
 
-class Reduction:
+class Accumulator:
     """A running result for each signal i. Every update acts on the lanes of `mask` only."""
 
     def __init__(self, signals: Signals, window: Window) -> None:
@@ -52,12 +55,12 @@ class Reduction:
         raise NotImplementedError
 
 
-class Final(Reduction):
+class Final(Accumulator):
     def finish(self, i: Any, final: Lanes) -> Mapping[str, Lanes]:
         return {"final": final}
 
 
-class Mean(Reduction):
+class Mean(Accumulator):
     """The time average, by Gauss quadrature that is exact for the interpolant."""
 
     def __init__(self, signals: Signals, window: Window) -> None:
@@ -81,7 +84,7 @@ class Mean(Reduction):
         return {"mean": self._area[i] / (self.window.end - self.window.start)}
 
 
-class Maximum(Reduction):
+class Maximum(Accumulator):
     """The highest value and its time. A peak is where the slope changes sign inside a step."""
 
     def __init__(self, signals: Signals, window: Window) -> None:
@@ -166,7 +169,7 @@ def turning_point(
     slope_at: Callable[[Lanes], Lanes], low: _Point, high: _Point, mask: Lanes
 ) -> Lanes:
     """Where a slope falls through 0 between two points, by the Anderson–Björck method."""
-    precision = 1e-4 if low[0].element == FLOAT32 else 1e-8
+    precision = TURNING_POINT[current().limits.dtype.name]
     other, other_slope = map(Variable, low)
     theta, slope = map(Variable, high)
     searching, tries = Variable(mask & (low[1] > high[1])), Variable(0)
@@ -187,13 +190,13 @@ def turning_point(
 
 
 class Statistic(NamedTuple):
-    reduction: type[Reduction]
+    accumulator: type[Accumulator]
     long_name: str  # with {} for the signal's name
     is_time: bool = False
 
     @property
     def needs_slopes(self) -> bool:
-        return issubclass(self.reduction, Maximum)
+        return issubclass(self.accumulator, Maximum)
 
 
 STATISTICS = {
@@ -205,6 +208,63 @@ STATISTICS = {
 }
 
 
-def reductions(stats: Sequence[str], signals: Signals, window: Window) -> list[Reduction]:
-    kinds = dict.fromkeys(STATISTICS[name].reduction for name in stats)
-    return [kind(signals, window) for kind in kinds]
+class Statistics(Observer):
+    """Shows the steps after the transient to the accumulators of these statistics."""
+
+    def __init__(self, tile: Tile, settings: Settings, names: Sequence[str]) -> None:
+        super().__init__(tile)
+        self._settings, self._signals = settings, tile.signals
+        # A fixed explicit step is short and its slopes join up, so it needs less watching.
+        self._long_steps = tile.adaptive or tile.scheme.family != "explicit"
+        start, end = lanes(settings.transient), lanes(settings.t_end)
+        window = Window(start, end, self._noise, self._long_steps)
+        kinds = dict.fromkeys(STATISTICS[name].accumulator for name in names)
+        self._accumulators = [kind(tile.signals, window) for kind in kinds]
+
+    def _noise(self, value: Lanes) -> Lanes:
+        share = 10.0 * self._settings.rtol if self.tile.adaptive else 0.0
+        return abs(value) * (share + 16 * float(current().limits.eps))
+
+    def _each(self) -> Iterator[tuple[Any, Accumulator]]:
+        return ((i, x) for i in self._signals.each() for x in self._accumulators)
+
+    def _counted(self, mask: Any) -> Lanes:
+        return (self.tile.t.value >= self._settings.transient) & mask
+
+    def begin(self, mask: Any) -> None:
+        for i, accumulator in self._each():
+            accumulator.reset(i, mask)
+
+    def next_stop(self, stop: Lanes) -> Lanes:
+        transient = self._settings.transient
+        return where(self.tile.t.value < transient, minimum(stop, transient), stop)
+
+    def depart(self, mask: Any) -> None:
+        counted = self._counted(mask)
+        for i, accumulator in self._each():
+            accumulator.visit(i, counted, self.tile.t.value, self._signals.start(i))
+
+    def wants_inside(self, mask: Any) -> Lanes | None:
+        if all(isinstance(x, Final) for x in self._accumulators):
+            return None
+        wanted, counted = Variable(real(0).reinterpret()), self._counted(mask)
+        for i, accumulator in self._each():
+            if (bits := accumulator.wanted(i)) is not None:
+                wanted.value |= bits
+        inside = wanted.value < 0
+        return (any_lane(inside) if counted.uniform else inside) & counted
+
+    def look_inside(self, mask: Any) -> None:
+        counted = self._counted(mask)
+        for i, accumulator in self._each():
+            accumulator.look_inside(i, counted)
+
+    def end_step(self, mask: Any) -> None:
+        if self._long_steps or self.tile.plan.outputs:
+            counted = self._counted(mask)
+            for i, accumulator in self._each():
+                accumulator.visit(i, counted, self.tile.t_next.value, self._signals.end(i))
+
+    def finish(self, i: Any, final: Lanes) -> dict[str, Lanes]:
+        """One signal's statistics, by name."""
+        return {k: v for x in self._accumulators for k, v in x.finish(i, final).items()}

@@ -1,0 +1,128 @@
+"""What becomes of a relative state that falls out of the range of floating-point numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sweep._integration import plan as codes
+from sweep._integration.error_scale import atol_of
+from sweep._integration.plan import Settings
+from sweep._integration.tile import Observer, Tile
+from sweep._kernel.flow import rows, when
+from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
+from sweep._kernel.memory import Block, Kind, Variable
+from sweep._kernel.trace import current
+from sweep._numerics.tolerances import integration as tolerances
+
+_NEVER_POSITIVE, _POSITIVE, _HELD = 0.0, 1.0, 2.0
+
+
+class Floor(Observer):
+    """One run holds such a state at the floor and another sets it to 0. The truth is between."""
+
+    def __init__(self, tile: Tile, settings: Settings, relative: Sequence[int]) -> None:
+        super().__init__(tile)
+        self._settings, self._relative = settings, relative
+        self.flag = Variable(Kind(current().real))  # FLOORED, or 0
+
+    @property
+    def _floor(self) -> Lanes:
+        return atol_of(self.tile) * self._settings.negligible + self._settings.floor
+
+    def _underflows(self, value: Lanes, was_positive: Lanes) -> Lanes:
+        floor = self._floor
+        return was_positive & (value < floor) & (value > -tolerances.FLOOR_NOISE * floor)
+
+    def begin(self, mask: Any) -> None:
+        y = self.tile.y
+        self.flag.update(mask, 0.0)
+        for i in rows(self._relative):
+            y.update(i, self._underflows(y[i], y[i] > 0.0) & mask, self._settings.below_floor)
+
+
+class FloorOfChosenSteps(Floor):
+    def end_step(self, mask: Any) -> None:
+        tile, y_next, settings = self.tile, self.tile.stepper.y_next, self._settings
+        if not self._relative:
+            return
+        least = Variable(real(1))
+        for i in rows(self._relative):
+            least.value = minimum(least.value, y_next[i])
+        low = least.value < self._floor
+        if tile.hazards.saturating:
+            low |= (least.value < tolerances.DEEP) | self._is_instant()
+        with when(low & mask, likely=False):
+            for i in rows(self._relative):
+                underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
+                y_next.update(i, underflows, settings.below_floor)
+                self.flag.update(underflows, codes.FLOORED)
+                if tile.hazards.saturating:
+                    gone = self._has_run_out(i) & mask
+                    y_next.update(i, gone, 0.0)
+                    # A rate that saturates can be far from 0 just above a floor that is raised.
+                    tile.restart(gone | (underflows & (settings.negligible > 0.0)))
+
+    def _is_instant(self) -> Lanes:
+        return self.tile.duration.value < tolerances.ARRIVAL_AT_ZERO * self.tile.t.value
+
+    def _has_run_out(self, i: Any) -> Lanes:
+        """Where a state falls too fast to come back, or reaches 0 in a finite time."""
+        tile, start, end = self.tile, self.tile.y[i], self.tile.stepper.y_next[i]
+        rate = (start - end) / start / tile.duration.value
+        fast = (rate * self._settings.t_end > tolerances.FALL_TO_NOTHING) & (end < tolerances.DEEP)
+        arrives = self._is_instant() & (rate * tile.t.value * tolerances.ARRIVAL_AT_ZERO > 1.0)
+        # Nearer to the floor, the rate is the method's error.
+        return (fast | arrives) & (end > tolerances.FLOOR_NOISE**2 * self._settings.floor)
+
+
+class FloorOfFixedSteps(Floor):
+    """A state that is held is too high, which matters only if it grows again."""
+
+    def __init__(self, tile: Tile, settings: Settings, relative: Sequence[int]) -> None:
+        super().__init__(tile, settings, relative)
+        self._history = Block(tile.plan.states)
+
+    def begin(self, mask: Any) -> None:
+        super().begin(mask)
+        for i in rows(self._relative):
+            self._history[i] = _NEVER_POSITIVE
+
+    def hold(self, running: Any) -> None:
+        tile, settings = self.tile, self._settings
+        for i in rows(self._relative):
+            history, value = self._history[i], tile.y[i]
+            back = (history == _HELD) & (value > tolerances.COMEBACK * atol_of(tile))
+            self.flag.update(back, codes.FLOORED)
+            held = self._underflows(value, history != _NEVER_POSITIVE) & running
+            tile.y.update(i, held, settings.below_floor)
+            self._history.update(i, (history == _NEVER_POSITIVE) & (value > 0.0), _POSITIVE)
+            self._history.update(i, held | (value == settings.floor), _HELD)
+
+
+class Rescaling(Observer):
+    """Keeps groups of states above the floor by powers of two, and takes these back as they rise.
+
+    That is exact: so deep a group grows in proportion to itself, and affects nothing else.
+    """
+
+    def __init__(self, tile: Tile, groups: Sequence[Sequence[int]]) -> None:
+        super().__init__(tile)
+        self._groups, self._times = groups, Block(len(groups))
+
+    def begin(self, mask: Any) -> None:
+        for k in rows(len(self._groups)):
+            self._times.update(k, mask, 0.0)
+
+    def end_step(self, mask: Any) -> None:
+        y_next = self.tile.stepper.y_next
+        for k, group in enumerate(self._groups):
+            largest = Variable(real(0))
+            for i in rows(group):
+                largest.value = maximum(largest.value, abs(y_next[i]))
+            up = (largest.value < tolerances.DEEP) & (largest.value > 0.0) & mask
+            down = (largest.value > tolerances.RESCALED_TOP) & (self._times[k] > 0.0) & mask
+            with when(up | down, likely=False):
+                factor = where(up, real(tolerances.RESCALING), 1 / tolerances.RESCALING)
+                for i in rows(group):
+                    y_next.update(i, up | down, y_next[i] * factor)
+                self._times.update(k, up | down, self._times[k] + where(up, real(1), -1.0))
+                self.tile.restart(up | down)

@@ -1,0 +1,113 @@
+"""Signals at given times: kept as a series, or scored against observations."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sweep._integration.tile import Observer, Tile
+from sweep._kernel.flow import lanes_of, loop
+from sweep._kernel.lanes import Lanes, minimum, real, sqrt, where
+from sweep._kernel.memory import Array, Block, Kind, Variable
+from sweep._kernel.trace import FLOAT64, INT64
+
+# From a signal to its value at the time being sampled.
+Reading = Callable[[Any], Lanes]
+
+
+class Sampler(Observer):
+    """Walks through a sorted list of times, with an index for each lane.
+
+    Fixed steps land on the times, and chosen ones interpolate. Values pass through `reported`.
+    """
+
+    def __init__(
+        self, tile: Tile, times: Callable[[Any], Lanes], reported: Callable[[Lanes], Lanes]
+    ) -> None:
+        super().__init__(tile)
+        self._times, self._reported = times, reported
+        self.index, self.next_time = Variable(Kind(INT64)), Variable(Kind(FLOAT64))
+
+    def begin(self, mask: Any) -> None:
+        self.index.update(mask, 0)
+        self.next_time.update(mask, self._times(0))
+
+    def depart(self, mask: Any) -> None:
+        tile = self.tile
+        if not tile.adaptive:
+            t = tile.t.value
+            self._take_until(t, mask, lambda time: tile.signals.at(t, tile.signals.start))
+            due = self.next_time.value
+            due = due if tile.own_clocks else due.lane(0)
+            tile.stop.update(mask, minimum(tile.stop.value, due))
+
+    def wants_inside(self, mask: Any) -> Lanes | None:
+        tile = self.tile
+        return (self.next_time.value <= tile.t_next.value) & mask if tile.adaptive else None
+
+    def look_inside(self, mask: Any) -> None:
+        if self.tile.adaptive:
+            self._take_until(self.tile.t_next.value, mask, self._interpolated)
+
+    def _interpolated(self, time: Lanes) -> Reading:
+        tile, signals, t_next = self.tile, self.tile.signals, self.tile.t_next.value
+        # The division is then the same for all samples in a step, and is done once.
+        theta = real((time - tile.t.value) * (1.0 / tile.duration.value))
+        return signals.at(
+            minimum(time, t_next),  # a lane with no more samples has infinity
+            lambda i: where(time < t_next, signals.curve(i)(theta)[0], signals.end(i)),
+        )
+
+    def _take_until(self, t: Lanes, mask: Any, read_at: Callable[[Lanes], Reading]) -> None:
+        with loop() as go_on:
+            due = (self.next_time.value <= t) & mask
+            go_on(due)
+            read = read_at(self.next_time.value)
+            self._take(due, lambda i: self._reported(read(i)))
+            self.index.update(due, self.index.value + 1)
+            self.next_time.value = self._times(self.index.value)
+
+    def _take(self, due: Lanes, read: Reading) -> None:
+        raise NotImplementedError
+
+
+class Series(Sampler):
+    def __init__(self, tile: Tile, times: Array, out: Array, reported: Callable) -> None:
+        super().__init__(tile, times.__getitem__, reported)
+        self._out, self._cells, self._signals = out, tile.cells, tile.signals
+
+    def _take(self, due: Lanes, read: Reading) -> None:
+        values, index = Block(1), Block(1, INT64)
+        index[0] = self.index.value
+        for i in self._signals.each():
+            values[0] = read(i)
+            for lane in lanes_of(due):
+                self._out[self._signals.position(i), self._cells[0, lane], index[0, lane]] = values[
+                    0, lane
+                ]
+
+
+class Misfit(Sampler):
+    """Sums squared differences from the observations. A NaN among them is a gap."""
+
+    def __init__(
+        self, tile: Tile, observations: Array, signals: Sequence[int], reported: Callable
+    ) -> None:
+        super().__init__(tile, lambda index: observations[0, index], reported)
+        self._observations, self._signals = observations, signals
+        self._squares, self._count = Variable(Kind(FLOAT64)), Variable(Kind(FLOAT64))
+
+    @property
+    def rmse(self) -> Lanes:
+        return sqrt(self._squares.value / self._count.value)
+
+    def begin(self, mask: Any) -> None:
+        super().begin(mask)
+        self._squares.update(mask, 0.0)
+        self._count.update(mask, 0.0)
+
+    def _take(self, due: Lanes, read: Reading) -> None:
+        for row, i in enumerate(self._signals, 1):
+            observed = self._observations[row, self.index.value]
+            counted = due & (observed == observed)
+            difference = where(counted, read(i).to(FLOAT64) - observed, 0.0)
+            self._squares.value += difference * difference
+            self._count.value += where(counted, 1.0, 0.0)
