@@ -22,7 +22,7 @@ from sweep._continuation.detection import (
     search_onwards,
 )
 from sweep._continuation.feasibility import is_bifurcation
-from sweep._continuation.manifolds import WITHIN
+from sweep._continuation.manifolds import WITHIN, Problem
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
 from sweep._continuation.scan import spread
@@ -58,15 +58,19 @@ class BoundarySearch:
                 self._add(self._within_intervals(source, axis, cells[now], expected[now]))
                 todo[axis] = cells[later := left & expected & ~now], expected[later]
             most *= 4
-        self.curves = [curve for curve in self.curves if not self._only_a_fold(curve)]
+        self.curves = [curve for curve in self.curves if not self._is_redundant(curve)]
 
-    def _only_a_fold(self, curve: Special) -> bool:
-        """From a line of the grid that touches a fold curve, the fold looks like a branch point."""
+    def _is_redundant(self, curve: Special) -> bool:
+        """Whether it is a lone point of another curve.
+
+        That happens on a switch, which belongs to two pieces. And from a line of the grid that
+        touches a fold curve, the fold looks like a branch point.
+        """
         if len(self.plane.names) == 1 or len(curve.places) > 1:
             return False
-        as_fold = replace(curve, kind=FOLD)
-        crossing = isinstance(curve.locus.condition, Crossing)
-        return crossing and any(_lies_on(as_fold, other)[0] for other in self.curves)
+        kinds = [curve.kind] + [FOLD] * isinstance(curve.locus.condition, Crossing)
+        others = [x for x in self.curves if len(x.places) > 1 or x.kind != curve.kind]
+        return any(_lies_on(replace(curve, kind=kind), x)[0] for kind in kinds for x in others)
 
     def _intervals(self, source: Source, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """The lower cell of each interval worth searching, and whether a point is expected."""
@@ -78,8 +82,7 @@ class BoundarySearch:
         """Whether a known curve passes through each of these intervals."""
         lines, crossed = self.plane.lines, np.zeros(self.plane.scan.shape, bool)
         for curve in self.curves if len(lines) > 1 else ():
-            equations = curve.locus.manifold.equations
-            if (equations.whole if isinstance(equations, Rates) else equations) is source.equations:
+            if _problem(curve) is source.equations:
                 index = [
                     np.interp(x, u, np.arange(len(u)))
                     for x, u in zip(curve.places.T, lines, strict=True)
@@ -179,10 +182,16 @@ class BoundarySearch:
         return search_onwards(manifold, start.take(start.found), self.doubts)
 
 
+def _problem(curve: Special) -> Problem:
+    """Its equations, with all their pieces."""
+    equations = curve.locus.manifold.equations
+    return equations.whole if isinstance(equations, Rates) else equations
+
+
 def _lies_on(candidates: Special, curve: Special) -> np.ndarray:
     """Whether each candidate is a point of this curve."""
     equations, count = curve.locus.manifold.equations, len(candidates.places)
-    alike = candidates.kind == curve.kind and candidates.locus.manifold.equations is equations
+    alike = candidates.kind == curve.kind and _problem(candidates) is _problem(curve)
     if not (alike and count and len(curve.places)):
         return np.zeros(count, bool)
     # A cycle may have been met in another phase, so only its place is compared.

@@ -43,7 +43,7 @@ class Certificate:
 
     def __call__(self, parameters: Sequence[Any], x: np.ndarray, error: np.ndarray) -> np.ndarray:
         """For points and their errors, by state and point."""
-        fixed = abs(error) <= tol.UNDETERMINED * abs(x) + tol.NOISE * abs(x).sum(0)
+        fixed = abs(error) <= tol.UNDETERMINED * abs(x) + tol.UNDETERMINED_FLOOR * abs(x).sum(0)
         rates = self._rates(parameters, [*x, 1.0 - fixed.all(0)])
         return (stack(rates, x.shape[1]) == 0).all(0)
 

@@ -50,8 +50,10 @@ PROBE_CHANGE = 0.01
 # A part of a rate is 0 if it is below this share of its gross size. It exceeds ROUNDING, so that a
 # part that is not 0 cannot pass for rounding in the rate as a whole.
 CANCELLED = 4e-15
-# The rates do not fix a point that rounding can move by this share of a state.
+# The rates do not fix a point that rounding can move by this share of a state,
 UNDETERMINED = 1e-6
+# and by this share of their sum. So the few infected just above a threshold count as fixed.
+UNDETERMINED_FLOOR = 1e-10
 # A term or an argument is invisible if it changes a result by less than this share.
 INVISIBLE = 1e-12
 
