@@ -10,12 +10,14 @@ from sweep._model.expression import Evaluator
 from sweep._model.system import System
 from sweep._numerics import linear
 from sweep._numerics.newton import Newton, Options
+from sweep._numerics.one_cell import OneCell
 from sweep._numerics.tolerances import equilibria as tol
 
 
 class RestPoint:
-    def __init__(self, system: System) -> None:
-        self._newton = newton = Newton(system, Options(follow_flow=True))
+    def __init__(self, system: System, one_cell: bool = False) -> None:
+        newton = OneCell(system) if one_cell else Newton(system, Options(follow_flow=True))
+        self._newton = newton
         # The end of a nonlinear flow can hang on its path, and long steps can damp a spiral.
         checked = len(system.states) > 1 and any(x.states for x in newton.entries)
         self._jacobian = Evaluator(newton.entries) if checked else None

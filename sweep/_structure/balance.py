@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from fractions import Fraction
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 from sweep._model.expression import bit_set, members, state
 from sweep._model.system import System
 from sweep._structure.graph import reachable
-from sweep._structure.rates import Rates, Shape, Term, coefficient, unswung
+from sweep._structure.rates import Rates, Shape, Term, coefficient, rounded, unswung
 from sweep._structure.terms import Monomial, Terms, plus, summands
 
 # Two rates balance if they agree to this share. It allows for typed numbers that were rounded,
@@ -55,9 +54,9 @@ class Balance:
         return [x for x in others if x.state != term.state and x.key == term.opposite]
 
     @cached_property
-    def death_rates(self) -> set[tuple[Monomial, Fraction]]:
+    def death_rates(self) -> set[tuple[Monomial, float]]:
         """The rates per head at which the exposed states lose members without any infection."""
-        return {(x.rate, x.weight) for x in self._own_rates if self.exposed >> x.state & 1}
+        return {(x.rate, x.size) for x in self._own_rates if self.exposed >> x.state & 1}
 
     @cached_property
     def idle(self) -> set[int]:
@@ -83,7 +82,11 @@ class Balance:
     def _always_covers(self, loss: Terms, gain: Terms) -> bool:
         if loss == gain:
             return True
-        return all(weight * self.rates.sign_of(x) > 0 for x, weight in plus(loss, gain, -1).items())
+        left = plus(loss, gain, -1).items()
+        return all(
+            weight * self.rates.sign_of(x) > 0 or abs(float(weight)) < BALANCE * loss.get(x, 0)
+            for x, weight in left
+        )
 
     def receivers(
         self, loss: Terms, gains: Mapping[int, Terms], donors: Collection[int], any_rates: bool
@@ -119,7 +122,7 @@ class Balance:
     @cached_property
     def _mortal(self) -> set[int]:
         """The states that die at the rate that the susceptible do."""
-        return {x.state for x in self._own_rates if (x.rate, x.weight) in self.death_rates}
+        return {x.state for x in self._own_rates if (x.rate, x.size) in self.death_rates}
 
     @cached_property
     def _passing_on(self) -> set[int]:
@@ -154,4 +157,6 @@ def _related(loss: Terms, gain: Terms) -> bool:
     atoms = {x for monomial in loss for x, _ in monomial}
     if any(x in atoms for monomial in gain for x, _ in monomial):
         return True
-    return () in loss and (() in gain or (loss[()] != 1 and loss[()] in gain.values()))
+    return () in loss and (
+        () in gain or (loss[()] != 1 and rounded(loss[()]) in map(rounded, gain.values()))
+    )

@@ -17,7 +17,7 @@ from sweep._model.expression import bit_set, members, state
 from sweep._model.system import System
 from sweep._structure.balance import Balance
 from sweep._structure.imports import without_imports
-from sweep._structure.rates import Rates, Shape, Term, coefficient
+from sweep._structure.rates import Rates, Shape, Term, coefficient, rounded
 from sweep._structure.remainders import Remainders
 from sweep._structure.terms import Monomial, plus
 
@@ -55,29 +55,35 @@ class Flows:
 
     def _shares_of_losses(self, driven: list[Term]) -> Iterator[Term]:
         """The gains that only lessen a loss, as p*gamma*I does in -(1 - p)*gamma*I."""
-        balance = self.balance
-        gains = [x for x in driven if x.sign > 0]
-        contacts = [x for x in gains if self._is_contact(x)]
+        balance, gains = self.balance, [x for x in driven if x.sign > 0]
+        contacts = list(filter(self._is_contact, gains))
         for x in gains:
             if not x.own or x in self.remainders or balance.susceptibles(x.shape):
                 continue
             terms = (y for y in balance.terms[x.state] if y.shape.infected == x.shape.infected)
-            losses = [y for y in terms if y.sign < 0 and _is_multiple(x, y)]
-            passed_on = any(
-                not y.own and not balance.exposed >> y.state & 1 for y in balance.mirrors(x)
-            )
-            if passed_on and any(y.sign < 0 for y in balance.terms[x.state]):
+            losses = [y for y in terms if y.sign < 0]
+            wholes = [y for y in losses if _is_multiple(x, y)]
+            # In gamma*R0*I - gamma*I it is the only gain, and so must be the new infections.
+            others = contacts or (y for y in gains if y.state == x.state)
+            if losses and self._is_passed_on(x, losses):
                 yield x
-            elif losses and any(
-                y is not x for y in contacts or (y for y in gains if y.state == x.state)
-            ):
-                cancels = any(y.key == x.opposite for y in losses)
-                births = any((y.rate, y.weight) in balance.death_rates for y in losses)
-                if cancels or not (births or x.shape.states & ~self._infected):
+            elif wholes and any(y is not x for y in others):
+                # p*mu*I - mu*I may be infected births, and p*gamma*A*I infection by A.
+                births = any((y.rate, y.size) in balance.death_rates for y in wholes)
+                if any(y.key == x.opposite for y in wholes) or not (births or self._is_contact(x)):
                     yield x
-                elif any(y.typed is x.typed for y in losses):
+                elif any(y.typed is x.typed for y in wholes):
                     self.doubts.append(Doubt(x, False))
                     yield x
+
+    def _is_passed_on(self, gain: Term, losses: list[Term]) -> bool:
+        """Whether the state that a loss goes to gains that much less."""
+        balance = self.balance
+        keys = {gain.opposite}
+        for x in (x for x in losses if (x.shape, x.rate) == (gain.shape, gain.rate)):
+            keys.add((x.shape, x.rate, rounded(-x.weight - gain.weight)))
+        others = (x for j, terms in balance.alike[gain.shape].items() for x in terms if not x.own)
+        return any(x.key in keys and not balance.exposed >> x.state & 1 for x in others)
 
     def _reductions(self, driven: list[Term]) -> dict[Term, Term]:
         """The terms that are part of a gain, as -e*beta*S*I is of beta*S*I, and that gain."""
@@ -95,6 +101,11 @@ class Flows:
                     del leaders[x]
                 elif x not in self.remainders and x.typed is not leaders[x].typed:
                     self.doubts.append(Doubt(x, True))
+        # In 0.2*I - 0.3*I*I the parser, or the modeller, has set the loss against the gain.
+        for x, partner in self.remainders.partners.items():
+            numbers = x.own and x.sign > 0 and x is not partner and not x.rate + partner.rate
+            if numbers and x.size != -partner.size and not any(y.state == x.state for y in exits):
+                self.doubts.append(Doubt(x, True))
         return leaders
 
     def _leader(self, term: Term, gains: dict[Monomial, list[Term]]) -> Term | None:
@@ -131,7 +142,7 @@ class Flows:
             x for x in self.balance.terms[loss.state] if (state(x.state), 2) in x.shape.factors
         )
         alike = (x for x in squares if x is not loss and x not in self.remainders)
-        return any((x.rate, x.weight) == (loss.rate, loss.weight) for x in alike)
+        return any((x.rate, x.size) == (loss.rate, loss.size) for x in alike)
 
     def _transitions(self) -> set[Term]:
         """The gains of infected states that other infected states lose."""
@@ -219,8 +230,8 @@ def _is_multiple(term: Term, base: Term) -> bool:
     """Whether its coefficient is the other's times a share: e*beta of beta, or 0.3*e of 0.3."""
     if not set(base.rate) <= set(term.rate):
         return False
-    same_number = abs(term.weight) == abs(base.weight)
-    telling = abs(base.weight) != 1 or term.typed is base.typed or not term.rate
+    same_number = abs(term.size) == abs(base.size)
+    telling = abs(base.size) != 1 or term.typed is base.typed or not term.rate
     return bool(base.rate) or (same_number and telling)
 
 

@@ -26,7 +26,6 @@ from sweep._model.expression import (
 )
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
-from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 from sweep._structure.terms import (
     Monomial,
@@ -55,6 +54,7 @@ class Shape:
 class Term:
     state: int  # whose equation it is in
     weight: Fraction
+    size: float  # the weight, rounded for comparing
     rate: Monomial
     shape: Shape
     sign: int  # 1 for a gain, -1 for a loss, 0 for a swing such as the b*cos(t) of a + b*cos(t)
@@ -66,13 +66,18 @@ class Term:
         return expression({times(self.rate, self.shape.factors): self.weight})
 
     @property
-    def key(self) -> tuple[Shape, Monomial, Fraction]:
-        return self.shape, self.rate, self.weight
+    def key(self) -> tuple[Shape, Monomial, float]:
+        return self.shape, self.rate, self.size
 
     @property
-    def opposite(self) -> tuple[Shape, Monomial, Fraction]:
+    def opposite(self) -> tuple[Shape, Monomial, float]:
         """The key of the same term with the other sign."""
-        return self.shape, self.rate, -self.weight
+        return self.shape, self.rate, -self.size
+
+
+def rounded(weight: Fraction | float) -> float:
+    """To 12 digits, so that a product of typed numbers is the same in whichever order."""
+    return float(f"{float(weight):.11e}")
 
 
 def coefficient(terms: Iterable[Term]) -> Terms:
@@ -89,23 +94,26 @@ class Rates:
         self.no_infected = Approach(dict.fromkeys(system.infected, ZERO))
         self._defaults = list(system.parameters.values())
         self._shapes: dict[Monomial, Shape] = {}
+        self._atoms: dict[int, Expr] = {}
         self._values: dict[Expr, float] = {}
         self._signs: dict[Expr, int] = {}
         self._empty = [Approach({i: ZERO}) for i in range(len(system.states))]
         self._sizes: Counter[tuple[int, Expr]] = Counter()
 
-    def terms(self, equations: Sequence[tuple[int, Expr]]) -> list[list[Term]]:
+    def terms(self, equations: Sequence[tuple[int, Expr]], joined: bool = True) -> list[list[Term]]:
         """The terms of each expression, which is given with the state that it changes."""
         typed = [[x * count for x, count in summands(rate).items()] for _, rate in equations]
-        expanded = iter(gains_and_losses(_without_choices([x for row in typed for x in row])))
+        expanded = iter(
+            gains_and_losses(_without_choices([x for row in typed for x in row]), self._atoms)
+        )
         found = []
         for (i, _), row in zip(equations, typed, strict=True):
             terms = []
             for part in row:
                 terms += (own := [self._term(i, *x, part) for x in next(expanded)])
                 self._sizes[i, part] = len(own)
-            found.append(self._joined(self._cancelled(terms)))
-        return found
+            found.append(self._cancelled(terms))
+        return list(map(self._joined, found)) if joined else found
 
     def sum(self, terms: Iterable[Term]) -> Expr:
         """Terms of one equation added up. Those that make a whole typed part are that part."""
@@ -150,7 +158,7 @@ class Rates:
         rate = tuple(x for x in monomial if not x[0].states)
         own = bool(shape.states >> i & 1) and _vanishes(shape.factors, self._empty[i])
         side = self.sign_of(monomial) * (1 if weight.numerator > 0 else -1)
-        return Term(i, weight, rate, shape, side, own, typed)
+        return Term(i, weight, rounded(weight), rate, shape, side, own, typed)
 
     def _shape(self, factors: Monomial) -> Shape:
         if factors not in self._shapes:
@@ -187,8 +195,8 @@ class Rates:
             function = expression({x.shape.infected: Fraction(1)})
             [at_zero] = substitute([function], self._zeros)
             rest = over(times(x.rate, x.shape.factors), x.shape.infected)
-            wanted = residue(-expression({rest: x.weight}) * at_zero)
-            others = (y for y in terms if not y.shape.infected and residue(y.value) == wanted)
+            [[*limit]] = self.terms([(x.state, expression({rest: x.weight}) * at_zero)], False)
+            others = (y for y in terms if [y.key] == [z.opposite for z in limit])
             if other := next(others, None):
                 [slope] = differentiate([function], dict.fromkeys(self._zeros, ONE))
                 side = 1 if sign(slope) > 0 else -1

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from sweep._model.expression import bit_set, state
 from sweep._structure.balance import Balance
-from sweep._structure.rates import Term
+from sweep._structure.rates import Term, rounded
 from sweep._structure.terms import Monomial, over, summands, times
 
 
@@ -48,24 +48,25 @@ class Remainders:
 
     def _fits(self, term: Term, partner: Term) -> bool:
         balance = self._balance
-        if term.weight * partner.weight > 0 or balance.susceptibles(term.shape):
+        if term.size * partner.size > 0 or balance.susceptibles(term.shape):
             return False
         if not {x for x, _ in term.rate} & {x for x, _ in partner.rate}:
             if term.rate and partner.rate:
                 return False
-            if (term.rate or partner.rate) and term.weight != -partner.weight:
+            if (term.rate or partner.rate) and term.size != -partner.size:
                 return False
         if term.own:
             return True
         # Admission up to a capacity, h*I*(1 - H/K), is a transition: I loses both of its terms.
-        donors = [x for x in balance.mirrors(term) if x.own and not self._is_share(x)]
-        admitted = {x.state for x in donors} & {x.state for x in balance.mirrors(partner)}
+        donors = set(balance.losers(term.shape))
+        donors -= {x.state for x in balance.mirrors(term) if self._is_share(x)}
+        admitted = any(x.state in donors for x in balance.mirrors(partner))
         return not admitted and not self._is_crowding(partner)
 
     def _is_share(self, loss: Term) -> bool:
         gains = (x for x in self._balance.alike[loss.shape][loss.state] if x.sign > 0)
         return any(
-            set(x.rate) <= set(loss.rate) and (x.rate or x.weight == -loss.weight) for x in gains
+            set(x.rate) <= set(loss.rate) and (x.rate or x.size == -loss.size) for x in gains
         )
 
     def _likeness(self, term: Term, partner: Term) -> tuple:
@@ -73,17 +74,17 @@ class Remainders:
         return (
             -len(rest),
             len(set(term.rate) & set(partner.rate)),
-            term.weight == -partner.weight,
+            term.size == -partner.size,
             -len(over(term.rate, partner.rate)),
             term.typed is partner.typed,
             not self._balance.mirrors(term),
-            abs(term.weight),
+            abs(term.size),
         )
 
     def _is_crowding(self, loss: Term) -> bool:
         """Whether it is part of a death rate that rises with a population that has susceptibles."""
         alike = (x for x in self._balance.terms[loss.state] if x.rate == loss.rate and x.own)
-        return any(x.weight == loss.weight and x.shape.drivers & self._crowded for x in alike)
+        return any(x.size == loss.size and x.shape.drivers & self._crowded for x in alike)
 
     @cached_property
     def _crowded(self) -> int:
@@ -108,7 +109,7 @@ class Remainders:
     def _is_part(self, term: Term, j: int, partner: Term) -> bool:
         if not set(partner.rate) <= set(term.rate):
             return False
-        if partner.rate or term.weight == partner.weight or not term.own:
+        if partner.rate or term.size == partner.size or not term.own:
             return True
         # With numbers alone, 1 - I - 0.8*V must be told from a predator, which nothing flows into.
         balance = self._balance
@@ -117,7 +118,7 @@ class Remainders:
 
 
 def _whole(term: Term, partner: Term) -> tuple:
-    return over(term.rate, partner.rate), term.weight / partner.weight
+    return over(term.rate, partner.rate), rounded(term.weight / partner.weight)
 
 
 def whole_states(term: Term, partner: Term) -> int:

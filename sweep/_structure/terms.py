@@ -26,13 +26,16 @@ def expand(
     roots: Sequence[Expr], whole: Callable[[Expr], object] = lambda node: False
 ) -> list[Terms]:
     """The terms of each expression. Atoms that algebra makes equal are one atom in all of them."""
-    return _Expansion(whole, {(): Fraction(-1)})(roots)
+    return _Expansion(whole, {(): Fraction(-1)}, {})(roots)
 
 
-def gains_and_losses(roots: Sequence[Expr]) -> list[list[tuple[Monomial, Fraction]]]:
+def gains_and_losses(
+    roots: Sequence[Expr], atoms: dict[int, Expr]
+) -> list[list[tuple[Monomial, Fraction]]]:
     """Like `expand`, but no positive term is set against a negative one.
 
     So 0.3*I - 0.1*I stays a gain and a loss, as it would with parameters in place of the numbers.
+    `atoms` gathers the atoms by fingerprint, so that those of several calls can be compared.
     """
     # With -1 as an atom, every weight is positive and nothing cancels.
     return [
@@ -40,7 +43,7 @@ def gains_and_losses(roots: Sequence[Expr]) -> list[list[tuple[Monomial, Fractio
             (times(x, _MINUS), -weight) if _MINUS[0] in x else (x, weight)
             for x, weight in terms.items()
         ]
-        for terms in _Expansion(lambda node: False, {_MINUS: Fraction(1)})(roots)
+        for terms in _Expansion(lambda node: False, {_MINUS: Fraction(1)}, atoms)(roots)
     ]
 
 
@@ -56,9 +59,10 @@ def summands(node: Expr) -> dict[Expr, int]:
 
 
 class _Expansion:
-    def __init__(self, whole: Callable[[Expr], object], minus: Terms) -> None:
-        self._whole, self._minus = whole, minus
-        self._atoms: dict[int, Expr] = {}
+    def __init__(
+        self, whole: Callable[[Expr], object], minus: Terms, atoms: dict[int, Expr]
+    ) -> None:
+        self._whole, self._minus, self._atoms = whole, minus, atoms
         self._found: dict[Expr, Terms] = {}
 
     def __call__(self, roots: Sequence[Expr]) -> list[Terms]:

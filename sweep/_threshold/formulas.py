@@ -12,6 +12,7 @@ import sympy
 from sweep._model.expression import Expr, parameter, state
 from sweep._model.symbolic import symbol, to_sympy, tree_size
 from sweep._model.system import System
+from sweep._numerics.tolerances import threshold as tol
 from sweep._threshold.reproduction import Threshold
 
 # Bounds on what SymPy is asked, so that it answers at once.
@@ -45,7 +46,9 @@ class Formulas:
             at_defaults = float(formula.xreplace(self._defaults))
         except (TypeError, ZeroDivisionError):
             return False
-        return math.isclose(at_defaults, value, rel_tol=1e-8, abs_tol=1e-12)
+        return math.isclose(
+            at_defaults, value, rel_tol=tol.FORMULA_AGREES, abs_tol=tol.FORMULA_ZERO
+        )
 
     def _start(self) -> list[Any] | None:
         system = self._system
@@ -83,8 +86,9 @@ class Formulas:
         threshold = self._threshold
         r, m = len(threshold.transmissions), len(threshold.infected)
         rows = threshold.transmissions + threshold.transitions
-        entries = self._convert([x for row in rows for x in row])
-        if entries is None or not r or m > _MAX_STATES or not threshold.smooth:
+        if not r or m > _MAX_STATES or not threshold.smooth:
+            return None
+        if (entries := self._convert([x for row in rows for x in row])) is None:
             return None
         at = {symbol(state(i)): formula for i, formula in disease_free.items()}
         both = sympy.Matrix(r + m, m, entries).xreplace(at)

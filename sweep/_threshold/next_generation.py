@@ -1,55 +1,124 @@
-"""The kernel for the spectral radius of F V⁻¹."""
+"""The spectral radius of F V⁻¹: a kernel for many cells, and NumPy for one."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.elementary import exp, log
-from sweep._kernel.equations import Equations, unpack
+from sweep._kernel.equations import Equations, layout_of, pack, unpack
 from sweep._kernel.flow import loop, rows, span
 from sweep._kernel.lanes import Lanes, minimum, real, total, where
 from sweep._kernel.linear import factor_shifted, solve
 from sweep._kernel.memory import Array, Block, Variable
+from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
+from sweep._model.expression import ZERO, Evaluator, Expr, state, substitute
+from sweep._model.system import System
+from sweep._numerics.one_cell import pivots
+from sweep._numerics.tolerances import threshold as tol
+from sweep._structure.graph import strong_components
 
 _MAX_SQUARINGS, _COLUMNS = 56, 8
-# Added to each exit rate, so that a state that nobody leaves counts only if it matters.
-_LEAK = 1e-60
+Matrix = Sequence[Sequence[Expr]]
+
+
+class NextGeneration:
+    """From the rows of F that are not 0, and the rows of -V. They read the states in `used`."""
+
+    def __init__(
+        self, system: System, transmissions: Matrix, transitions: Matrix, used: Sequence[int]
+    ) -> None:
+        renumbered = {state(i): state(k) for k, i in enumerate(used)}
+        r, blocks = len(transmissions), _blocks(transitions)
+        order = [k for block in blocks for k in block]
+        gains = [transmissions[i][j] for i in order if i < r for j in order]
+        moves = [transitions[i][j] for block in blocks for i in block for j in block]
+        functions = {
+            "transmissions": substitute(gains, renumbered),
+            "transitions": substitute(moves, renumbered),
+        }
+        source = write_source(system, functions, used)
+        sizes = [(len(block), sum(k < r for k in block)) for block in blocks]
+        plan = len(used), sizes, layout_of(source)
+        # A small matrix leaves the processor waiting on its own results, so two vectors take turns.
+        self._width = lanes_per_vector("float64") * (2 if r < 5 else 1)
+        self._used, self._constants = used, Evaluator(source.constants)
+        arguments = [("float64", 2)] * 2
+        self._kernel = compile_kernel(next_generation, plan, source.text, arguments, self._width)
+
+    def __call__(self, parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
+        columns = [*(states[i] for i in self._used), *self._constants(parameters)]
+        count = max(map(np.size, columns), default=1)
+        inputs = pack(columns, count, self._width)
+        results = np.empty((1, inputs.shape[1]))
+        self._kernel(inputs, results)
+        return results[0, :count]
+
+
+def radius_in_one_cell(
+    transmissions: Matrix, transitions: Matrix, parameters: list[np.ndarray], states: list[Any]
+) -> np.ndarray:
+    """What NextGeneration gives, without the wait for a kernel."""
+    r, m = len(transmissions), len(transitions)
+    values, at = ([np.asarray(x).item() for x in table] for table in (parameters, states))
+    entries = Evaluator(x for row in (*transmissions, *transitions) for x in row)(values, at)
+    gains, moves = np.split(np.array(entries, float).reshape(r + m, m), [r])
+    losses, radius = tol.LEAK * np.eye(m) - moves, np.nan
+    with np.errstate(all="ignore"):
+        least = pivots(losses).min()
+        if least >= 0 and gains.min() >= -tol.NEGATIVE_INFECTIONS * abs(moves).sum():
+            offspring = gains @ np.linalg.inv(losses)[:, :r] if least else np.inf
+            finite = np.isfinite(offspring).all()
+            radius = abs(np.linalg.eigvals(offspring)).max() if finite else np.inf
+    return np.array([np.inf if radius > tol.ENDLESS else radius])
+
+
+def _blocks(transitions: Matrix) -> list[list[int]]:
+    """The diagonal blocks of V: sets of infected states that nobody leaves for another."""
+    links: defaultdict[int, list[int]] = defaultdict(list)
+    for i, row in enumerate(transitions):
+        for j in (j for j, entry in enumerate(row) if entry is not ZERO):
+            links[i].append(j)
+            links[j].append(i)
+    return sorted(strong_components(range(len(transitions)), links.__getitem__))
 
 
 def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> None:
     """The model has `transmissions`, the rows of F that are not 0, and `transitions`, of -V."""
-    states, courses, layout = plan
-    equations, (m, r) = Equations(model, layout), map(sum, zip(*courses, strict=True))
+    states, blocks, layout = plan
+    equations, (m, r) = Equations(model, layout), map(sum, zip(*blocks, strict=True))
     y, transmissions = Block(states), Block(r * m)
-    factors = Block(sum(size * size for size, _ in courses))
+    factors = Block(sum(size * size for size, _ in blocks))
     for first in span(0, inputs.shape[1], current().width):
         unpack(inputs, [y, equations.constants], first)
         equations.evaluate("transmissions", y, transmissions)
         equations.evaluate("transitions", y, factors)
         # A spectral radius would hide the sign of a contact rate that is swept below 0.
-        slack, least = 1e-13 * _sum_of_sizes(factors), Variable(real(0))
+        slack, least = tol.NEGATIVE_INFECTIONS * _sum_of_sizes(factors), Variable(real(0))
         for i in rows(transmissions.rows):
             least.value = minimum(least.value, transmissions[i])
-        radius = offspring_radius(transmissions, factors, courses)
+        radius = offspring_radius(transmissions, factors, blocks)
         results.store(0, first, value=where(least.value < -slack, math.nan, radius))
 
 
 def offspring_radius(
-    transmissions: Block, factors: Block, courses: Sequence[tuple[int, int]], shift: Any = 0.0
+    transmissions: Block, factors: Block, blocks: Sequence[tuple[int, int]], shift: Any = 0.0
 ) -> Lanes:
     """The spectral radius of F V⁻¹ + shift, from rows of F and from -V, which it overwrites.
 
-    A course is a run of infected states that nobody leaves for another, such as one age group's.
-    It is given as their count, and how many at its start receive new infections. `factors` has only
-    the square of V for each course.
+    `factors` has only the diagonal blocks of V, such as one for each age group. Each of `blocks`
+    is its number of states, and how many of its first states receive new infections.
     """
-    m, r = map(sum, zip(*courses, strict=True))
+    m, r = map(sum, zip(*blocks, strict=True))
     matrix, least_pivot = Block(r * r), real(math.inf)
     entry = first = column = 0
-    for size, receiving in courses:
+    for size, receiving in blocks:
         square, time_spent = factors.part(entry, size * size), Block(size)
-        least_pivot = minimum(factor_shifted(square, size, real(_LEAK)), least_pivot)
+        least_pivot = minimum(factor_shifted(square, size, real(tol.LEAK)), least_pivot)
         for j in rows(receiving):
             for k in rows(size):
                 time_spent[k] = where(k == j, 1.0, 0.0)
@@ -62,8 +131,8 @@ def offspring_radius(
             matrix[(column + j) * (r + 1)] += shift
         entry, first, column = entry + size * size, first + size, column + receiving
     radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
-    # With a negative pivot V is no M-matrix.
-    endless = (least_pivot == 0.0) | (radius > 1e-20 / _LEAK)
+    # A pivot is 0 if some infected never leave, and negative if they grow without new infections.
+    endless = (least_pivot == 0.0) | (radius > tol.ENDLESS)
     return where(endless, math.inf, where(least_pivot < 0.0, math.nan, radius))
 
 
@@ -101,7 +170,7 @@ def _spectral_radius(matrix: Block, n: int) -> Lanes:
             change.value += abs(square[i] * scale - matrix[i])
             matrix[i] = square[i] * scale
         # Once squaring changes nothing, the terms still to come add up to this one again.
-        settled = ~(change.value + abs(last_size.value * scale - 1.0) > 1e-13)
+        settled = ~(change.value + abs(last_size.value * scale - 1.0) > tol.SQUARING_SETTLED)
         last_size.value = size.value
         term = log(size.value) * weight.value * where(settled, 2.0, 1.0)
         logarithm.update(going.value, logarithm.value + term)

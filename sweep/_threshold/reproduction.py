@@ -1,34 +1,29 @@
 """R0 in each cell of a chunk."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep._flow.forcing import repeats
-from sweep._kernel.cache import compile_kernel, lanes_per_vector
-from sweep._kernel.equations import layout_of, pack
-from sweep._kernel.source import write_source
-from sweep._model.calculus import jacobian
-from sweep._model.expression import (
-    ZERO,
-    Evaluator,
-    Expr,
-    bit_set,
-    members,
-    postorder,
-    state,
-    substitute,
-)
-from sweep._model.operations import COMPARISONS
+from sweep._model.calculus import gradients
+from sweep._model.expression import ZERO, Expr, bit_set, members, postorder, state, substitute
+from sweep._model.operations import ROOTS, SWITCHES
 from sweep._model.system import System
+from sweep._numerics.arrays import at_cells
+from sweep._numerics.tolerances import threshold as tol
 from sweep._structure.flows import flows_of
+from sweep._structure.hosts import NOWHERE, hosts_of
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.floquet import Floquet
+from sweep._threshold.growth import Shares, ways_to_hold
 from sweep._threshold.new_infections import find_new_infections
-from sweep._threshold.next_generation import next_generation
+from sweep._threshold.next_generation import NextGeneration, radius_in_one_cell
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
+
+_Radius = Callable[[list[np.ndarray], list[Any]], np.ndarray]
+_Causes = dict[str, np.ndarray]  # for each warning, the cells that it concerns
 
 _NO_REST_POINT = (
     "R0 is NaN: without infection the model comes to no single rest point, or to a negative one."
@@ -50,41 +45,54 @@ _NONE_LEFT = (
     "R0 is 0, because without infection the susceptible all die or are immunised in the end. For R0"
     " at the start, give that state in [disease_free]."
 )
+_SIZE_MATTERS = (
+    "R0 is NaN: without infection the population grows without limit, and the incidence depends on"
+    " its size, so R0 changes as it grows. For R0 at some size, give that state in [disease_free]."
+)
+_UNSURE_ORIGIN = (
+    "R0 may be off: the equations do not show which susceptible state, if any, the initial {} came"
+    " from. Give the disease-free state in [disease_free]."
+)
+
+
+class _Found(NamedTuple):
+    r0: np.ndarray
+    states: list[Any]  # where the system without infection comes to rest
+    by_shares: np.ndarray  # the cells in which R0 is that of the population's limiting shares
+    causes: _Causes
 
 
 class Threshold:
-    """F and V of a model, and R0 from them."""
+    """F and V of a model, and R0 from them. With `one_cell`, kernels are avoided."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, system: System, one_cell: bool = False) -> None:
+        self._system, self._one_cell = system, one_cell
         self.new_infections = new = find_new_infections(system)
         # A kink or a root at 0 has no derivative there, so it is approached from above.
         infected = bit_set(system.infected)
-        kinks = (x for x in postorder([new.isolated.rhs[i] for i in system.infected]) if _kinks(x))
-        self.smooth = not any(x.states & infected for x in kinks)
+        nodes = postorder([new.isolated.rhs[i] for i in system.infected])
+        self.smooth = not any(x.states & infected and _kinks(x) for x in nodes)
         self.periodic = bool(system.timed and system.period)
         search = PeriodicDiseaseFree if self.periodic else DiseaseFree
         at = {**search.frozen, **{state(i): ZERO for i in system.infected if self.smooth}}
-
-        def slopes(rates: dict[int, Expr]) -> dict[int, dict[int, Expr]]:
-            rows = jacobian(list(rates.values()), [state(i) for i in system.infected])
-            return {
-                i: dict(zip(system.infected, substitute(row, at), strict=True))
-                for i, row in zip(rates, rows, strict=True)
-            }
-
-        gains, others = slopes(new.rates), slopes(new.transitions)
+        gains, others = (_linearised(x, system, at) for x in (new.rates, new.transitions))
         # Those that receive new infections come first, then all that can lead to any.
-        self.infected = list(gains)
+        self.infected, listed = list(gains), set(gains)
         for i in self.infected:
-            for j, slope in (*gains.get(i, {}).items(), *others[i].items()):
-                if slope is not ZERO and j not in self.infected:
-                    self.infected.append(j)
-        self.transmissions = [[row[j] for j in self.infected] for row in gains.values()]  # F
-        self.transitions = [[others[i][j] for j in self.infected] for i in self.infected]  # -V
-        entries = [x for row in self.transmissions + self.transitions for x in row]
-        self._used = sorted({i for x in entries for i in members(x.states)})
-        self.disease_free = search(new.isolated, new.origins, bit_set(self._used))
+            more = [j for j in {**gains.get(i, {}), **others[i]} if j not in listed]
+            self.infected += more
+            listed.update(more)
+        self.transmissions, self.transitions = (  # F and -V
+            [[row.get(j, ZERO) for j in self.infected] for row in rows]
+            for rows in (gains.values(), map(others.__getitem__, self.infected))
+        )
+        used = 0
+        for i in self.infected:
+            for entry in (*gains.get(i, {}).values(), *others[i].values()):
+                used |= entry.states
+        self._used = members(used)
+        self.disease_free = search(new.isolated, new.origins, used, one_cell)
+        self._radii: dict[DiseaseFree, _Radius] = {}
 
     @property
     def warning(self) -> str:
@@ -104,82 +112,131 @@ class Threshold:
     def prepare(self) -> None:
         if self.transmissions:
             self.disease_free.prepare()
-            _ = self._radius
-
-    @cached_property
-    def _radius(self) -> Callable[[list[np.ndarray], list[Any]], np.ndarray]:
-        if isinstance(self.disease_free, PeriodicDiseaseFree):
-            return Floquet(self._system, self.transmissions, self.transitions, self.disease_free)
-        renumbered = {state(i): state(k) for k, i in enumerate(self._used)}
-        r, courses = len(self.transmissions), _courses(self.transitions)
-        order = [k for course in courses for k in course]
-        gains = [self.transmissions[i][j] for i in order if i < r for j in order]
-        moves = [self.transitions[i][j] for course in courses for i in course for j in course]
-        functions = {
-            "transmissions": substitute(gains, renumbered),
-            "transitions": substitute(moves, renumbered),
-        }
-        source = write_source(self._system, functions, self._used)
-        sizes = [(len(course), sum(k < r for k in course)) for course in courses]
-        plan = len(self._used), sizes, layout_of(source)
-        width = lanes_per_vector("float64") * (2 if r < 5 else 1)  # two hide the latency of a few
-        constants = Evaluator(source.constants)
-        kernel = compile_kernel(next_generation, plan, source.text, [("float64", 2)] * 2, width)
-
-        def radius(parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
-            columns = [*(states[i] for i in self._used), *constants(parameters)]
-            count = max(map(np.size, columns), default=1)
-            inputs = pack(columns, count, width)
-            results = np.empty((1, inputs.shape[1]))
-            kernel(inputs, results)
-            return results[0, :count]
-
-        return radius
+            self._radius(self.disease_free)
 
     def __call__(
         self, parameters: list[np.ndarray], initial: list[np.ndarray]
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    ) -> tuple[np.ndarray, _Causes]:
         """R0, and for each warning the cells that it concerns. They are 1 long if cells agree."""
+        found = self.solve(parameters, initial)
+        return found.r0, found.causes
+
+    def solve(self, parameters: list[np.ndarray], initial: list[np.ndarray]) -> _Found:
         causes = {self.warning: np.array([True])} if self.warning else {}
         if not self.transmissions:
-            return np.array([np.nan if self.warning else 0.0]), causes
-        states = self.disease_free(parameters, initial)
-        if self.smooth:
-            r0 = self._radius(parameters, states)
-        else:
-            few, far, near = (self._approach(parameters, states, x) for x in (1e-9, 1e-100, 1e-200))
-            r0 = np.where(near > 1.001 * far, np.inf, np.where(near < 0.999 * far, 0.0, near))
-            causes[_INFINITE_SLOPE] = np.isinf(r0) & np.isfinite(few)
+            return _Found(
+                np.array([np.nan if self.warning else 0.0]), [], np.array([False]), causes
+            )
+        found = self._at_rest(parameters, initial)
+        causes |= found.causes | self._doubts_of_origin(parameters, initial, found)
+        r0, states = found.r0, found.states
         if not r0.all() and (origins := set(self.new_infections.origins.values())):
             before, after = (sum(values[i] for i in origins) for values in (initial, states))
             causes[_NONE_LEFT] = (r0 == 0) & (before > 0) & (after == 0)
         if np.isnan(r0).any():
-            restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
-            causes[_NO_REST_POINT], causes[_UNDEFINED] = restless, np.isnan(r0) & ~restless
+            left = np.isnan(r0) & ~causes.get(_SIZE_MATTERS, np.False_)
             if self.periodic:
-                causes[_NOT_PERIODIC] = wrong = np.isnan(r0) & ~repeats(self._system, parameters)
-                causes |= {text: causes[text] & ~wrong for text in (_NO_REST_POINT, _UNDEFINED)}
-        return r0, causes
+                causes[_NOT_PERIODIC] = left & ~repeats(self._system, parameters)
+                left = left & ~causes[_NOT_PERIODIC]
+            restless = np.isnan(sum((states[i] for i in self._used), np.zeros(1)))
+            causes[_NO_REST_POINT], causes[_UNDEFINED] = left & restless, left & ~restless
+        return found._replace(causes=causes)
 
-    def _approach(self, parameters: list[np.ndarray], states: list[Any], tiny: float) -> np.ndarray:
-        near = [tiny if i in self._system.infected else x for i, x in enumerate(states)]
-        return self._radius(parameters, near)
+    def _at_rest(self, parameters: list[np.ndarray], initial: list[np.ndarray]) -> _Found:
+        """R0 at the disease-free rest point or, if the population has none, at its shares."""
+        states = self.disease_free(parameters, initial)
+        r0, steep = self._r0(self.disease_free, parameters, states)
+        causes = {} if self.smooth else {_INFINITE_SLOPE: steep}
+        by_shares = np.array([False])
+        for shares in self._shares if not (r0 > 0).all() else ():
+            ends = np.broadcast_arrays(*shares.ends(initial, states))
+            wanted = ~(r0 > 0) & ~by_shares & np.any(ends, 0)
+            if not wanted.any():
+                break
+            cells = np.flatnonzero(wanted)
+            values, start, rest = (at_cells(x, cells) for x in (parameters, initial, states))
+            far, further, goes_on = shares(values, start, rest)
+            a, b = (self._r0(shares.search, values, x)[0] for x in (far, further))
+            settled = goes_on & np.isclose(a, b, rtol=tol.SAME_R0, atol=0)
+            r0, by_shares = (np.array(np.broadcast_to(x, len(wanted))) for x in (r0, by_shares))
+            r0[cells], by_shares[cells] = np.where(settled, a, r0[cells]), settled
+            sized = np.zeros(len(wanted), bool)
+            sized[cells] = goes_on & (a > 0) & (b > 0)
+            sized = (sized & (np.max(ends, 0) > 0)) | causes.get(_SIZE_MATTERS, False)
+            causes[_SIZE_MATTERS] = sized & np.isnan(r0)
+        return _Found(r0, states, by_shares, causes)
+
+    @cached_property
+    def _shares(self) -> list[Shares]:
+        return ways_to_hold(self.disease_free, hosts_of(self._system).populations)
+
+    def _doubts_of_origin(
+        self, parameters: list[np.ndarray], initial: list[np.ndarray], found: _Found
+    ) -> _Causes:
+        """Where R0 would be different if the initial infected came from another state."""
+        others = {
+            i: j for i, j in hosts_of(self._system).other_origins.items() if np.any(initial[i])
+        }
+        origins, free = self.new_infections.origins, set(self.disease_free.free)
+        if not any({j, origins.get(i)} & free for i, j in others.items()):
+            return {}
+        start = list(initial)
+        for i, j in others.items():
+            start[i] = np.zeros(1)
+            if j != NOWHERE:
+                start[j] = start[j] + initial[i]
+        other = self._at_rest(parameters, start).r0
+        differs = ~np.isclose(other, found.r0, rtol=tol.SAME_R0, atol=0, equal_nan=True)
+        names = [self._system.states[i] for i in hosts_of(self._system).other_origins]
+        return {_UNSURE_ORIGIN.format(", ".join(names[:5])): differs}
+
+    def _r0(
+        self, search: DiseaseFree, parameters: list[np.ndarray], states: list[Any]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """R0 at these states, and where it is infinite because the incidence is so steep."""
+        radius, infected = self._radius(search), set(self._system.infected)
+        if self.smooth:
+            return radius(parameters, states), np.array([False])
+        few, far, near = (
+            radius(parameters, [tiny if i in infected else x for i, x in enumerate(states)])
+            for tiny in (tol.FEW_INFECTED, tol.FAR_FROM_ZERO, tol.NEAR_ZERO)
+        )
+        rises, falls = near > (1 + tol.SLOPE_DRIFT) * far, near < (1 - tol.SLOPE_DRIFT) * far
+        r0 = np.where(rises, np.inf, np.where(falls, 0.0, near))
+        return r0, np.isinf(r0) & np.isfinite(few)
+
+    def _radius(self, search: DiseaseFree) -> _Radius:
+        """From parameters and states to R0. Only under forcing does it depend on the search."""
+        key = search if self.periodic else self.disease_free
+        if key not in self._radii:
+            matrices = self.transmissions, self.transitions
+            if isinstance(search, PeriodicDiseaseFree):
+                self._radii[key] = Floquet(self._system, *matrices, search)
+            elif self._one_cell:
+                self._radii[key] = partial(radius_in_one_cell, *matrices)
+            else:
+                self._radii[key] = NextGeneration(self._system, *matrices, self._used)
+        return self._radii[key]
 
 
-def _courses(transitions: list[list[Expr]]) -> list[list[int]]:
-    """The sets of positions that V connects, each in order."""
-    courses: list[set[int]] = []
-    for i, row in enumerate(transitions):
-        course = {i, *(j for j, entry in enumerate(row) if entry is not ZERO)}
-        joined = course.union(*(other for other in courses if other & course))
-        courses = [*(other for other in courses if not other & course), joined]
-    return sorted(map(sorted, courses))
+def _linearised(
+    rates: dict[int, Expr], system: System, at: dict[Expr, Expr]
+) -> dict[int, dict[int, Expr]]:
+    """For each rate, its derivatives that are not 0 there, by infected state."""
+    rows = gradients(list(rates.values()), [state(i) for i in system.infected])
+    rows = [dict(sorted(row.items())) for row in rows]
+    entries = iter(substitute([x for row in rows for x in row.values()], at))
+    return {
+        i: {system.infected[k]: x for k in row if (x := next(entries)) is not ZERO}
+        for i, row in zip(rates, rows, strict=True)
+    }
 
 
 def _kinks(node: Expr) -> bool:
+    """Whether it may lack a derivative where its argument is 0."""
     if node.op == "pow":
         return node.args[1].op != "number" or node.args[1].value % 1 != 0
-    return node.op in (*COMPARISONS, "sqrt", "log", "abs", "min", "max")
+    return node.op in SWITCHES or (node.op in ROOTS and node.op != "log1p")
 
 
 @lru_cache(maxsize=64)

@@ -181,13 +181,6 @@ def test_shedding_is_ambiguous_until_it_is_settled():
     check(model(*keys, new_infections={"I": "S*(b*I + w*W)", "W": "xi*I"}), 3)
 
 
-def test_a_growing_population_needs_its_state_given():
-    equations = {"S": "0.01*S - 2*S*I/(S + I)", "I": "2*S*I/(S + I) - I"}
-    values, warning = r0(model(equations, {}, {"S": 1}))
-    assert np.isnan(values) and "[disease_free]" in warning
-    check(model(equations, {}, {"S": 1}, disease_free={"S": 1}), 2)
-
-
 def test_hosts_that_cycle_have_no_disease_free_rest_point():
     equations = {
         "S": "S*(1 - S/K) - S*P/(1 + S) - S*I",

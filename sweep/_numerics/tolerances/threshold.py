@@ -26,3 +26,8 @@ SQUARING_SETTLED = 1e-13
 
 # A formula is printed only if it gives the computed value to this share, or both are about 0.
 FORMULA_AGREES, FORMULA_ZERO = 1e-8, 1e-12
+
+# A population that grows or dies out is looked at when its size has changed by this factor, where
+# a constant inflow, or crowding, is lost in rounding; and again after a further factor. They are
+# powers of 2, so that scaling rounds nothing.
+FAR_SIZE, FURTHER = 2.0**100, 2.0**20

@@ -1,0 +1,108 @@
+"""The disease-free state of a population that grows without limit, or dies out.
+
+Its size has no rest point, but the shares of its states do: those of x' = f(x) - x·Σf(x)/Σx, which
+is the same flow with the total held. If R0 at those shares is the same however large (or small) the
+population has become, as under frequency-dependent incidence, then that is the model's R0.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sweep._model.expression import ZERO, Evaluator, Expr, members, state, total
+from sweep._numerics.tolerances import threshold as tol
+from sweep._structure.graph import strong_components
+from sweep._threshold.disease_free import DiseaseFree
+
+
+def ways_to_hold(search: DiseaseFree, populations: Sequence[Sequence[int]]) -> list["Shares"]:
+    """Each population's total by itself; and if there are several, then their sum.
+
+    The first serves where R0 does not depend on their relative sizes. Otherwise the one that grows
+    fastest takes over, which the second finds.
+    """
+    hosts = {i for population in populations for i in population}
+    if hosts & search.system.disease_free.keys():
+        return []
+    hosts &= set(search.free)
+    links: defaultdict[int, set[int]] = defaultdict(set)
+    for population in ([i for i in x if i in hosts] for x in populations):
+        for i in population:
+            for j in {population[0], *members(search.rates[i].states)} & hosts:
+                links[i].add(j)
+                links[j].add(i)
+    groups = sorted(strong_components(sorted(hosts), links.__getitem__))
+    ways = [groups, [sorted(hosts)]][: len(groups)]
+    return [Shares(search, x) for x in ways]
+
+
+class Shares:
+    """The search for the disease-free state, with the total of each of some groups held."""
+
+    def __init__(self, search: DiseaseFree, groups: list[list[int]]) -> None:
+        self._original, self.groups = search, groups
+        self._seasonal = any(search.rates[i].timed for i in search.free)
+
+    @cached_property
+    def _growth(self) -> list[Expr]:
+        """The rate per head at which each group's total changes."""
+        rates = self._original.rates
+        return [total(rates[i] for i in x) / total(map(state, x)) for x in self.groups]
+
+    @cached_property
+    def search(self) -> DiseaseFree:
+        rates = list(self._original.rates)
+        for group, growth in zip(self.groups, self._growth, strict=True):
+            for i in group:
+                rates[i] = rates[i] - state(i) * growth if len(group) > 1 else ZERO
+        return self._original.with_rates(rates)
+
+    def ends(self, initial: list[Any], rest: list[Any]) -> list[np.ndarray]:
+        """For each group, 1 where the search found no rest, -1 where it died out, and else 0."""
+        start = self._original.start(initial)
+        ends = []
+        for group in self.groups:
+            before, after = (np.atleast_1d(sum(x[i] for i in group)) for x in (start, rest))
+            ends.append(np.where(np.isnan(after), 1, -1 * ((after == 0) & (before > 0))))
+        return ends
+
+    def __call__(
+        self, parameters: list[np.ndarray], initial: list[Any], rest: list[Any]
+    ) -> tuple[list[Any], list[Any], np.ndarray]:
+        """The state when the size has gone far, the same when it has gone further still, and the
+        cells in which the population does go on like that. `rest` is what the plain search found.
+        """
+        start, ends = self._original.start(initial), self.ends(initial, rest)
+        # Under forcing the shares are followed through time, which is done at the given size.
+        far = 1.0 if self._seasonal else tol.FAR_SIZE
+        for group, end in zip(self.groups, ends, strict=True):
+            for i in group:
+                start[i] = np.where(end == 0, rest[i], start[i] * far ** end.astype(float))
+        states = self.search(parameters, start)
+        # By a different factor for each group, which shows if their relative sizes matter.
+        steps = [(tol.FURTHER * (1 + k)) ** x.astype(float) for k, x in enumerate(ends)]
+        further = self._scaled(states, steps)
+        back = [(far if far > 1 else tol.FURTHER) ** -x.astype(float) for x in ends]
+        growth = Evaluator(self._growth)
+        near, here, beyond = (
+            growth(parameters, x) for x in (self._scaled(states, back), states, further)
+        )
+        goes_on = np.array([True])
+        for end, a, b, c in zip(ends, near, here, beyond, strict=True):
+            onward = (b * end > 0) & (not self._seasonal)
+            goes_on = goes_on & _same(b, c) & (onward | _same(a, b))
+        return states, further, goes_on
+
+    def _scaled(self, states: list[Any], factors: list[np.ndarray]) -> list[Any]:
+        scaled = list(states)
+        for group, factor in zip(self.groups, factors, strict=True):
+            for i in group:
+                scaled[i] = states[i] * factor
+        return scaled
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.isclose(a, b, rtol=tol.SAME_R0, atol=0)
