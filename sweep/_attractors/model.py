@@ -1,7 +1,7 @@
 """A model as the search for attractors sees it: without its conserved totals, and in logarithms."""
 
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from sweep._structure.poles import denominators
 class OrbitModel:
     """`system` has the states that the reduction keeps. `hosts` are among the full system's."""
 
-    def __init__(self, reduction: Reduction, system: System, hosts: Collection[int]) -> None:
+    def __init__(
+        self, reduction: Reduction, system: System, hosts: Collection[int], with_ratios: bool = True
+    ) -> None:
         self.reduction, self.system = reduction, system
         self.hosts = [i for i in hosts if i not in reduction.counters]
-        self.coordinates = coordinates = Coordinates(system)
+        self.coordinates = coordinates = Coordinates(system, with_ratios=with_ratios)
         # The full system's states whose ranges are not those of one coordinate.
         determined = [i for i in reduction.laws if reduction.states[i].op != "number"]
         self.watched = [*(reduction.kept[k] for k in coordinates.mixed), *determined]
@@ -39,6 +41,11 @@ class OrbitModel:
         divisors = denominators(system.rhs)
         self.divisors = Evaluator([*divisors, *gross(divisors)])  # and the sizes of their terms
         self.holds_hosts = np.isin(reduction.kept, self.hosts)
+
+    @cached_property
+    def unbounded(self) -> "OrbitModel":
+        """For the starts that lie beyond the bounds of a ratio, such as x > 1 for logit(x)."""
+        return OrbitModel(self.reduction, self.system, self.hosts, with_ratios=False)
 
     def prepare(self) -> None:
         """Compile the kernel that every start needs. Others are compiled when one is needed."""

@@ -55,6 +55,10 @@ class LimitSets:
     def take(self, index: np.ndarray) -> LimitSets:
         return LimitSets(*(getattr(self, x.name)[..., index] for x in fields(self)))
 
+    def put(self, index: np.ndarray, other: LimitSets) -> None:
+        for x in fields(self):
+            getattr(self, x.name)[..., index] = getattr(other, x.name)
+
 
 def undecided(count: int, states: int, reduced: int, samples: int) -> LimitSets:
     """LimitSets to be filled in."""

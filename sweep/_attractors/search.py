@@ -19,7 +19,7 @@ from sweep._attractors.tracks import Tracks
 from sweep._flow.forcing import period_of, repeats
 from sweep._flow.orbits import FOREVER, Orbits, Stretch
 from sweep._flow.plan import ARRIVED, STALLED
-from sweep._numerics.arrays import stack
+from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.linear import eigenvalues
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
@@ -46,7 +46,12 @@ def find_limit_sets(
     with np.errstate(all="ignore"):
         search = _Search(model, columns, starts, rest_points)
         search.run(np.zeros(1, "int64") if stop is None else stop)
-    return search.recorder.ends
+        beyond = np.isnan(model.coordinates.enter(columns, starts)[1][model.coordinates.ratios])
+    ends = search.recorder.ends
+    if len(index := np.flatnonzero(beyond.any(0) & np.isfinite(starts).all(0))):
+        inputs = at_cells(columns, index), starts[:, index], rest_points.take(index)
+        ends.put(index, find_limit_sets(model.unbounded, *inputs, stop))
+    return ends
 
 
 class _Search:
@@ -102,7 +107,6 @@ class _Search:
         )
         sound = np.isfinite(z).all(0)
         negative = (starts < 0).any(0) & self._epidemic
-        sound &= ~(negative & (starts[self._logged] < 0).any(0))
         self.recorder.ends.kind[~sound] = np.where(negative, kinds.NEGATIVE, kinds.DIVERGED)[~sound]
         if self._forced:
             sound &= repeats(model.system, self._parameters)
@@ -189,9 +193,11 @@ class _Search:
         tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
         grown = tracks.sizes.max(0) > tolerance.GROWN * tracks.population(tracks.first_sizes)
         stuck = (report.outcome == STALLED) | ((report.outcome != ARRIVED) & self._forced)
+        # Round a heteroclinic cycle the troughs deepen until t can no longer resolve an outbreak.
+        endless = (np.maximum(-low, high)[self._logged] > tolerance.ENDLESS_TROUGH).any(0) & stuck
         self.recorder.ends.reason[tracks.index] = np.select(
-            [grown & rising, stuck, report.returns == BLOCK],
-            [kinds.GROWS, kinds.STALLS, kinds.WANDERS],
+            [grown & rising & ~stuck, endless | (report.returns == BLOCK), stuck],
+            [kinds.GROWS, kinds.WANDERS, kinds.STALLS],
             kinds.DRIFTS,
         )
 

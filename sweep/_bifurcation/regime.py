@@ -149,6 +149,10 @@ class Classifier:
             planar = self._in_plane(cells, equilibria)
             wide[:, 1, planar & np.isfinite(wide[0, 0])] = np.nan
             own[:, 0, planar & np.isfinite(wide[0]).any(0)] = np.nan
+            if self._population.spreads_among_few:
+                wide = np.concatenate(
+                    [wide, starting.last_few(finder, cells, self._orbits.holds_hosts)], 1
+                )
         return np.concatenate([own, wide, starting.beside_unstable(finder, cells, equilibria)], 1)
 
     def _follow(
@@ -207,6 +211,11 @@ class Classifier:
             ends.reason == kinds.GROWS
         )
         doubt = np.where((kind == kinds.UNDECIDED) & ~escapes, ends.reason, reasons.NONE)
+        first_start = np.searchsorted(cell, np.arange(count))
+        if not self._system.infected and len(cell) and not self._orbits.coordinates.jumps:
+            # Our own starts are scattered blindly, some where the rates are too vast to integrate.
+            blind = ~np.isin(np.arange(len(cell)), first_start)
+            doubt[blind & (doubt == kinds.STALLS)] = reasons.NONE
         found, regime = np.zeros(count, int), np.zeros(count, "int8")
         if equilibria:
             attracts, names = self._resting_attractors(equilibria)
@@ -230,7 +239,6 @@ class Classifier:
         found[cell[reached[~same]]] += 1
         regime[having] = regimes[reached[first]]
 
-        first_start = np.searchsorted(cell, np.arange(count))
         own, escaped = kind[first_start], np.bincount(cell[escapes], minlength=count) > 0
         reason = np.where(found > 0, reasons.NONE, np.where(escaped, kinds.GROWS, reasons.OUTSIDE))
         doubted, first = np.unique(cell[doubt != reasons.NONE], return_index=True)

@@ -8,6 +8,8 @@ import numpy as np
 from sweep._equilibria.finder import Finder
 from sweep._equilibria.results import Equilibria, Sample
 from sweep._equilibria.starts import outbreaks, pattern, scattered
+from sweep._model.expression import Evaluator
+from sweep._numerics.arrays import stack
 
 _FIRST_CASE, _OUTBREAK = 1e-6, 0.3  # shares of the population
 _ASIDE = 1e-2  # how far beside an unstable equilibrium
@@ -21,6 +23,17 @@ def far_and_wide(finder: Finder, cells: Sample) -> np.ndarray:
         return _feasible(finder, cells, points, cells.rest[:, None])
     points = scattered(cells.size, finder.bounds(cells), 4)
     return _feasible(finder, cells, points, cells.initial[:, None])
+
+
+def last_few(finder: Finder, cells: Sample, hosts: np.ndarray) -> np.ndarray:
+    """A remnant of the population, in the cells where it goes on shrinking, as by an Allee effect.
+
+    It stands in for the empty state, which is no equilibrium where the incidence is 0/0 there.
+    """
+    point = np.where(hosts[:, None], _FIRST_CASE * cells.initial, cells.initial)
+    rates = stack(Evaluator(finder.rhs)(cells.parameters, point), len(cells.size))
+    shrinks = (rates[hosts].sum(0) < 0) & finder.inside(cells, point)
+    return np.where(shrinks, point, np.nan)[:, None]
 
 
 def beside_unstable(finder: Finder, cells: Sample, equilibria: Equilibria) -> np.ndarray:

@@ -30,7 +30,7 @@ from sweep._model.expression import (
 from sweep._model.operations import ARITHMETIC, COMPARISONS
 from sweep._model.system import System
 from sweep._numerics.arrays import stack
-from sweep._numerics.tolerances.attractors import FLOOR
+from sweep._numerics.tolerances.attractors import FLOOR, ON_BOUND
 from sweep._structure.bounds import Bound
 from sweep._structure.distances import add_distances
 
@@ -42,10 +42,12 @@ class Coordinates:
     negative, and the direction of each logit. Arrays are by coordinate and point.
     """
 
-    def __init__(self, model: System, logarithmic: bool = True) -> None:
+    def __init__(self, model: System, logarithmic: bool = True, with_ratios: bool = True) -> None:
         self.model, n = model, len(model.states)
         self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(model.rhs))
-        self._chosen = chosen = choose_logarithms(model) if logarithmic else Logarithms()
+        self._chosen = chosen = (
+            choose_logarithms(model, with_ratios) if logarithmic else Logarithms()
+        )
         self._bounds = [*chosen.ratios, *(bound for bound, _ in chosen.replacing)]
         parts = [i for bound in chosen.ratios for i in bound.parts]
         self._changed = [*parts, *(i for _, i in chosen.replacing)]
@@ -55,7 +57,8 @@ class Coordinates:
         self.logits = [bound.parts[0] for bound in chosen.ratios if len(bound.parts) == 1]
         # These states depend on several coordinates, so their ranges must be watched themselves.
         self.mixed = [i for i in self._changed if i not in self.logits]
-        self._signed = [*(() if model.infected else (i for (i,) in chosen.groups)), *self._changed]
+        self._signed = [i for _, i in chosen.replacing]
+        self._signed += [] if model.infected else [i for (i,) in chosen.groups]
 
         first = len(model.parameters)
         self._signs = {i: parameter(k) for k, i in enumerate(self._signed, first)}
@@ -87,7 +90,7 @@ class Coordinates:
         for k, bound in enumerate(self._chosen.ratios, n):
             ratios = {i: self._directions.get(i, ONE) * state(i) for i in bound.parts}
             top = _greatest([ZERO, *ratios.values()])
-            shares = {i: self._signs[i] * size(ratio - top) for i, ratio in ratios.items()}
+            shares = {i: size(ratio - top) for i, ratio in ratios.items()}
             whole = total([size(-top), *shares.values()])
             values[k] = bound.constant * (size(-top) / whole)
             for i, share in shares.items():
@@ -120,9 +123,10 @@ class Coordinates:
     def enter(
         self, parameters: Sequence[Any], x: np.ndarray, trace: Any = 0.0
     ) -> tuple[list[Any], np.ndarray]:
-        """The parameters and coordinates of points. They are NaN for an epidemic's below 0.
+        """The parameters and coordinates of points. Those of a point out of reach are NaN.
 
-        What is exactly 0 has no logarithm. It is given `trace`, a size for each coordinate.
+        That is one beyond the bounds of a ratio, or an epidemic's below 0. What is exactly 0 has no
+        logarithm either. It is given `trace`, a size for each coordinate.
         """
         z = x.astype("float64")
         trace = np.broadcast_to(trace, z.shape)
@@ -133,21 +137,20 @@ class Coordinates:
             distance = self._distance(bound, parameters, x)
             for i in bound.parts:
                 part = -Evaluator([bound.weights[i]])(parameters)[0] * x[i]
-                z[i] = np.where(
-                    part * distance == 0, trace[i] ** np.where(part, -1, 1), part / distance
+                ratio = np.where(
+                    part == 0, trace[i], np.where(distance == 0, 1 / trace[i], part / distance)
                 )
+                z[i] = np.where((part < 0) | (distance < 0), np.nan, ratio)
         signs = np.where(z[self._signed] < 0, -1.0, 1.0)
         z[self._signed] *= signs
         z[self.logged] = np.log(z[self.logged])
         return [*parameters, *signs, *np.ones((len(self.logits), z.shape[1]))], z
 
     def _distance(self, bound: Bound, parameters: Sequence[Any], x: np.ndarray) -> np.ndarray:
-        """A point on the plane may round to either side of it."""
+        """A point on the plane may have rounded to just beyond it."""
         sizes = total(apply("abs", weight * state(i)) for i, weight in bound.weights.items())
         distance, size = Evaluator([bound.distance, sizes])(parameters, x)
-        return np.where(
-            abs(distance) <= np.finfo(float).eps * len(bound.weights) * size, 0, distance
-        )
+        return np.where((distance < 0) & (distance > -ON_BOUND * size), 0.0, distance)
 
     def leave(self, parameters: Sequence[Any], z: np.ndarray) -> np.ndarray:
         """The model's states."""

@@ -28,7 +28,8 @@ class Logarithms(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def choose_logarithms(system: System) -> Logarithms:
+def choose_logarithms(system: System, with_ratios: bool = True) -> Logarithms:
+    """Ratios cover only the points that lie inside their bounds."""
     groups, taken = _groups(system), set[int]()
     ratios, replacing = [], []
     bounds = [x for x in upper_bounds(system) if x.repels and x.holds_always and x.solvable]
@@ -36,7 +37,7 @@ def choose_logarithms(system: System) -> Logarithms:
         if taken & bound.weights.keys():
             continue
         if _has_ratios(system, bound, groups):
-            ratios.append(bound)
+            ratios += [bound] * with_ratios
             taken |= bound.weights.keys()
         elif bound.invariant and (spare := _spare_states(system, bound, groups)):
             replacing.append((bound, spare[0]))

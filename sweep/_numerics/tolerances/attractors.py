@@ -57,3 +57,7 @@ CONTRACTING = 1 - 1e-6
 BEYOND_BOUNDS = 1e-6
 # An orbit whose steps collapse is at a pole if a denominator is below this share of its terms.
 AT_POLE = 1e-6
+# A start that is beyond an upper bound by less than this share of the states in it lies on it.
+ON_BOUND = 1e-12
+# A logarithm this large takes so long to come back that t cannot resolve what happens then.
+ENDLESS_TROUGH = 1e12
