@@ -14,7 +14,7 @@ from sweep._flow.sizes import Sizes
 from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._model.system import System
-from sweep._structure.conservation import Reduction
+from sweep._structure.conservation import ReducedSystem
 from sweep._structure.faces import may_grow
 from sweep._structure.poles import denominators
 
@@ -23,7 +23,11 @@ class OrbitModel:
     """`system` has the states that the reduction keeps. `hosts` are among the full system's."""
 
     def __init__(
-        self, reduction: Reduction, system: System, hosts: Collection[int], with_ratios: bool = True
+        self,
+        reduction: ReducedSystem,
+        system: System,
+        hosts: Collection[int],
+        with_ratios: bool = True,
     ) -> None:
         self.reduction, self.system = reduction, system
         self.hosts = [i for i in hosts if i not in reduction.counters]
@@ -54,7 +58,7 @@ class OrbitModel:
 
 @lru_cache(maxsize=256)
 def orbit_model(
-    reduction: Reduction, rhs: tuple[Expr, ...] = (), hosts: tuple[int, ...] = ()
+    reduction: ReducedSystem, rhs: tuple[Expr, ...] = (), hosts: tuple[int, ...] = ()
 ) -> OrbitModel:
     """`rhs` has the reduced rates without the terms that a parameter of 0 switches off.
 

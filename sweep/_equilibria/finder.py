@@ -25,7 +25,7 @@ from sweep._model.expression import Evaluator, Expr, bit_set
 from sweep._numerics.arrays import stack
 from sweep._numerics.newton import Limits, Newton, Options
 from sweep._numerics.tolerances import equilibria as tol
-from sweep._structure.conservation import Reduction
+from sweep._structure.conservation import ReducedSystem
 from sweep._structure.faces import strains
 from sweep._threshold.disease_free import DiseaseFree
 from sweep._threshold.new_infections import find_new_infections
@@ -257,13 +257,13 @@ class Finder:
 
 
 @lru_cache(maxsize=64)
-def _newton(reduction: Reduction, rhs: tuple[Expr, ...] | None, options: Options) -> Newton:
+def _newton(reduction: ReducedSystem, rhs: tuple[Expr, ...] | None, options: Options) -> Newton:
     system = reduction.system
     return Newton(Switches(rhs).selectable(system) if rhs else system, options)
 
 
 @lru_cache(maxsize=64)
-def _disease_free(reduction: Reduction) -> DiseaseFree:
+def _disease_free(reduction: ReducedSystem) -> DiseaseFree:
     origins = find_new_infections(reduction.full).origins
     return DiseaseFree(reduction.full, origins, bit_set(reduction.kept))
 

@@ -25,7 +25,7 @@ from sweep._model.expression import (
     substitute,
     total,
 )
-from sweep._structure.conservation import Reduction
+from sweep._structure.conservation import ReducedSystem
 from sweep._structure.graph import components, sources
 from sweep._structure.identities import PRIME, null_space, rational, sample
 
@@ -50,7 +50,7 @@ class LimitSystem(NamedTuple):
         return self.is_planar(states) and are_negative([self.divergence], states)
 
 
-def limit_system(reduction: Reduction, rhs: Sequence[Expr], known: _Known) -> LimitSystem:
+def limit_system(reduction: ReducedSystem, rhs: Sequence[Expr], known: _Known) -> LimitSystem:
     """`rhs` has the rates of the full system."""
     system = reduction.full
     if system.timed or Switches(rhs).jumps:

@@ -9,7 +9,7 @@ from sweep._model.expression import ZERO, Expr, number, postorder, state, substi
 from sweep._model.operations import KINKS
 from sweep._model.system import System
 from sweep._structure.conservation import (
-    Reduction,
+    ReducedSystem,
     find_laws,
     positions,
     reduce_system,
@@ -22,7 +22,7 @@ from sweep._structure.faces import invariant_face, vanishing
 class ReducedModel:
     """The model as some cells have it. Cells with equal reduced models are treated alike."""
 
-    reduction: Reduction
+    reduction: ReducedSystem
     rhs: tuple[Expr, ...]  # the reduced rates, without the terms that are switched off
     has_family: bool  # a continuum of disease-free rest points, as in a closed epidemic
     limit: LimitSystem

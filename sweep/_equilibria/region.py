@@ -13,7 +13,7 @@ from sweep._numerics.arrays import stack
 from sweep._numerics.newton import Limits
 from sweep._numerics.tolerances import equilibria as tol
 from sweep._structure.bounds import Bound, feasible_region
-from sweep._structure.conservation import Reduction
+from sweep._structure.conservation import ReducedSystem
 
 
 def bounds_of(system: System, parameters: Sequence[Any], epidemic: bool) -> Limits:
@@ -26,13 +26,13 @@ def bounds_of(system: System, parameters: Sequence[Any], epidemic: bool) -> Limi
     return low, high
 
 
-def proved_bounds(reduction: Reduction) -> list[Bound]:
+def proved_bounds(reduction: ReducedSystem) -> list[Bound]:
     """Those that an equilibrium can be held to: a counter has no value there."""
     return [x for x in feasible_region(reduction.full) if not x.weights.keys() & reduction.counters]
 
 
 class Region:
-    def __init__(self, reduction: Reduction) -> None:
+    def __init__(self, reduction: ReducedSystem) -> None:
         self._reduction, self._epidemic = reduction, bool(reduction.full.infected)
         self._bounds = bounds = proved_bounds(reduction)
         self._applies = Evaluator(x.applies for x in bounds)

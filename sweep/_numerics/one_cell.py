@@ -11,7 +11,6 @@ from sweep._model.calculus import jacobian
 from sweep._model.expression import ZERO, Evaluator
 from sweep._model.rounding import gross
 from sweep._model.system import System
-from sweep._numerics import linear
 from sweep._numerics.tolerances import equilibria as tol
 
 _MAX_STEPS = 600
@@ -47,12 +46,13 @@ class OneCell:
             if (abs(rates) <= noise).all():
                 return x
             matrix = matrix if self._linear else self._matrix(values, x)
-            shifted = shift * np.eye(len(x)) - matrix
-            move = linear.solve(shifted, rates)
+            shifted = Elimination(shift * np.eye(len(x)) - matrix)
+            move = shifted.solve(rates)
             trial = np.where(abs(x + move) < tol.FLOW_ZERO * size, 0.0, x + move)
-            second = linear.solve(shifted, np.array(self._rates(values, trial)) - shift * move)
+            second = shifted.solve(np.array(self._rates(values, trial)) - shift * move)
             allowed = tol.FLOW_STEP_ERROR * (abs(x) + abs(move)) + tol.FLOW_STEP_FLOOR * size
-            sound = (abs(second) <= allowed).all() and _has_positive_pivots(shifted)
+            # With a pivot below 0 the step would go towards an unstable root.
+            sound = (abs(second) <= allowed).all() and shifted.least_pivot > 0
             x, shift = (trial, shift / growth) if sound else (x, 4 * shift)
         return np.full(len(x), np.nan)
 
@@ -62,15 +62,24 @@ class OneCell:
         return matrix.reshape(len(x), len(x))
 
 
-def _has_positive_pivots(matrix: np.ndarray) -> bool:
-    """If not, the step would go against a growing mode, towards an unstable root."""
-    return bool((pivots(matrix) > 0).all())
+class Elimination:
+    """Gauss's, without exchanges, as in the kernels. It skips the zeros of a sparse matrix.
 
+    All pivots are positive for an M-matrix that is not singular.
+    """
 
-def pivots(matrix: np.ndarray) -> np.ndarray:
-    """Of elimination without exchanges. All are positive for an M-matrix that is not singular."""
-    matrix = matrix.copy()
-    for k in range(len(matrix) - 1):
-        if len(below := k + 1 + np.flatnonzero(matrix[k + 1 :, k])):
-            matrix[below, k:] -= np.outer(matrix[below, k] / matrix[k, k], matrix[k, k:])
-    return matrix.diagonal()
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._factors = factors = matrix.copy()
+        for k in range(len(factors) - 1):
+            if len(below := k + 1 + np.flatnonzero(factors[k + 1 :, k])):
+                factors[below, k] /= factors[k, k]
+                factors[below, k + 1 :] -= np.outer(factors[below, k], factors[k, k + 1 :])
+        self.least_pivot = factors.diagonal().min()
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        factors, x = self._factors, right.astype(float)
+        for k in range(len(x)):
+            x[k] -= factors[k, :k] @ x[:k]
+        for k in reversed(range(len(x))):
+            x[k] = (x[k] - factors[k, k + 1 :] @ x[k + 1 :]) / factors[k, k]
+        return x

@@ -12,31 +12,34 @@ A law may hold at some values only (mu = 0, or births = deaths), which is why `f
 The weights of a law are numbers: one whose weights change with a swept parameter is not found.
 """
 
+import itertools
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 from sweep._model.expression import (
     ZERO,
     Evaluator,
     Expr,
-    bit_set,
+    members,
     number,
     parameter,
+    postorder,
     state,
     substitute,
     total,
 )
 from sweep._model.system import System
-from sweep._structure.identities import null_space, rational, sample
+from sweep._structure.identities import PRIME, null_space, rational, sample
 
 Laws = Mapping[int, tuple[float, ...]]  # the weights of each, by the state that it determines
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class ReducedSystem:
     """Equal reductions are one object, so whatever is built from one can be cached by it."""
 
     full: System
@@ -47,7 +50,7 @@ class Reduction:
     @cached_property
     def totals(self) -> list[Expr]:
         """What each law conserves, in terms of the full system's states."""
-        return [total(w * state(i) for i, w in enumerate(law)) for law in self.laws.values()]
+        return [total(w * state(i) for i, w in enumerate(law) if w) for law in self.laws.values()]
 
     @cached_property
     def states(self) -> list[Expr]:
@@ -84,7 +87,7 @@ class Reduction:
         return Evaluator(self.states)(parameters, reduced)
 
 
-def reduce_system(system: System, fixed: Mapping[str, float]) -> Reduction:
+def reduce_system(system: System, fixed: Mapping[str, float]) -> ReducedSystem:
     """The reduction that holds wherever the parameters in `fixed` have those values."""
     known = positions(system, fixed)
     rhs = without_zeros(system.rhs, known)
@@ -97,8 +100,8 @@ def reduce_system(system: System, fixed: Mapping[str, float]) -> Reduction:
 
 
 @lru_cache(maxsize=64)
-def _shared(system: System, kept: tuple, laws: tuple, counters: tuple) -> Reduction:
-    return Reduction(system, kept, dict(laws), counters)
+def _shared(system: System, kept: tuple, laws: tuple, counters: tuple) -> ReducedSystem:
+    return ReducedSystem(system, kept, dict(laws), counters)
 
 
 def positions(system: System, fixed: Mapping[str, float]) -> dict[int, float]:
@@ -113,16 +116,60 @@ def without_zeros(roots: Sequence[Expr], known: Mapping[int, float]) -> list[Exp
 
 def find_laws(rhs: Sequence[Expr], known: Mapping[int, float], order: Sequence[int]) -> Laws:
     """The weighted sums of the rates that are 0. They determine the earliest states in `order`."""
-    samples = [sample(rhs, known, point) for point in range(len(rhs))]
-    laws = {i: tuple(map(rational, law)) for i, law in null_space(samples, order).items()}
+    # If a sum is 0 so are its derivatives, which give many conditions from one evaluation.
+    conditions: list[list[int]] = []
+    for point in itertools.count():
+        conditions += [sample(rhs, known, point), *_derivatives(rhs, known, point)]
+        found, check = null_space(conditions, order), sample(rhs, known, point + 1)
+        if not any(sum(map(operator.mul, law, check)) % PRIME for law in found.values()):
+            break
+    laws = {i: tuple(map(rational, law)) for i, law in found.items()}
     return {i: law for i, law in laws.items() if not any(map(math.isnan, law))}
+
+
+def _derivatives(rhs: Sequence[Expr], known: Mapping[int, float], point: int) -> list[list[int]]:
+    """For each state, and each parameter that is not known, the rates' derivatives at a sample."""
+    nodes = postorder(rhs)
+    values = dict(zip(nodes, sample(nodes, known, point), strict=True))
+    found: dict[Expr, dict[Expr, int]] = {}
+    for node in nodes:
+        if not node.args:
+            fixed = node.op == "number" or (node.op == "parameter" and node.value in known)
+            found[node] = {} if fixed else {node: 1}
+            continue
+        parts = zip(node.args, _partials(node, values), strict=True)
+        # A long sum passes on its first part's derivatives untouched.
+        found[node] = own = dict(found[next(parts)[0]]) if node.op in ("add", "sub") else {}
+        for arg, partial in parts:
+            for leaf, x in found[arg].items():
+                own[leaf] = (own.get(leaf, 0) + partial * x) % PRIME
+    return [[found[rate].get(leaf, 0) for rate in rhs] for leaf in nodes if leaf in found[leaf]]
+
+
+def _partials(node: Expr, values: Mapping[Expr, int]) -> list[int]:
+    """The derivatives of an operation by its arguments, as `sample` understands the operation."""
+    y, args = values[node], [values[x] for x in node.args]
+    a, b = args[0], args[-1]
+    match node.op:
+        case "add" | "sub" | "neg":
+            return {"add": [1, 1], "sub": [1, -1], "neg": [-1]}[node.op]
+        case "mul":
+            return [b, a]
+        case "div" if b:
+            return [inverse := pow(b, -1, PRIME), -y * inverse]
+        case "pow" if a and node.args[1].op == "number" and node.args[1].value % 1 == 0:
+            return [b * y * pow(a, -1, PRIME), 0]
+        case "where":
+            return [args[1] - b, a, 1 - a]
+    # Any other function is an unknown one, so its derivatives need only follow from its value.
+    return [pow(y + k + 1, 5, PRIME) for k in range(len(args))]
 
 
 def _counters(rhs: Sequence[Expr]) -> tuple[int, ...]:
     """The states that no rate uses, or only those of other counters. One state always stays."""
-    active = set(range(len(rhs)))
+    active = every = (1 << len(rhs)) - 1
     while True:
-        used = {i for i in active if any(rhs[j].states & bit_set([i]) for j in active)}
+        used = reduce(operator.or_, (rhs[j].states for j in members(active)), 0) & active
         if used == active or not used:
-            return tuple(i for i in range(len(rhs)) if i not in active)
+            return tuple(members(every & ~active))
         active = used

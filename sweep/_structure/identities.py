@@ -89,25 +89,28 @@ def null_space(rows: Sequence[Sequence[int]], order: Sequence[int]) -> dict[int,
 
     Each is 1 at its key, and 0 at the other keys. The keys come as early in `order` as they can.
     """
-    pivots: dict[int, list[int]] = {}
-
-    def cleared(row: Sequence[int], column: int, pivot: Sequence[int]) -> list[int]:
-        factor = row[column]
-        return [(a - factor * b) % PRIME for a, b in zip(row, pivot, strict=True)]
-
-    for row in rows:
-        for column, pivot in pivots.items():
-            row = cleared(row, column, pivot) if row[column] else row
-        if (lead := next((j for j in reversed(order) if row[j]), None)) is not None:
-            inverse = pow(row[lead], -1, PRIME)
-            row = [a * inverse % PRIME for a in row]
-            pivots = {j: cleared(old, lead, row) if old[lead] else old for j, old in pivots.items()}
-            pivots[lead] = row
-    return {
-        key: [-pivots[j][key] % PRIME if j in pivots else int(j == key) for j in range(len(order))]
-        for key in order
-        if key not in pivots
-    }
+    rank = {j: k for k, j in enumerate(order)}
+    pivots: dict[int, dict[int, int]] = {}  # by the rank of its last entry, the rest of each row
+    # Only entries that are not 0 are kept, and short rows go first, so that few fill in.
+    for row in sorted(({rank[j]: x for j, x in enumerate(row) if x} for row in rows), key=len):
+        while row:
+            factor = row.pop(last := max(row)) % PRIME
+            if factor and last not in pivots:
+                inverse = pow(factor, -1, PRIME)
+                pivots[last] = {k: y for k, x in row.items() if (y := x * inverse % PRIME)}
+                break
+            for k, x in pivots[last].items() if factor else ():
+                row[k] = row.get(k, 0) - factor * x
+    # From the first on, each entry is worked out for all the vectors at once.
+    entries: list[dict[int, int]] = []
+    for last, key in enumerate(order):
+        entry = {} if last in pivots else {key: 1}
+        for k, x in pivots.get(last, {}).items():
+            for vector, y in entries[k].items():
+                entry[vector] = entry.get(vector, 0) - x * y
+        entries.append({vector: y for vector, x in entry.items() if (y := x % PRIME)})
+    keys = (key for key in order if rank[key] not in pivots)
+    return {key: [entries[rank[j]].get(key, 0) for j in range(len(order))] for key in keys}
 
 
 def rational(residue: int) -> float:

@@ -18,7 +18,7 @@ from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
 from sweep._model.expression import ZERO, Evaluator, Expr, state, substitute
 from sweep._model.system import System
-from sweep._numerics.one_cell import pivots
+from sweep._numerics.one_cell import Elimination
 from sweep._numerics.tolerances import threshold as tol
 from sweep._structure.graph import strong_components
 
@@ -67,11 +67,12 @@ def radius_in_one_cell(
     values, at = ([np.asarray(x).item() for x in table] for table in (parameters, states))
     entries = Evaluator(x for row in (*transmissions, *transitions) for x in row)(values, at)
     gains, moves = np.split(np.array(entries, float).reshape(r + m, m), [r])
-    losses, radius = tol.LEAK * np.eye(m) - moves, np.nan
+    radius = np.nan
     with np.errstate(all="ignore"):
-        least = pivots(losses).min()
-        if least >= 0 and gains.min() >= -tol.NEGATIVE_INFECTIONS * abs(moves).sum():
-            offspring = gains @ np.linalg.inv(losses)[:, :r] if least else np.inf
+        losses = Elimination(tol.LEAK * np.eye(m) - moves)
+        slack = tol.NEGATIVE_INFECTIONS * abs(moves).sum()
+        if losses.least_pivot >= 0 and gains.min() >= -slack:
+            offspring = gains @ losses.solve(np.eye(m, r))
             finite = np.isfinite(offspring).all()
             radius = abs(np.linalg.eigvals(offspring)).max() if finite else np.inf
     return np.array([np.inf if radius > tol.ENDLESS else radius])

@@ -37,3 +37,24 @@ def test_counters_are_dropped_and_dependent_states_recovered():
     assert reduction.system.states == ("I", "R")
     parameters = reduction.parameters([0.3, 0.1, 1, 1], [90, 10, 0, 7])
     np.testing.assert_array_equal(reduction.lift(parameters, [5, 20]), [75, 5, 20, np.nan])
+
+
+def test_a_law_that_only_algebra_shows():
+    equations = {"x": "1/(1 + x) - 1 + y*(x + z)/(z + x)", "y": "x/(1 + x) - y", "z": "-z"}
+    assert laws(model(equations, {}, {})) == [(1, 1, 0)]
+
+
+def test_many_counters_of_one_state_hide_no_law_and_invent_none():
+    equations = {"x": "-x"} | {f"c{k}": f"x**{k + 2}" for k in range(6)} | {"d": "x**2 - 2*x**5"}
+    assert laws(model(equations, {}, {})) == [(0, 1, 0, 0, -2, 0, 0, -1)]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_laws_of_a_random_network_are_the_null_space_of_its_flows(seed):
+    rng = np.random.default_rng(seed)
+    changes = rng.integers(-2, 3, (12, 9)) * (rng.random((12, 9)) < 0.25)
+    flows = [f"exp(-x{rng.integers(12)})*x{k}/(1 + x{rng.integers(12)})" for k in range(9)]
+    rates = (" + ".join(f"{x}*{y}" for x, y in zip(row, flows, strict=True)) for row in changes)
+    found = np.array(laws(model({f"x{i}": rate for i, rate in enumerate(rates)}, {}, {})))
+    assert len(found) == np.linalg.matrix_rank(found) == 12 - np.linalg.matrix_rank(changes)
+    np.testing.assert_allclose(found @ changes, 0, atol=1e-12)
