@@ -33,7 +33,7 @@ def reproduction_number(system: System, strict: bool) -> Threshold:
 
 
 def _disease_free(system: System, tolerance: float) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Two late points of the orbit without infection, and whether the hosts stay in bounds."""
+    """Two late points of the orbit without infection, and whether the hosts are at rest."""
     start = np.where(system.infected, 0, system.start)
     for population in system.model.populations:
         infected = system.mask(population.states) & system.infected
@@ -43,7 +43,7 @@ def _disease_free(system: System, tolerance: float) -> tuple[np.ndarray, np.ndar
         logs = orbit.advance(orbit.t + span * np.array([1e-3, 0.7, 1]))
         hosts = log_hosts(system, logs)
         if orbit.t > SETTLED or abs(hosts[-1]) > 100:
-            return np.exp(logs[1]), np.exp(logs[2]), abs(hosts[-1]) < 100
+            return np.exp(logs[1]), np.exp(logs[2]), abs(hosts[2] - hosts[1]) < 1e-4
         span = next_span(span, hosts, 8)
 
 
