@@ -5,10 +5,13 @@ falling at about the rate that was seen. Its logarithms fall together, so they a
 that of its first member, its leader.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
 from sweep._numerics.tolerances.attractors import REPEATING, SAME_DECAY, SMALL
+from sweep._structure.faces import amplified_states
 
 _GONE = -1000.0  # the logarithm of nothing
 
@@ -23,6 +26,9 @@ class Fading:
         for group in self._groups:
             self.leaders[group] = group[0]
         self._infected = np.isin(np.arange(n), coordinates.model.infected)
+        # A mutant strain can last by itself, and yet is no logarithm, as another strain feeds it.
+        fed = np.flatnonzero(self._infected & ~self._logged).tolist()
+        self.fed_strains = np.isin(np.arange(n), amplified_states(coordinates.model.rhs, fed))
 
     def suspects(
         self, x: np.ndarray, peaks: np.ndarray, population: np.ndarray, falling: np.ndarray
@@ -30,6 +36,23 @@ class Fading:
         """The groups that are small and falling, given the sizes of the states now and at most."""
         sizes = np.where(self._infected[:, None], population, peaks)
         return self._whole((x <= SMALL * sizes) & falling)
+
+    def hypotheses(
+        self, suspects: np.ndarray, done: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The orbits to test, with the groups taken to be gone: all suspects, the infected, none.
+
+        An orbit that the caller has meanwhile marked as `done` is not tested again.
+        """
+        infected = suspects & self._infected[:, None]
+        some = infected.any(0) & (infected != suspects).any(0)
+        for gone, wanted in (
+            (suspects, suspects.any(0)),
+            (infected, some),
+            (suspects & False, True),
+        ):
+            if len(tried := np.flatnonzero(wanted & ~done)):
+                yield tried, gone[:, tried]
 
     def removed(self, z: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.where(mask, z - z[self.leaders] + _GONE, z)
@@ -62,5 +85,6 @@ class Fading:
         return whole
 
     def ends_infection(self, mask: np.ndarray) -> np.ndarray:
-        sources = self._infected & self._logged
+        """Whether the mask has all the infected that can keep an infection going."""
+        sources = self._infected & (self._logged | self.fed_strains)
         return np.logical_and(mask[sources].all(0), sources.any())

@@ -15,7 +15,6 @@ from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.conservation import ReducedSystem
-from sweep._structure.faces import may_grow
 from sweep._structure.poles import denominators
 
 
@@ -39,9 +38,6 @@ class OrbitModel:
         self.integrator = Integrator(coordinates, outputs)
         self.sizes, self.fading = Sizes(coordinates), Fading(coordinates)
         self.cycles = Cycles(self.integrator, self.fading)
-        # A mutant strain can grow by itself, and yet is no logarithm, as another feeds it.
-        fed = (i for i in system.infected if not coordinates.logged[i])
-        self.fed_strains = [i for i in fed if may_grow(system.rhs[i], i)]
         divisors = denominators(system.rhs)
         self.divisors = Evaluator([*divisors, *gross(divisors)])  # and the sizes of their terms
         self.holds_hosts = np.isin(reduction.kept, self.hosts)

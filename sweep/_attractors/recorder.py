@@ -68,7 +68,7 @@ class Recorder:
             table[watched, index] = np.where(abs(values) < tolerance.NEAR_FLOOR, 0.0, values)
 
         # Such a state that grows back from the floor does so too soon.
-        early = (floored[0] & ~floored[1])[model.fed_strains].any(0)
+        early = (floored[0] & ~floored[1])[model.fading.fed_strains].any(0)
         complete = stretch.report.returns == returns
         ends.kind[index] = np.where(complete & ~early, kind, kinds.UNDECIDED)
         ends.reason[index] = np.where(early, kinds.UNDERFLOWS, kinds.STALLS)
@@ -101,7 +101,10 @@ class Recorder:
             multiple * moving,
         )
         ends.kind[index[~moving & (ends.kind[index] == kinds.CYCLE)]] = kinds.REST
-        # What is left of the states that only infection feeds is Newton's rounding.
+        # What is left of the states that only the infection feeds is Newton's rounding.
+        faint = high[list(self._reduction.kept)] < tolerance.ABSENT * size
+        decided = ends.kind[index] != kinds.UNDECIDED
+        ends.kind[index[self._model.fading.ends_infection(faint) & decided]] = kinds.DISEASE_FREE
         clean = ends.kind[index] == kinds.DISEASE_FREE
         for table in (ends.low, ends.high, ends.strobe):
             values = table[..., index]

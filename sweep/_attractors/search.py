@@ -3,7 +3,7 @@
 Rounds are counted in steps and returns, never in time, so the model sets its own time scale.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -241,7 +241,7 @@ class _Search:
         if self._logged.any():
             # Rates per head depend on shares, so a population that has shrunk needs finer units.
             some.orbits.units = self._units(some, sizes)
-        for tried, gone in _hypotheses(suspects, done):
+        for tried, gone in self._fading.hypotheses(suspects, done):
             rest = find_rest(coordinates, self._fading, some.orbits.take(tried), gone)
             found, perched = some.take(tried[rest.resting]), index[tried[rest.perched]]
             x = coordinates.leave(found.orbits.parameters, rest.z)
@@ -264,7 +264,7 @@ class _Search:
         done = np.zeros(len(index), bool)
         last = stretch.returns[index, stretch.report.returns[index].astype(int) - 1, :-1]
         suspects = self._suspects(tracks.take(index), (last < stretch.returns[index, 0, :-1]).T)
-        for tried, gone in _hypotheses(suspects, done):
+        for tried, gone in self._fading.hypotheses(suspects, done):
             chosen = index[tried]
             seen = self._model.cycles.recurrence(
                 tracks.orbits.take(chosen), stretch.take(chosen), gone
@@ -325,13 +325,3 @@ class _Search:
             fastest = abs(eigenvalues(matrices, cells_last=True)).max(0)
             step = np.minimum(report.last_step, report.time / report.steps)[index]
             orbits.stiff[index] = step * fastest > tolerance.STIFF_STEP
-
-
-def _hypotheses(suspects: np.ndarray, done: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The orbits to test, and their groups that are taken to be gone: the suspects, and then none.
-
-    An orbit that the caller marks as `done` is not tested again.
-    """
-    for gone, wanted in ((suspects, suspects.any(0)), (np.zeros_like(suspects), True)):
-        if len(tried := np.flatnonzero(wanted & ~done)):
-            yield tried, gone[:, tried]

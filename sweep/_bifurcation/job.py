@@ -10,8 +10,9 @@ import numpy as np
 
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation import reasons
-from sweep._bifurcation.regime import Verdict, classifier_of
+from sweep._bifurcation.regime import classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
+from sweep._bifurcation.verdict import Verdict
 from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._equilibria.results import padded
 from sweep._flow.forcing import repeats
@@ -20,6 +21,7 @@ from sweep._model.expression import Evaluator
 from sweep._model.metadata import model_attrs
 from sweep._model.model import Model
 from sweep._model.system import System
+from sweep._structure.report import structure_note
 from sweep._threshold.result import Reproduction
 
 _DEFAULT_BRANCHES = 8
@@ -44,6 +46,8 @@ class BifurcateJob:
         self._r0 = Reproduction(system, labels, dtype)
         attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
         self.attrs = attrs | {"dtype": dtype, **self._r0.attrs}
+        if note := structure_note(system):
+            self.attrs |= {"structure_note": note}
         if system.timed:
             self.coords = {"sample": _counting("sample", SAMPLES, "period of the forcing")}
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,37 +10,25 @@ import numpy as np
 
 from sweep._attractors import results as kinds
 from sweep._attractors.model import OrbitModel, orbit_model
-from sweep._attractors.results import SAMPLES, LimitSets, RestPoints, same_attractor, undecided
+from sweep._attractors.results import SAMPLES, LimitSets, RestPoints, undecided
 from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation import reasons
 from sweep._bifurcation import starts as starting
 from sweep._bifurcation.population import Population
 from sweep._bifurcation.variables import (
-    CHAOTIC,
     DISEASE_FREE,
     ENDEMIC,
-    EXTINCT,
     MULTISTABLE,
-    PERIODIC,
     UNRESOLVED,
 )
+from sweep._bifurcation.verdict import AtRest, Reached, Verdict, judge
 from sweep._equilibria.finder import Finder
 from sweep._equilibria.reduced import ReducedModel
 from sweep._equilibria.region import bounds_of
 from sweep._equilibria.results import Equilibria, Sample
-from sweep._job import NEGATIVE, NONFINITE, OK
+from sweep._job import OK
 from sweep._numerics.arrays import at_cells
 from sweep._numerics.tolerances.attractors import BEYOND_BOUNDS
-
-
-@dataclass
-class Verdict:
-    regime: np.ndarray
-    status: np.ndarray
-    reason: np.ndarray  # for which a cell is unresolved
-    equilibria: Equilibria | None  # a forced model has none
-    moving: np.ndarray  # the cells that have a cycle or a chaotic attractor
-    attractors: LimitSets  # one for each of them: that of the model's own start, if it reaches one
 
 
 class Classifier:
@@ -98,8 +86,7 @@ class Classifier:
         listed = None if self._forced else equilibria
         return Verdict(regime, status, reason, listed, index[part.moving], part.attractors)
 
-    def _resting_attractors(self, equilibria: Equilibria) -> tuple[np.ndarray, np.ndarray]:
-        """Which equilibria count as attractors, and the regime of each."""
+    def _at_rest(self, equilibria: Equilibria) -> AtRest:
         names = self._population.at_rest(equilibria.states)
         attracts = equilibria.stable
         if self._burns_out:
@@ -107,7 +94,8 @@ class Classifier:
             # An outbreak then ends elsewhere on the line.
             alone = ~(names == ENDEMIC).any(0) & np.isfinite(equilibria.leading[0])
             attracts = attracts | alone & equilibria.exists & (names == DISEASE_FREE)
-        return attracts, names
+        neutral = (equilibria.leading == 0) & ~attracts & (names == DISEASE_FREE)
+        return AtRest(equilibria, attracts, names, neutral & (not self._model.has_family))
 
     def _in_plane(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
         """The cells in which every attractor is an equilibrium, or a loop around endemic ones."""
@@ -122,7 +110,7 @@ class Classifier:
         self, cells: Sample, equilibria: Equilibria
     ) -> tuple[np.ndarray, np.ndarray]:
         """The regime, and the cells in which no other attractor can exist."""
-        attracts, names = self._resting_attractors(equilibria)
+        _, attracts, names, _ = self._at_rest(equilibria)
         found, endemic = attracts.sum(0), (names == ENDEMIC).any(0)
         regime = np.where(found > 1, MULTISTABLE, (names * attracts).sum(0)).astype("int8")
         certain = np.full(len(found), not self.finder.rhs)
@@ -150,9 +138,8 @@ class Classifier:
             wide[:, 1, planar & np.isfinite(wide[0, 0])] = np.nan
             own[:, 0, planar & np.isfinite(wide[0]).any(0)] = np.nan
             if self._population.spreads_among_few:
-                wide = np.concatenate(
-                    [wide, starting.last_few(finder, cells, self._orbits.holds_hosts)], 1
-                )
+                remnant = starting.last_few(finder, cells, self._orbits.holds_hosts)
+                wide = np.concatenate([wide, remnant], 1)
         return np.concatenate([own, wide, starting.beside_unstable(finder, cells, equilibria)], 1)
 
     def _follow(
@@ -189,70 +176,13 @@ class Classifier:
         )
         return cell[order], LimitSets(*both).take(order)
 
-    def _regimes_of(self, ends: LimitSets) -> np.ndarray:
-        """The regime in which each of these limit sets is the only attractor."""
-        names: dict[int, Any] = {
-            kinds.REST: self._population.at_rest(ends.high),
-            kinds.CYCLE: PERIODIC,
-            kinds.CHAOS: CHAOTIC,
-            kinds.DISEASE_FREE: DISEASE_FREE,
-            kinds.EXTINCT: self._population.emptied,
-        }
-        return np.select([ends.kind == x for x in names], list(names.values()), UNRESOLVED)
-
     def _judge(
         self, cells: Sample, equilibria: Equilibria | None, cell: np.ndarray, ends: LimitSets
     ) -> Verdict:
-        """Weigh the equilibria and the limit sets of the starts. `cell` says whose each is."""
-        count, kind, regimes = len(cells.size), ends.kind, self._regimes_of(ends)
-        new = (regimes != UNRESOLVED) & ~self._out_of_bounds(cells, cell, ends)
-        # What is still growing when the search ends, a thousandfold on, is on no attractor.
-        escapes = (kind == kinds.DIVERGED) | (kind == kinds.UNDECIDED) & (
-            ends.reason == kinds.GROWS
-        )
-        doubt = np.where((kind == kinds.UNDECIDED) & ~escapes, ends.reason, reasons.NONE)
-        first_start = np.searchsorted(cell, np.arange(count))
-        if not self._system.infected and len(cell) and not self._orbits.coordinates.jumps:
-            # Our own starts are scattered blindly, some where the rates are too vast to integrate.
-            blind = ~np.isin(np.arange(len(cell)), first_start)
-            doubt[blind & (doubt == kinds.STALLS)] = reasons.NONE
-        found, regime = np.zeros(count, int), np.zeros(count, "int8")
-        if equilibria:
-            attracts, names = self._resting_attractors(equilibria)
-            found, regime = attracts.sum(0), (names * attracts).max(0, initial=0)
-            doubt[new & (kind == kinds.REST) & (ends.branch < 0)] = reasons.UNCONFIRMED
-            new &= kind != kinds.REST
-            if not self._model.has_family:
-                # At a backward threshold the infection comes back, later than any run can see.
-                repels = (equilibria.leading == 0) & ~attracts & (names == DISEASE_FREE)
-                doubt[(regimes == DISEASE_FREE) & repels.any(0)[cell]] = reasons.DEGENERATE
-            for listed in (DISEASE_FREE, EXTINCT):
-                new &= (regimes != listed) | ~(attracts & (names == listed)).any(0)[cell]
-        # One more attractor for each cell, and whether any start reached yet another.
-        reached = np.flatnonzero(new)
-        having, first, group = np.unique(cell[reached], return_index=True, return_inverse=True)
-        same = same_attractor(ends.take(reached), ends.take(reached[first][group]))
-        same |= (regimes[reached] == DISEASE_FREE) & (
-            regimes[reached[first][group]] == DISEASE_FREE
-        )
-        found[having] += 1
-        found[cell[reached[~same]]] += 1
-        regime[having] = regimes[reached[first]]
-
-        own, escaped = kind[first_start], np.bincount(cell[escapes], minlength=count) > 0
-        reason = np.where(found > 0, reasons.NONE, np.where(escaped, kinds.GROWS, reasons.OUTSIDE))
-        doubted, first = np.unique(cell[doubt != reasons.NONE], return_index=True)
-        reason[doubted] = doubt[doubt != reasons.NONE][first]
-        reason[escapes[first_start]] = kinds.GROWS
-        regime[reason != reasons.NONE] = UNRESOLVED
-        regime[found > 1] = MULTISTABLE
-        reason[(found > 1) | (own == kinds.NEGATIVE)] = reasons.NONE  # the latter is flagged
-        status = np.select(
-            [own == kinds.DIVERGED, own == kinds.NEGATIVE], [NONFINITE, NEGATIVE], OK
-        )
-        moves = np.flatnonzero(new & (self._forced | np.isin(kind, (kinds.CYCLE, kinds.CHAOS))))
-        moving, first = np.unique(cell[moves], return_index=True)
-        return Verdict(regime, status, reason, equilibria, moving, ends.take(moves[first]))
+        blind = not self._system.infected and len(cell) > 0 and not self._orbits.coordinates.jumps
+        reached = Reached(cell, ends, self._out_of_bounds(cells, cell, ends), blind)
+        rest = self._at_rest(equilibria) if equilibria else None
+        return judge(self._population, len(cells.size), rest, reached)
 
     def _out_of_bounds(self, cells: Sample, cell: np.ndarray, ends: LimitSets) -> np.ndarray:
         """Whether an attractor lies wholly outside the model's [bounds]."""

@@ -14,8 +14,9 @@ from sweep._cli.terminal import say
 def show(source: str) -> None:
     """Describe a model or a result.
 
-    For a model: its equations, new infections, disease-free state and R0. For a NetCDF file: its
-    axes, options, ranges and flagged cells, or how far an unfinished scan is.
+    For a model: its equations, new infections, disease-free state, R0, and what was proved of it.
+    For a NetCDF file: its axes, options, ranges and flagged cells, or how far an unfinished scan
+    is.
 
     \b
     Examples:
@@ -30,9 +31,11 @@ def show(source: str) -> None:
 
     source = os.path.expanduser(source)
     if not is_result(source):
+        from sweep._structure.report import describe_structure
         from sweep._threshold.report import describe
 
-        say(describe(sweep.load_model(source)).rstrip())
+        model = sweep.load_model(source)
+        say(f"{describe(model)}\n\n{describe_structure(model._system)}".rstrip())
         return
     if progress := unfinished(source):
         say("\n".join(progress).rstrip())

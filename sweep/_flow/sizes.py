@@ -17,7 +17,9 @@ class Sizes:
         positions, relative = np.arange(len(model.states)), set(relative_states(model))
         # No step could carry a state through a jump at 0 with a relative error.
         unnamed = not model.infected and not coordinates.jumps
-        self._unnamed = np.isin(positions, amplified_states(model.rhs) if unnamed else [])[:, None]
+        self._unnamed = np.isin(
+            positions, amplified_states(model.rhs, range(len(positions) * unnamed))
+        )[:, None]
         self._relative = np.isin(positions, list(relative))[:, None]
         # The recovered vanish in a trough as well, but nothing grows back from them.
         others, rhs = relative - set(model.infected), model.rhs

@@ -183,6 +183,17 @@ def postorder(
     return list(order)
 
 
+def tree_size(roots: Iterable[Expr]) -> int:
+    """The size without sharing, which is what text and SymPy's work grow with."""
+    sizes: dict[Expr, int] = {}
+    roots = list(roots)
+    for node in postorder(roots):
+        sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
+        if node.op == "pow" and node.args[1].op == "number":
+            sizes[node] *= max(1, round(abs(node.args[1].value)))
+    return sum(sizes[root] for root in roots)
+
+
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """The expressions with some of their nodes replaced."""
     new = dict(replacements)

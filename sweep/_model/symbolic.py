@@ -4,7 +4,7 @@ SymPy never reads users' text: `sympify` would evaluate it, and take I, S, E and
 It gets symbols named by position (y0, p0, t). Import this module late, as SymPy is slow to load.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,17 +14,6 @@ from sweep._model.expression import Expr, postorder
 from sweep._model.operations import OPERATIONS
 
 _PREFIXES = {"state": "y", "parameter": "p"}
-
-
-def tree_size(roots: Iterable[Expr]) -> int:
-    """The size without sharing, which is what SymPy's work grows with. A power counts in full."""
-    sizes: dict[Expr, int] = {}
-    roots = list(roots)
-    for node in postorder(roots):
-        sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
-        if node.op == "pow" and node.args[1].op == "number":
-            sizes[node] *= max(1, round(abs(node.args[1].value)))
-    return sum(sizes[root] for root in roots)
 
 
 def symbol(leaf: Expr) -> sympy.Symbol:

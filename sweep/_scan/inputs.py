@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from sweep._scan.layout import Layout
 
 SHOWN = 4  # differences
+# What a version says of a result is no input, so a finished scan is the same scan in any version.
+REMARKS = ("sweep_version", "R0_note", "structure_note")
 
 
 def describe(layout: Layout) -> dict[str, Any]:
@@ -27,8 +29,10 @@ def describe(layout: Layout) -> dict[str, Any]:
     }
 
 
-def differences(old: Mapping[str, Any], new: Mapping[str, Any], ignore: str = "") -> str:
-    """The differences in words; empty if there are none but in the attribute `ignore`."""
+def differences(
+    old: Mapping[str, Any], new: Mapping[str, Any], ignore: Collection[str] = ()
+) -> str:
+    """The differences in words; empty if there are none but in the attributes `ignore`."""
     found = [
         *_in_attrs(old["attrs"], new["attrs"], ignore),
         *_in_coords(old["coords"], new["coords"]),
@@ -55,10 +59,12 @@ def _digest(dims: tuple[str, ...], values: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _in_attrs(old: Mapping[str, Any], new: Mapping[str, Any], ignore: str) -> Iterator[str]:
+def _in_attrs(
+    old: Mapping[str, Any], new: Mapping[str, Any], ignore: Collection[str]
+) -> Iterator[str]:
     for name in {**old, **new}:
         before, now = old.get(name), new.get(name)
-        if name == ignore or _same(before, now):
+        if name in ignore or _same(before, now):
             continue
         if isinstance(before, str) and isinstance(now, str) and "\n" in before + now:
             lines = itertools.zip_longest(before.split("\n"), now.split("\n"))

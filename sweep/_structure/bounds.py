@@ -87,6 +87,14 @@ def upper_bounds(system: System) -> tuple[Bound, ...]:
     return tuple(filter(None, (_proved(bound, system.rhs) for bound in planes.values())))
 
 
+def undecided_remainders(system: System) -> list[Expr]:
+    """The factors such as 1 - x that could not be proved positive for all positive parameters."""
+    proved = {_fingerprint(x) for x in upper_bounds(system) if x.holds_always}
+    typed = _remainders(system.rhs, list(system.definitions.values()))
+    wholes = (x for x in typed if sign(x.constant) > 0 and ONE in x.typed.values())
+    return [node for x in wholes if _fingerprint(x) not in proved for node in x.typed]
+
+
 def feasible_region(system: System) -> list[Bound]:
     """The bounds beyond which an epidemic's states mean nothing.
 

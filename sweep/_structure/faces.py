@@ -103,10 +103,11 @@ def may_grow(rate: Expr, i: int) -> bool:
     return i in gain_factors(rate)
 
 
-def amplified_states(rhs: Sequence[Expr]) -> list[int]:
-    """The states that may grow in proportion to themselves, if need be by way of others."""
-    factors = list(map(gain_factors, rhs))
-    loops = strong_components(range(len(rhs)), factors.__getitem__)
+def amplified_states(rhs: Sequence[Expr], among: Iterable[int]) -> list[int]:
+    """Those of these states that may grow in proportion to themselves, or by way of each other."""
+    among = set(among)
+    factors = {i: gain_factors(rhs[i]) & among for i in sorted(among)}
+    loops = strong_components(factors, factors.__getitem__)
     return sorted(i for loop in loops for i in loop if len(loop) > 1 or i in factors[i])
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy
 
-from sweep._model.expression import Expr, parameter, state
-from sweep._model.symbolic import symbol, to_sympy, tree_size
+from sweep._model.expression import Expr, parameter, state, tree_size
+from sweep._model.symbolic import symbol, to_sympy
 from sweep._model.system import System
 from sweep._numerics.tolerances import threshold as tol
 from sweep._threshold.reproduction import Threshold

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sweep._model.expression import bit_set
+from sweep._model.expression import bit_set, tree_size
 from sweep._model.model import Model
 from sweep._model.printing import format_number, in_users_words
-from sweep._model.symbolic import tree_size
 from sweep._model.system import System
 from sweep._threshold.formulas import Formulas
 from sweep._threshold.reproduction import Threshold
