@@ -233,13 +233,14 @@ class _FullSteps(_Steps):
             self._pin(i, absent | (holding & (lookup(deflated, i) == 1)))
         solve_with_error(self.matrix, balance)
         # Beside a huge term, rates can be lost in rounding while a step would still gain digits.
+        # A start that is at rest is left alone, as it may be better than any step from it.
         gains = Variable(real(0) > 0.0)
         for i in rows(n):
             self.root.update(i, at_rest, x[i])
             self.error.update(i, at_rest, balance[n + i])
             gains.value |= abs(balance[i]) > tol.LAST_STEP * abs(x[i])
         self.polishing.value += where(at_rest | (self.polishing.value > 0.0), 1.0, 0.0)
-        going.value &= (gains.value | ~at_rest) & (self.polishing.value <= _MAX_POLISHING)
+        going.value &= (gains.value & (count > 0) | ~at_rest) & (self.polishing.value <= _MAX_POLISHING)
         self._move(going)
 
     def _move(self, going: Variable) -> None:
@@ -282,6 +283,8 @@ class _FullSteps(_Steps):
             yield i, root[i]
             yield n + i, self.error[i]
             simple.value &= abs(self.error[i]) <= tol.SIMPLE_ERROR * abs(root[i]) + noise
+            # A state that was left out has no error of its own, so its rate must have no terms.
+            simple.value &= (self.error[i] != 0.0) | (self.allowed[i] <= tol.UNDERFLOW)
             # Each state by another share, so that their differences move too.
             self.x[i] = root[i] * (1.0 - tol.PROBE / (real(1) + i))
         self.equations.evaluate("balance", self.x, self.balance)

@@ -28,6 +28,14 @@ def test_a_huge_factor_beside_a_remainder_hides_no_rate():
     assert set(found.exists.sum(0)) == {1, 3}
 
 
+def test_a_very_fast_flow_gives_the_right_point_or_owns_up():
+    k = 10.0 ** np.arange(3, 20)
+    found = find(model({"x": "k*(1 - x) - x", "y": "k*(1 - x) - 2*y"}, {"k": 1}, {}), {"k": k})
+    exists = found.exists[0]
+    assert_allclose(found.states[1, 0, exists], (k / (k + 1) / 2)[exists], rtol=1e-4)
+    assert exists[k < 1e12].all() and (found.complete == exists).all()
+
+
 def test_poles_steps_and_flat_tails_are_no_roots():
     terms = (
         "a*tanh(1e20*(x - 1)) + b/(x - 1) + c*exp(-x^2) + d*(1 - tanh(x)) + e*x/(1 + abs(x)^1.5)"
