@@ -234,8 +234,10 @@ class Finder:
         states = stack(self.reduction.lift(parameters, reduced), reduced.shape[1:])
         states[:, np.isnan(reduced).any(0)] = np.nan
         low = bounds_of(self.reduction.full, parameters, self._epidemic)[0]
+        rounding = tol.CANCELLED * np.nansum(abs(states), 0)
         for i in set(self.reduction.laws) - set(self.reduction.counters):
-            states[i] = np.maximum(states[i], low[i])  # a difference may round to just below
+            # A difference of totals rounds to either side of its bound.
+            states[i] = np.where(states[i] <= low[i] + rounding, low[i], states[i])
         return states
 
     def _describe(self, cells: Sample, found: np.ndarray, complete: np.ndarray) -> Equilibria:

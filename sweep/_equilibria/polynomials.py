@@ -11,6 +11,7 @@ from typing import Any
 
 from sweep._equilibria.roots import MAX_DEGREE
 from sweep._model.expression import ZERO, Expr, number, postorder, state, total
+from sweep._model.operations import ARITHMETIC
 from sweep._structure.identities import fraction
 
 _BUDGET = 3_000_000  # products of two terms, each weighed by the number of symbols
@@ -31,7 +32,7 @@ def _is_rational(node: Expr) -> bool:
         return exponent.op == "number" and exponent.value in range(-MAX_DEGREE, MAX_DEGREE + 1)
     if node.op == "number":
         return math.isfinite(node.value)
-    return node.op in ("add", "sub", "neg", "mul", "div", "state")
+    return node.op in ARITHMETIC or node.op == "state"
 
 
 class Polynomials:

@@ -240,7 +240,9 @@ class _FullSteps(_Steps):
             self.error.update(i, at_rest, balance[n + i])
             gains.value |= abs(balance[i]) > tol.LAST_STEP * abs(x[i])
         self.polishing.value += where(at_rest | (self.polishing.value > 0.0), 1.0, 0.0)
-        going.value &= (gains.value & (count > 0) | ~at_rest) & (self.polishing.value <= _MAX_POLISHING)
+        going.value &= (gains.value & (count > 0) | ~at_rest) & (
+            self.polishing.value <= _MAX_POLISHING
+        )
         self._move(going)
 
     def _move(self, going: Variable) -> None:

@@ -74,7 +74,7 @@ def test_the_certificate_of_a_point_that_the_rates_do_not_fix(rates, point, is_r
 def test_no_equilibrium_has_more_than_everyone_vaccinating(search):
     # Imitation with a vaccine that fails at times. The mixed strategy needs I = 1/omega.
     rates = {
-        "S": "mu - mu*e*x - beta*S*I - mu*S",
+        "S": "mu*(1 - e*x) - beta*S*I - mu*S",
         "I": "beta*S*I - (gamma + mu)*I",
         "x": "kappa*(x - x^2)*(omega*I - 1)",
     }
@@ -92,3 +92,15 @@ def test_no_equilibrium_has_a_negative_eliminated_state():
     inside, outside = sorted(np.roots([4 * 0.8, -4 * 2.4, 3]))
     assert outside > 1
     assert_allclose(listed(find(sirs, {}), 0, 0), [0, inside])
+
+
+def test_a_state_that_a_total_determines_is_exactly_0_without_infection():
+    rates = {
+        "R": "I - R/10",
+        "S": "R/10 + V/3 - S/7 - 2*S*I/N",
+        "V": "S/7 - V/3",
+        "I": "2*S*I/N - I",
+    }
+    closed = model(rates, {"N": 6e7}, {"S": "N - 10", "I": 10}, ["I"])
+    found = find(closed, {"N": np.geomspace(1e3, 8e9, 50)})
+    assert (found.states[0, 0] == 0).all() and (found.states[0, 1] > 0).all()
