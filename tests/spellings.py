@@ -35,7 +35,10 @@ def r0_of(model, **values):
 
 
 def respelled(model, rng):
-    """Reordered, with each equation as typed or multiplied out, and numbers for some parameters."""
+    """Reordered, and with numbers for some parameters.
+
+    Each equation is as typed, multiplied out, factored, or over a common denominator.
+    """
     names = [*model.states, *model.parameters, *model.definitions]
     symbols = {x: sympy.Symbol(x) for x in names}
     share = rng.choice([0, 0.5, 1])
@@ -47,7 +50,11 @@ def respelled(model, rng):
 
     def written(text):
         text = with_names(text, {x: f"({value})" for x, value in model.definitions.items()})
-        if way := rng.integers(3):
+        # SymPy would rewrite these functions, and differently at the two ends of a flow.
+        if (way := rng.integers(3 if "exp" in text or "1 - 1/" in text else 4)) == 3:
+            above, below = sympy.fraction(sympy.together(sympy.sympify(text, symbols)))
+            text = f"({above})/({below})"
+        elif way:
             terms = multiplied_out(sympy.sympify(text, symbols))
             rng.shuffle(terms)
             text = " + ".join(f"({x})" for x in terms)

@@ -1,4 +1,8 @@
-"""Rates as signed sums of flows, so that a flow between two states is scaled once for both."""
+"""Rates as signed sums of flows, so that a flow between two states is scaled once for both.
+
+This is not the expansion of _structure/terms.py, which multiplies every product of sums out. Here
+each product of states is a costly product of series: S*(c1*I1 + ... + c8*I8) must stay one, not 8.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sweep._model.expression import Expr, bit_set, members, state, total
+from sweep._model.expression import Evaluator, Expr, bit_set, members, state, total
+from sweep._model.rounding import gross
 from sweep._model.system import System
+from sweep._structure.balance import BALANCE
 from sweep._structure.cuts import Cuts, Cutter, replaced, shortened, sums_in
 from sweep._structure.identities import residue
 from sweep._structure.rates import Rates, Shape, Term, rounded
@@ -42,8 +44,10 @@ class _Isolation:
         self._terms = rates.terms(list(enumerate(system.rhs)), joined=False)
         self._of_infected = [x for i in system.infected for x in self._terms[i]]
         self._inflows = self._steady(self._of_infected)
-        losses = (x for terms in self._terms for x in terms if x.sign < 0 and x.own)
-        self._susceptible = bit_set(x.state for x in losses if x.shape.driven) & ~self._infected
+        # They lose beta*S*I or, typed multiplied out, beta*S - beta*S*exp(-I).
+        own = (x for terms in self._terms for x in terms if x.own and x.shape.infected)
+        losses = (x for x in own if (x.sign < 0) == rates.vanishes(x.shape.infected))
+        self._susceptible = bit_set(x.state for x in losses) & ~self._infected
         spreading = [x for x in self._of_infected if rates.vanishes(x.shape.infected)]
         self._cutter = Cutter(rates, self._susceptible, spreading)
         self._cuts: Cuts = {}
@@ -51,15 +55,15 @@ class _Isolation:
         self._recruits: list[Term] = []
 
     def result(self) -> Isolated:
-        system, n = self._system, len(self._system.rhs)
+        system = self._system
         rhs = {i: self._isolated(i, system.rhs[i]) for i in system.infected}
         given = {i: self._isolated(i, rate) for i, rate in system.new_infections.items()}
         stuck = {i for i, rate in rhs.items() if self._has_inflow(i, rate)}
         spared, shifted = self._spared(rhs), self._shifted()
         rates = [(rhs | spared).get(i, rate) for i, rate in enumerate(system.rhs)]
-        rates = replaced([*rates, *given.values()], shifted)
-        listed = dict(zip(given, rates[n:], strict=True))
-        isolated = replace(system, rhs=tuple(rates[:n]), new_infections=listed)
+        rates = [self._with_shifts(i, rate, shifted) for i, rate in enumerate(rates)]
+        listed = {i: self._with_shifts(i, rate, shifted) for i, rate in given.items()}
+        isolated = replace(system, rhs=tuple(rates), new_infections=listed)
         inflows, lingering = [x for x in self._inflows if x.sign > 0], self._lingering(isolated)
         diluted = any(x.states & self._infected for x in self._struck)
         return Isolated(
@@ -68,7 +72,7 @@ class _Isolation:
             self._sources(),
             bool(spared or self._cuts or shifted or diluted),
             [x for x in inflows if x.state in stuck or x.value.parameters & lingering]
-            or self._unspared(isolated, spared),
+            or self._unbalanced(isolated),
             self._recruits,
         )
 
@@ -83,7 +87,12 @@ class _Isolation:
 
     def _isolated(self, i: int, rate: Expr) -> Expr:
         """The rate of an infected state without its imports, if they can be told."""
-        if not self._has_inflow(i, rate) or not (blame := self._cutter.blame(rate)):
+        if not self._has_inflow(i, rate):
+            return rate
+        [terms] = self._rates.terms([(i, rate)], joined=False)
+        if not all(x.typed for x in terms):  # it was typed over a common denominator
+            rate = self._rates.sum(terms)
+        if not (blame := self._cutter.blame(rate)):
             return rate
         parts = summands(rate)
         self._cuts |= blame.inside
@@ -182,6 +191,16 @@ class _Isolation:
                 shifted[residue(node)] = self._rates.sum(rest)
         return shifted
 
+    def _with_shifts(self, i: int, rate: Expr, shifted: dict[int, Expr]) -> Expr:
+        """A rate with the shortened sums in those of its terms that the infected drive."""
+        if replaced([rate], shifted) == [rate]:
+            return rate
+        [terms] = self._rates.terms([(i, rate)])
+        driven, others = (
+            self._rates.sum(x for x in terms if x.shape.driven is y) for y in (True, False)
+        )
+        return replaced([driven], shifted)[0] + others
+
     def _is_shift(self, constant: Term, terms: Sequence[Term]) -> bool:
         """Whether it stands to an infected state in its sum as an import does in the incidence."""
         alone = [x for x in terms if len(x.shape.factors) == 1 and x.shape.infected]
@@ -222,22 +241,30 @@ class _Isolation:
         own = (x for x in imports if (x.rate, x.size) not in whole and not x.shape.driven)
         return bit_set(j for x in own for j in members(x.shape.drivers))
 
-    def _unspared(self, isolated: System, spared: dict[int, Expr]) -> list[Term]:
-        """The imports from a susceptible state whose loss was typed in no way that matches."""
-        drained = self._sources()
-        for x in self._inflows if self._cuts else ():
-            drained |= bit_set(y.value for y, k in x.shape.factors if y.op == "state" and k > 0)
-        recruiting = {x.state for x in self._recruits}
-        for j in set(members(drained & self._susceptible)) - recruiting:
-            [terms] = self._rates.terms([(j, isolated.rhs[j])])
-            left = (x for x in self._steady(terms) if x.sign < 0 and x.own)
-            if j not in spared or any(x.shape.drivers & self._infected for x in left):
-                return [x for x in self._inflows if x.sign > 0 and x.shape.drivers >> j & 1]
+    def _unbalanced(self, isolated: System) -> list[Term]:
+        """The imports from a susceptible state that it was not spared, as its loss was typed as
+        another function. Rounded numbers rule out an exact test, so one point is looked at.
+        """
+        system = self._system
+        # An inflow iota*N, with N = S + I + R, takes nobody from S.
+        direct = {
+            (x.rate, x.size) for x in self._imports() if x.shape.factors == x.shape.infected != ()
+        }
+        inflows = [x for x in self._inflows if (x.rate, x.size) not in direct]
+        parameters = [value or 0.5 for value in system.parameters.values()]
+        point = [0.0 if i in system.infected else 0.5 for i in range(len(system.rhs))]
+        for j in set(members(self._susceptible)) - {x.state for x in self._recruits}:
+            own = [x for x in inflows if dict(x.shape.factors).get(state(j), 0) > 0]
+            taken = total(x.value for x in own if x.state not in system.passive)
+            roots = [taken, system.rhs[j], isolated.rhs[j], *gross([taken + system.rhs[j]])]
+            gained, before, after, size = Evaluator(roots)(parameters, point) if own else [0] * 4
+            if min(gained, abs(after - before - gained)) > BALANCE * size:
+                return [x for x in own if x.sign > 0]
         return []
 
     def _lingering(self, isolated: System) -> int:
-        """The bit set of the imports' parameters that still show in the rates of the infected."""
-        in_use = bit_set(j for i in isolated.infected for j in members(isolated.rhs[i].parameters))
+        """The bit set of the imports' parameters that still show in the rates."""
+        in_use = bit_set(j for rate in isolated.rhs for j in members(rate.parameters))
         # With (I + iota)/(N + 2*iota) it is not plain what becomes of the second.
         lingering = {x for cut in self._cuts.values() for x in cut if x.op == "parameter"}
         for term in self._imports():

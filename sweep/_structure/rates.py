@@ -62,8 +62,12 @@ class Term:
     typed: Expr | None  # the part of the equation that it was multiplied out of
 
     @property
+    def monomial(self) -> Monomial:
+        return times(self.rate, self.shape.factors)
+
+    @property
     def value(self) -> Expr:
-        return expression({times(self.rate, self.shape.factors): self.weight})
+        return expression({self.monomial: self.weight})
 
     @property
     def key(self) -> tuple[Shape, Monomial, float]:
@@ -112,7 +116,7 @@ class Rates:
             for part in row:
                 terms += (own := [self._term(i, *x, part) for x in next(expanded)])
                 self._sizes[i, part] = len(own)
-            found.append(self._cancelled(terms))
+            found.append(self._cancelled(self._divided(terms)))
         return list(map(self._joined, found)) if joined else found
 
     def sum(self, terms: Iterable[Term]) -> Expr:
@@ -174,6 +178,42 @@ class Rates:
         """Whether this product is 0 without the infected."""
         return _vanishes(factors, self.no_infected)
 
+    def _divided(self, terms: list[Term]) -> list[Term]:
+        """With a common denominator undone: in (beta*S*I - gamma*I*(S + I))/(S + I), gamma*I."""
+        below: defaultdict[Expr, list[Term]] = defaultdict(list)
+        for x in terms:
+            for atom, power in x.rate + x.shape.factors:
+                below[atom] += [x] * (power < 0 and bool(atom.args))
+        for atom, above in below.items():
+            if len(above) > 1 and (changed := self._quotients(above, atom)):
+                kept = [y for x in terms for y in changed.get(x, [x])]
+                return self._divided(kept)
+        return terms
+
+    def _quotients(self, terms: list[Term], denominator: Expr) -> dict[Term, list[Term]]:
+        """What becomes of the terms that add up to multiples of their denominator."""
+        [parts] = gains_and_losses([denominator], self._atoms)
+        left = {x: x.weight for x in terms}
+        found = {(x.monomial, x.size > 0): x for x in terms}
+        quotients: dict[Term, list[Term]] = {}
+        for x in terms if 1 < len(parts) <= len(terms) else ():
+            factor, positive = over(x.monomial, parts[0][0]), x.size * parts[0][1] > 0
+            group = [found.get((times(factor, y), positive == (k > 0))) for y, k in parts]
+            if not all(y and left[y] for y in group):
+                continue
+            ratios = {y: left[y] / k for y, (_, k) in zip(group, parts, strict=True) if y}
+            # One of the terms may hold more, where numbers were added up; two must agree.
+            least, second = sorted(ratios.values(), key=lambda ratio: ratio * ratio)[:2]
+            if rounded(least) == rounded(second):
+                for y, ratio in ratios.items():
+                    left[y] *= (1 - least / ratio) * (rounded(ratio) != rounded(least))
+                    quotients.setdefault(y, [])
+                whole = self._term(x.state, times(factor, ((denominator, 1),)), least, None)
+                quotients[x] = [*quotients.get(x, []), whole]
+        for x in (x for x in quotients if left[x]):
+            quotients[x].append(self._term(x.state, x.monomial, left[x], None))
+        return quotients
+
     def _cancelled(self, terms: list[Term]) -> list[Term]:
         """Without pairs such as mu*S - mu*S. In beta*I - gamma*I equal numbers are no such pair."""
         if len({x.shape for x in terms}) == len(terms):
@@ -194,7 +234,7 @@ class Rates:
         for x in [x for x in terms if x.shape.infected and not self.vanishes(x.shape.infected)]:
             function = expression({x.shape.infected: Fraction(1)})
             [at_zero] = substitute([function], self._zeros)
-            rest = over(times(x.rate, x.shape.factors), x.shape.infected)
+            rest = over(x.monomial, x.shape.infected)
             [[*limit]] = self.terms([(x.state, expression({rest: x.weight}) * at_zero)], False)
             others = (y for y in terms if [y.key] == [z.opposite for z in limit])
             if other := next(others, None):

@@ -83,6 +83,10 @@ def test_an_open_origin_is_reported_where_it_changes_r0():
         (OPEN.format("b*S*(I + i)/(S + I + 2*i)"), "cannot be separated"),
         (OPEN.format("b*S*(I**2 + 2*i*I + i**2)"), "cannot be separated"),
         (OPEN.format("b*S*log(1.5 + k*I)"), "cannot be separated"),
+        (
+            "S = m - m*S - b*S*(1 - 1/(1 + I + i)); I = (b*S*I + b*S*i)/(1 + I + i) - g*I",
+            "cannot be separated",
+        ),
         ("S = m - m*S - b*S*sqrt((I + i)**2); I = b*S*(I + k) - g*I", "cannot be separated"),
     ],
 )
