@@ -89,31 +89,67 @@ def _check_switches(tile: Tile) -> None:
 
 def _check_barriers(tile: Tile) -> None:
     """Reject a step over a pole, or through a 0 that a state cannot pass, also there and back."""
-    with when(near_barrier(tile, closely=True) & tile.running, likely=False):
+    with when(changes_sign(tile) & tile.running, likely=False):
         for crossed, start, end in crossings(tile):
             # Aim a little short of the barrier, as if the way there were straight.
             _reject(tile, crossed, clip(0.9 * start / (start - end), 1e-3, 0.5))
-        _reject(tile, _dips(tile))
-
-
-def near_barrier(tile: Tile, closely: bool) -> Lanes:
-    """A quick test of whether a saturating state or a denominator has changed sign.
-
-    `closely` adds those that have halved, and those whose tangent at the start reaches 0.
-    """
-    stepper, count, signs = tile.stepper, tile.hazards.denominators, Variable(real(0).reinterpret())
-
-    def note(start: Lanes, end: Lanes, change: Lanes) -> None:
-        for value in (end - 0.5 * start, start + change) if closely else (end,):
-            signs.value |= value.reinterpret() ^ start.reinterpret()
-
+    stepper, count = tile.stepper, tile.hazards.denominators
     for i in rows(tile.hazards.saturating):
-        note(tile.y[i], stepper.y_next[i], stepper.tangent(i, at_end=False))
+        path = tile.y[i], stepper.y_next[i], stepper.tangent(i, at_end=False)
+        with when(_falls_far(*path) < 0, likely=False):
+            _reject_dip(tile, *path, stepper.tangent(i, at_end=True), real(0))
     if count:
-        before = _read(tile, "denominators", count, at_end=False, tangent=closely)
+        before = _read(tile, "denominators", count, at_end=False)
         after = _read(tile, "denominators", count, at_end=True, tangent=False)
+        falls = Variable(real(0).reinterpret())
         for k in rows(count):
-            note(before[k], after[k], before[count + k])
+            falls.value |= _falls_far(before[k], after[k], before[count + k])
+        with when(falls.value < 0, likely=False):
+            after = _read(tile, "denominators", count, at_end=True)
+            terms = _terms(tile, "denominators", count)
+            for k in rows(count):
+                path = before[k], after[k], before[count + k]
+                rounding = tolerances.DENOMINATOR_ROUNDING * terms[k]
+                _reject_dip(tile, *path, after[count + k], rounding)
+
+
+def _differ_in_sign(a: Lanes, b: Lanes) -> Lanes:
+    """An integer that is negative where they do. This is one instruction, and cannot underflow."""
+    return a.reinterpret() ^ b.reinterpret()
+
+
+def _falls_far(start: Lanes, end: Lanes, tangent: Lanes) -> Lanes:
+    """Negative where a value has halved, or its tangent at the start reaches 0."""
+    return _differ_in_sign(start, end - 0.5 * start) | _differ_in_sign(start, start + tangent)
+
+
+def _reject_dip(
+    tile: Tile, start: Lanes, end: Lanes, first: Lanes, last: Lanes, rounding: Lanes
+) -> None:
+    """Where a value's tangents at the two ends are so steep that it may have been to 0."""
+    falls, side = _falls_far(start, end, first) < 0, where(start < 0.0, real(-1), 1.0)
+    start, end, inward, outward = side * start, side * end, -side * first, side * last
+    valley = (inward > 0.0) & (outward > 0.0) & ((inward > start) | (outward > end))
+    # Stages on the two sides of 0 can cancel, and leave the step where it began.
+    halted = (inward > start) & (-outward > 2.0 * (start - end))
+    distinct = (start > rounding + tolerances.DEEP) & (end > 0.0)
+    _reject(tile, falls & (valley | halted) & distinct & _could_be_shorter(tile))
+
+
+def _could_be_shorter(tile: Tile) -> Lanes:
+    return tile.duration.value >= tolerances.REMOVABLE * tile.t.value
+
+
+def changes_sign(tile: Tile) -> Lanes:
+    """Where a saturating state or a denominator does. It is a quick test for `crossings`."""
+    count, signs = tile.hazards.denominators, Variable(real(0).reinterpret())
+    for i in rows(tile.hazards.saturating):
+        # A state that is only noise below 0 counts as above it.
+        signs.value |= _differ_in_sign(tile.y[i] + _noise(), tile.stepper.y_next[i] + _noise())
+    if count:
+        before, after = (_read(tile, "denominators", count, x, False) for x in (False, True))
+        for k in rows(count):
+            signs.value |= _differ_in_sign(before[k], after[k])
     return signs.value < 0
 
 
@@ -124,12 +160,11 @@ def crossings(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
     if count := tile.hazards.denominators:
         before, after = (_read(tile, "denominators", count, x, False) for x in (False, True))
         terms = _terms(tile, "denominators", count)
-        long_enough = tile.duration.value >= tolerances.REMOVABLE * tile.t.value
         for k in rows(count):
             start, end = before[k], after[k]
             distinct = abs(start) > tolerances.DENOMINATOR_ROUNDING * terms[k] + _noise()
             flipped = where(start < 0.0, end > 0.0, end < 0.0)
-            yield flipped & distinct & long_enough, start, end
+            yield flipped & distinct & _could_be_shorter(tile), start, end
 
 
 def _through_zero(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
@@ -137,10 +172,10 @@ def _through_zero(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
     y, y_next, states = tile.y, tile.stepper.y_next, tile.hazards.saturating
 
     def side(i: Any) -> Lanes:
-        return where(y[i] < -_noise(), real(-1), 1.0)
+        return where(y[i] + _noise() < 0.0, real(-1), 1.0)
 
     def passed(i: Any) -> Lanes:
-        return side(i) * y_next[i] < -_noise()
+        return _differ_in_sign(y[i] + _noise(), y_next[i] + _noise()) < 0
 
     some = _no_lane()
     for i in rows(states):
@@ -153,28 +188,6 @@ def _through_zero(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
         tile.equations.evaluate("rhs", on_face, rates, tile.t_next.value, tile.mid.value)
         for i in rows(states):
             yield passed(i) & (side(i) * rates[i] >= 0.0), y[i], y_next[i]
-
-
-def _dips(tile: Tile) -> Lanes:
-    """Where something falls and rises again, so steeply that it may have been to 0 and back."""
-    stepper, count, found = tile.stepper, tile.hazards.denominators, _no_lane()
-
-    def note(start: Lanes, end: Lanes, first: Lanes, last: Lanes, noise: Lanes) -> None:
-        side = where(start < 0.0, real(-1), 1.0)
-        start, end, inward, outward = side * start, side * end, -side * first, side * last
-        valley = (inward > 0.0) & (outward > 0.0) & (start > noise) & (end > 0.0)
-        found.value |= valley & ((inward > start) | (outward > end))
-
-    for i in rows(tile.hazards.saturating):
-        tangents = stepper.tangent(i, at_end=False), stepper.tangent(i, at_end=True)
-        note(tile.y[i], stepper.y_next[i], *tangents, real(tolerances.DEEP))
-    if count:
-        before, after = (_read(tile, "denominators", count, at_end) for at_end in (False, True))
-        terms = _terms(tile, "denominators", count)
-        for k in rows(count):
-            noise = tolerances.DENOMINATOR_ROUNDING * terms[k] + tolerances.DEEP
-            note(before[k], after[k], before[count + k], after[count + k], noise)
-    return found.value & (tile.duration.value >= tolerances.REMOVABLE * tile.t.value)
 
 
 def _noise() -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep._integration import plan as codes
-from sweep._integration.checks import crossings, near_barrier
+from sweep._integration.checks import changes_sign, crossings
 from sweep._integration.error_scale import atol_of
 from sweep._integration.tile import Observer, Tile
 from sweep._kernel.flow import rows, when
@@ -54,7 +54,7 @@ class Crossings(Observer):
         self._flag = flag
 
     def end_step(self, mask: Any) -> None:
-        with when(near_barrier(self.tile, closely=False), likely=False):
+        with when(changes_sign(self.tile), likely=False):
             for crossed, _, _ in crossings(self.tile):
                 self._flag.update(crossed & mask, codes.DOUBTFUL)
 

@@ -53,13 +53,14 @@ class FloorOfChosenSteps(Floor):
         with when(low & mask, likely=False):
             for i in rows(self._relative):
                 underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
+                # Rates that are not linear can be far off below 0, or above a floor that is raised.
+                stale = underflows & ((y_next[i] < 0.0) | (settings.negligible > 0.0))
                 y_next.update(i, underflows, settings.below_floor)
                 self.flag.update(underflows, codes.FLOORED)
                 if tile.hazards.saturating:
                     gone = self._has_run_out(i) & mask
                     y_next.update(i, gone, 0.0)
-                    # A rate that saturates can be far from 0 just above a floor that is raised.
-                    tile.restart(gone | (underflows & (settings.negligible > 0.0)))
+                    tile.restart(gone | stale)
 
     def _is_instant(self) -> Lanes:
         return self.tile.duration.value < tolerances.ARRIVAL_AT_ZERO * self.tile.t.value
