@@ -89,28 +89,42 @@ def _check_switches(tile: Tile) -> None:
 
 def _check_barriers(tile: Tile) -> None:
     """Reject a step over a pole, or through a 0 that a state cannot pass, also there and back."""
-    with when(changes_sign(tile) & tile.running, likely=False):
+    stepper, count = tile.stepper, tile.hazards.denominators
+    with when(_nears_barrier(tile) & tile.running, likely=False):
         for crossed, start, end in crossings(tile):
             # Aim a little short of the barrier, as if the way there were straight.
             _reject(tile, crossed, clip(0.9 * start / (start - end), 1e-3, 0.5))
-    stepper, count = tile.stepper, tile.hazards.denominators
-    for i in rows(tile.hazards.saturating):
-        path = tile.y[i], stepper.y_next[i], stepper.tangent(i, at_end=False)
-        with when(_falls_far(*path) < 0, likely=False):
-            _reject_dip(tile, *path, stepper.tangent(i, at_end=True), real(0))
-    if count:
-        before = _read(tile, "denominators", count, at_end=False)
-        after = _read(tile, "denominators", count, at_end=True, tangent=False)
-        falls = Variable(real(0).reinterpret())
-        for k in rows(count):
-            falls.value |= _falls_far(before[k], after[k], before[count + k])
-        with when(falls.value < 0, likely=False):
-            after = _read(tile, "denominators", count, at_end=True)
+        for i in rows(tile.hazards.saturating):
+            path = tile.y[i], stepper.y_next[i], stepper.tangent(i, at_end=False)
+            with when(steep := (_falls_far(*path) < 0) & stepper.may_reach_zero(i)):
+                _reject(tile, steep & _dips(tile, *path, stepper.tangent(i, at_end=True), real(0)))
+        if count:
+            before, after = (_read(tile, "denominators", count, x) for x in (False, True))
             terms = _terms(tile, "denominators", count)
             for k in rows(count):
                 path = before[k], after[k], before[count + k]
                 rounding = tolerances.DENOMINATOR_ROUNDING * terms[k]
-                _reject_dip(tile, *path, after[count + k], rounding)
+                _reject(tile, _dips(tile, *path, after[count + k], rounding))
+
+
+def _nears_barrier(tile: Tile) -> Lanes:
+    """A quick test, which holds wherever `crossings` or `_dips` could find anything."""
+    stepper, count, signs = tile.stepper, tile.hazards.denominators, Variable(real(0).reinterpret())
+    for i in rows(tile.hazards.saturating):
+        start, end = tile.y[i], stepper.y_next[i]
+        falls = _falls_far(start, end, stepper.tangent(i, at_end=False))
+        signs.value |= where(stepper.may_reach_zero(i), falls, 0) | _passes_zero(start, end)
+    if count:
+        before = _read(tile, "denominators", count, at_end=False)
+        after = _read(tile, "denominators", count, at_end=True, tangent=False)
+        for k in rows(count):
+            signs.value |= _falls_far(before[k], after[k], before[count + k])
+    return signs.value < 0
+
+
+def _passes_zero(start: Lanes, end: Lanes) -> Lanes:
+    """Negative where a state changes sign. One that is only noise below 0 counts as above it."""
+    return _differ_in_sign(start + _noise(), end + _noise())
 
 
 def _differ_in_sign(a: Lanes, b: Lanes) -> Lanes:
@@ -123,9 +137,9 @@ def _falls_far(start: Lanes, end: Lanes, tangent: Lanes) -> Lanes:
     return _differ_in_sign(start, end - 0.5 * start) | _differ_in_sign(start, start + tangent)
 
 
-def _reject_dip(
+def _dips(
     tile: Tile, start: Lanes, end: Lanes, first: Lanes, last: Lanes, rounding: Lanes
-) -> None:
+) -> Lanes:
     """Where a value's tangents at the two ends are so steep that it may have been to 0."""
     falls, side = _falls_far(start, end, first) < 0, where(start < 0.0, real(-1), 1.0)
     start, end, inward, outward = side * start, side * end, -side * first, side * last
@@ -133,7 +147,7 @@ def _reject_dip(
     # Stages on the two sides of 0 can cancel, and leave the step where it began.
     halted = (inward > start) & (-outward > 2.0 * (start - end))
     distinct = (start > rounding + tolerances.DEEP) & (end > 0.0)
-    _reject(tile, falls & (valley | halted) & distinct & _could_be_shorter(tile))
+    return falls & (valley | halted) & distinct & _could_be_shorter(tile)
 
 
 def _could_be_shorter(tile: Tile) -> Lanes:
@@ -144,8 +158,7 @@ def changes_sign(tile: Tile) -> Lanes:
     """Where a saturating state or a denominator does. It is a quick test for `crossings`."""
     count, signs = tile.hazards.denominators, Variable(real(0).reinterpret())
     for i in rows(tile.hazards.saturating):
-        # A state that is only noise below 0 counts as above it.
-        signs.value |= _differ_in_sign(tile.y[i] + _noise(), tile.stepper.y_next[i] + _noise())
+        signs.value |= _passes_zero(tile.y[i], tile.stepper.y_next[i])
     if count:
         before, after = (_read(tile, "denominators", count, x, False) for x in (False, True))
         for k in rows(count):
@@ -175,7 +188,7 @@ def _through_zero(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
         return where(y[i] + _noise() < 0.0, real(-1), 1.0)
 
     def passed(i: Any) -> Lanes:
-        return _differ_in_sign(y[i] + _noise(), y_next[i] + _noise()) < 0
+        return _passes_zero(y[i], y_next[i]) < 0
 
     some = _no_lane()
     for i in rows(states):

@@ -10,8 +10,10 @@ from sweep._model.operations import COMPARISONS, EXPONENTIALS, KINKS, Shape, sha
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.poles import denominators, saturating_states
+from sweep._structure.signs import sign
 
 _GRADUAL = shaped(Shape.ARITHMETIC, Shape.WAVE, Shape.CHOICE, Shape.LOGIC)
+_PRODUCTS = ("mul", "div", "neg")
 
 
 class Hazards(NamedTuple):
@@ -110,6 +112,21 @@ def _is_curved(argument: Expr) -> bool:
 def may_hide(node: Expr) -> bool:
     """Whether a state can pass through a narrow peak of this function inside one step."""
     return node.op in EXPONENTIALS and _is_curved(node.args[0])
+
+
+@lru_cache(maxsize=64)
+def may_stick(system: System) -> bool:
+    """Whether a state has a rest value besides 0 that can attract it and then repel it.
+
+    Its rate is then a product: of a function of that state alone, and of something that changes.
+    """
+    for i, rate in enumerate(system.rhs):
+        parts = postorder([rate], lambda node: node.op in _PRODUCTS)
+        factors = [x for x in parts if x.op not in _PRODUCTS and not x.constant]
+        own = [x for x in factors if x.states == 1 << i and not x.timed]
+        if any(x.args and not sign(x) for x in own) and len(own) < len(factors):
+            return True
+    return False
 
 
 @lru_cache(maxsize=64)

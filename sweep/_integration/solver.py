@@ -13,7 +13,7 @@ import numpy as np
 from sweep._integration import plan as codes
 from sweep._integration.agreement import close, comparison
 from sweep._integration.batch import Batch
-from sweep._integration.hazards import with_timers
+from sweep._integration.hazards import may_stick, with_timers
 from sweep._integration.kernels import Kernel, Recording, Solution, get_kernel
 from sweep._integration.ladder import ladder
 from sweep._integration.methods import NAMES, Method, find_method
@@ -60,6 +60,8 @@ class Solver:
         self._added_starts = [Evaluator([self._integrated.initial[i]]) for i in added]
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
         stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
+        if options.dt is None and may_stick(accurate):
+            stats.add("mean")  # runs that leave a rest value at different times may end alike
         self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
         series, observed = options.times is not None, options.observed
         self.times = np.append([] if options.times is None else np.unique(options.times), np.inf)

@@ -78,6 +78,10 @@ class Stepper:
         """How far a state would move in the step, at the slope that it has at one end."""
         return self.slopes(i)[at_end] * self.h
 
+    def may_reach_zero(self, i: Any) -> Lanes | bool:
+        """False where the method knows that a state levels off above 0, as a decay does."""
+        return True
+
     def densify(self) -> None:
         """Do the work that `interpolant` needs."""
 

@@ -143,9 +143,13 @@ def _add_zeros(gap: Expr, stops: Stops) -> bool:
 def _pieces(root: Expr, variable: Expr) -> list[_Line] | None:
     """The lines in `variable` that an expression follows in turn, or None if it is curved."""
     found: dict[Expr, list[_Line] | None] = {variable: [(ONE, ZERO, ONE)]}
-    for node in postorder([root], lambda node: node.timed and node is not variable):
+
+    def opens(node: Expr) -> bool:
+        return (node.timed or node.op in ("mul", "div")) and node is not variable
+
+    for node in postorder([root], opens):
         if node not in found:
-            found[node] = _combine(node, found) if node.timed else [(ZERO, node, ONE)]
+            found[node] = _combine(node, found) if opens(node) else [(ZERO, node, ONE)]
     return found[root]
 
 

@@ -103,6 +103,11 @@ class Taylor(Stepper):
         # At the start this leaves out a decay that Troughs has divided out, which cannot reach 0.
         return self.curve(i)(real(1))[1] if at_end else self.series_of(i)[1] * self.reach.value
 
+    def may_reach_zero(self, i: Any) -> Lanes:
+        # slope² is 2·value·bend in an exponential, and 4·value·bend in a parabola that touches 0.
+        value, slope, bend = (self.series_of(i)[k] for k in range(3))
+        return slope * slope > value * (3.0 * bend + 0.01 * value)
+
     def error(self, scale: Scale) -> Lanes:
         """How far the series' slope at the step's end is from the model's.
 
