@@ -12,19 +12,14 @@ import numpy as np
 
 from sweep._attractors.fading import Fading
 from sweep._flow.orbits import Integrator, Orbits, Stretch
-from sweep._flow.plan import ARRIVED
-from sweep._numerics.arrays import best
-from sweep._numerics.linear import eigenvalues, identity, solve
+from sweep._flow.periodic import PeriodicNewton, repelled_weight, return_map
+from sweep._numerics.tolerances import periodic as tolerances
 from sweep._numerics.tolerances.equilibria import NEAR_REST
 
-RTOL = 1e-10
-_FINE_RTOL = 1e-12  # where a multiplier near the unit circle magnifies errors
+RTOL, CLOSE = tolerances.CYCLE_RTOL, tolerances.CLOSE_RETURN
 LONGEST = 64  # returns in a cycle
-CLOSE = 0.02  # a gap between returns, relative to their amplitude, that is worth a try
 FAILED, FOUND, COLLAPSED = range(3)
-_ITERATIONS, _STEP_BUDGET = 50, 5e5
-_CONVERGED = 1e-6
-_LEAP, _STRIDE = 0.1, 0.3  # the longest step to a fixed point that returns circle, or creep to
+_STEP_BUDGET = 5e5
 
 
 class Recurrence(NamedTuple):
@@ -51,21 +46,19 @@ class Solution(NamedTuple):
 
 class Cycles:
     def __init__(self, integrator: Integrator, fading: Fading) -> None:
-        self._integrator, self._fading = integrator, fading
-        self._forced = integrator.coordinates.system.timed
-        # A multiplier that is nearer to 1 than its error decides nothing.
-        self._margin = 1e-3 if integrator.jumps else 1e-6
+        self.integrator, self.fading = integrator, fading
+        self.forced = integrator.coordinates.system.timed
 
-    def _gap(self, change: np.ndarray, orbits: Orbits, gone: np.ndarray) -> np.ndarray:
-        return abs(self._fading.relative(change / orbits.units, gone)).max(0)
+    def gap(self, change: np.ndarray, orbits: Orbits, gone: np.ndarray) -> np.ndarray:
+        return abs(self.fading.relative(change / orbits.units, gone)).max(0)
 
-    def _swing(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> np.ndarray:
+    def swing(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> np.ndarray:
         n = len(orbits.z)
         return np.where(gone, 0.0, (stretch.high[:n] - stretch.low[:n]) / orbits.units)
 
-    def _amplitude(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> np.ndarray:
+    def amplitude(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> np.ndarray:
         """What gaps are measured against. A forced orbit has its period even if it stands still."""
-        return np.clip(self._swing(orbits, stretch, gone).max(0), self._forced, 1.0)
+        return np.clip(self.swing(orbits, stretch, gone).max(0), self.forced, 1.0)
 
     def recurrence(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> Recurrence:
         """For orbits with two returns or more."""
@@ -78,118 +71,126 @@ class Cycles:
         for k in range(1, min(LONGEST, last.max()) + 1):
             # A chaotic orbit often comes close by chance, but seldom twice.
             changes = ((at(end) - at(end - k))[:-1] for end in (last, last - (last - k) // 4))
-            gap = np.maximum(*(self._gap(change, orbits, gone) for change in changes))
+            gap = np.maximum(*(self.gap(change, orbits, gone) for change in changes))
             gaps.append(np.where(k <= last, gap, np.inf))
-        table = np.array(gaps) / self._amplitude(orbits, stretch, gone)
-        multiple = (table <= 3 * table.min(0) + 1e-5).argmax(0) + 1
+        table = np.array(gaps) / self.amplitude(orbits, stretch, gone)
+        multiple = (table <= 3 * table.min(0) + tolerances.RETURN_NOISE).argmax(0) + 1
         change = at(last) - at(last - multiple)
         gap = table[multiple - 1, each]
         return Recurrence(multiple, gap, at(last)[:-1], change[-1], change[:-1] / change[-1])
 
     def solve(self, orbits: Orbits, seen: Recurrence, gone: np.ndarray) -> Solution:
         """Marks as stiff the orbits that prove so, and leaves them where they are."""
-        count, fading = len(orbits), self._fading
-        z, multiple, period = fading.removed(seen.z, gone), seen.multiple.copy(), seen.period.copy()
-        multiplier, drift = np.full(count, np.nan, complex), np.full(z.shape, np.nan)
-        verdict, index = np.full(count, FAILED), np.arange(count)
-        fine, steps = orbits.stiff | self._integrator.jumps, np.zeros(count)
-        for _ in range(_ITERATIONS):
-            if not len(index) or orbits.stop[0]:
-                break
-            some, out, k = orbits.take(index), gone[:, index], multiple[index]
-            some.z = z[:, index]
-            stretch, matrix, shear = self._return_map(some, k, 4 * period[index], out, fine[index])
-            orbits.stiff[index], period[index] = some.stiff, stretch.report.time
-            drift[:, index] = (stretch.z - some.z) / stretch.report.time
-            steps[index] += stretch.report.steps
-            values = eigenvalues(matrix, cells_last=True)
-            multiplier[index] = leading = best(values, abs(values))
-            step, exact = self._step(some, stretch, matrix, leading, out)
-            again = ~fine[index] & (abs(abs(leading) - 1) < 0.01 + 1e-3 * shear)
-            fine[index] |= again
-            step[:, again], exact[again] = 0.0, True
+        newton = _CycleNewton(self, orbits, seen, gone)
+        newton.iterate(len(orbits), orbits.stop)
+        found = newton.solution
+        found.verdict[~self.fading.confirmed(found.drift, seen.drift, gone)] = FAILED
+        return found
 
-            amplitude = self._amplitude(some, stretch, out)
-            converged = (
-                exact & ~again & (abs(step).max(0) <= np.minimum(_CONVERGED, 1e-3 * amplitude))
-            )
-            multiple[index] = np.where(converged, self._least_multiple(some, stretch, k, out), k)
-            found = converged & (multiple[index] == k)
-            collapsed = (amplitude < 0.3 * NEAR_REST) & np.isfinite(step).all(0)
-            verdict[index[found]], verdict[index[collapsed]] = FOUND, COLLAPSED
-            some.z = z[:, index] = some.z + step * some.units
-            going = ~found & ~collapsed & np.isfinite(step).all(0) & (steps[index] < _STEP_BUDGET)
-            # A long step leaves the slow manifold, and would spoil the next multiplier.
-            if len(far := np.flatnonzero(going & ~exact)):
-                back = self._integrator.follow(
-                    some.take(far), RTOL, 2 * k[far], 8 * period[index[far]]
-                )
-                z[:, index[far]] = back.z
-            index = index[going]
-        verdict[~fading.confirmed(drift, seen.drift, gone)] = FAILED
-        return Solution(verdict, z, multiple, multiplier, drift, steps)
 
-    def _return_map(
-        self,
-        orbits: Orbits,
-        multiple: np.ndarray,
-        longest: np.ndarray,
-        gone: np.ndarray,
-        fine: np.ndarray,
-    ) -> tuple[Stretch, np.ndarray, np.ndarray]:
-        """The stretch to the last return; its derivative, NaN if it never came; and the size of
-        the monodromy matrix, which the derivative's error grows with.
-        """
-        integrator, coordinates = self._integrator, self._integrator.coordinates
-        # Newton's method needs its residual exactly, but its matrix only roughly.
-        stretch = integrator.follow(
-            orbits, np.where(fine & ~orbits.stiff, _FINE_RTOL, RTOL), multiple, longest
+class _CycleNewton(PeriodicNewton):
+    """Steps are in the orbits' units."""
+
+    def __init__(self, cycles: Cycles, orbits: Orbits, seen: Recurrence, gone: np.ndarray) -> None:
+        self._cycles, self._all_orbits, self._all_gone = cycles, orbits, gone
+        count, jumps = len(orbits), cycles.integrator.jumps
+        self._period, self._fine = seen.period.copy(), orbits.stiff | jumps
+        self._margin = (
+            tolerances.MULTIPLIER_ERROR_AT_JUMPS if jumps else tolerances.MULTIPLIER_ERROR
         )
-        rtol = np.where(fine, np.where(orbits.stiff, 1e-8, 1e-9), 1e-5)
-        matrix = integrator.linearise(orbits, rtol, multiple, longest)[1]
-        shear = abs(matrix).max((0, 1))
-        if not self._forced and not integrator.jumps:
-            # Slide each displaced end along the flow, to where the section's coordinate peaks.
-            flow = coordinates.rates(orbits.parameters, stretch.z) / orbits.units
-            slopes = coordinates.jacobian(orbits.parameters, stretch.z)
-            normal = slopes[orbits.section, :, np.arange(len(orbits))].T * orbits.units
-            matrix = matrix - flow[:, None] * (sum(normal[:, None] * matrix) / sum(normal * flow))
-        arrived = (stretch.report.outcome == ARRIVED) & (stretch.report.returns == multiple)
-        return stretch, np.where(arrived, self._fading.relative(matrix, gone), np.nan), shear
+        self.solution = Solution(
+            verdict=np.full(count, FAILED),
+            z=cycles.fading.removed(seen.z, gone),
+            multiple=seen.multiple.copy(),
+            multiplier=np.full(count, np.nan, complex),
+            drift=np.full(seen.z.shape, np.nan),
+            steps=np.zeros(count),
+        )
 
-    def _step(
-        self,
-        orbits: Orbits,
-        stretch: Stretch,
-        matrix: np.ndarray,
-        leading: np.ndarray,
-        gone: np.ndarray,
+    def shoot(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found, fading = self.solution, self._cycles.fading
+        self._orbits = orbits = self._all_orbits.take(index)
+        self._gone, orbits.z = self._all_gone[:, index], found.z[:, index]
+        returns, longest = found.multiple[index], 4 * self._period[index]
+        self._stretch, matrix, self._shear = return_map(
+            self._cycles.integrator, orbits, returns, longest, self._fine[index]
+        )
+        change, report = self._stretch.z - orbits.z, self._stretch.report
+        self._all_orbits.stiff[index], self._period[index] = orbits.stiff, report.time
+        found.drift[:, index] = change / report.time
+        found.steps[index] += report.steps
+        return fading.relative(change / orbits.units, self._gone), fading.relative(
+            matrix, self._gone
+        )
+
+    def _is_repelled(self, leading: np.ndarray) -> np.ndarray:
+        weak = (leading.real > 1 + self._margin) & (leading.real < tolerances.WEAK_SOURCE)
+        return _creeps(leading) & weak
+
+    def weight(self, leading: np.ndarray, iteration: int) -> np.ndarray:
+        return np.where(self._is_repelled(leading), repelled_weight(leading.real), 1.0)
+
+    def move(
+        self, index: np.ndarray, step: np.ndarray, residual: np.ndarray, leading: np.ndarray
+    ) -> np.ndarray:
+        found, orbits = self.solution, self._orbits
+        found.multiplier[index] = leading
+        step, whole = self._limited(step, residual, leading)
+        distance, share = tolerances.NEAR_UNIT_CIRCLE
+        again = ~self._fine[index] & (abs(abs(leading) - 1) < distance + share * self._shear)
+        self._fine[index] |= again
+        step[:, again] = 0.0
+        ended = self._conclude(index, step, whole & ~again)
+        orbits.z = found.z[:, index] = orbits.z + step * orbits.units
+        going = ~ended & np.isfinite(step).all(0) & (found.steps[index] < _STEP_BUDGET)
+        # A long step leaves the slow manifold, and would spoil the next multiplier.
+        if len(far := np.flatnonzero(going & ~whole & ~again)):
+            returns, longest = 2 * found.multiple[index[far]], 8 * self._period[index[far]]
+            back = self._cycles.integrator.follow(orbits.take(far), RTOL, returns, longest)
+            found.z[:, index[far]] = back.z
+        return going
+
+    def _limited(
+        self, step: np.ndarray, residual: np.ndarray, leading: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The step in units, or NaN to give up; and whether it is Newton's to a stable point."""
-        residual = self._fading.relative((stretch.z - orbits.z) / orbits.units, gone)
-        stable = abs(leading) < 1 - self._margin
-        creeping = (abs(leading.imag) <= 0.1 * abs(1 - leading.real)) & (leading.real > 0)
-        # Near a source, the step that doubles the distance from it.
-        repelled = creeping & (leading.real > 1 + self._margin) & (leading.real < 1.2)
-        weight = np.where(repelled, 1 / (2 * leading.real - 1), 1.0)
-        skip = solve(identity(matrix) - weight * matrix, residual, cells_last=True) - residual
-        excess = abs(skip).max(0) / np.where(creeping, _STRIDE, _LEAP)
-        if not self._forced:
+        """The step to take, or NaN to give up; and whether it is Newton's to a stable point."""
+        cycles, orbits, skip = self._cycles, self._orbits, step - residual
+        stable, creeping = abs(leading) < 1 - self._margin, _creeps(leading)
+        longest = np.where(creeping, tolerances.CREEPING_STEP, tolerances.CIRCLING_STEP)
+        excess = abs(skip).max(0) / longest
+        if not cycles.forced:
             own = orbits.section, np.arange(len(orbits))
-            swing = self._swing(orbits, stretch, np.zeros_like(gone))[own]
-            excess = np.maximum(excess, abs(skip[own]) / (0.25 * swing))
-        usable = repelled | (stable & (creeping | (excess <= 1)))
+            swing = cycles.swing(orbits, self._stretch, np.zeros_like(self._gone))[own]
+            excess = np.maximum(excess, abs(skip[own]) / (tolerances.SECTION_STEP * swing))
+        usable = self._is_repelled(leading) | (stable & (creeping | (excess <= 1)))
         step = np.where(usable, residual + skip / np.maximum(excess, 1), np.nan)
         # Without infection, a closed population stays wherever the epidemic left it.
-        left = self._fading.ends_infection(gone) & (abs(abs(leading) - 1) <= self._margin)
+        left = cycles.fading.ends_infection(self._gone) & (abs(abs(leading) - 1) <= self._margin)
         left &= abs(residual).max(0) <= RTOL
         return np.where(left, residual, step), left | (stable & (excess <= 1))
 
-    def _least_multiple(
-        self, orbits: Orbits, stretch: Stretch, multiple: np.ndarray, gone: np.ndarray
-    ) -> np.ndarray:
-        least, closed = multiple.copy(), 1e-4 * self._amplitude(orbits, stretch, gone)
+    def _conclude(self, index: np.ndarray, step: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        """Give their verdicts to the orbits that have one, and return their mask."""
+        found, (size, share) = self.solution, tolerances.CONVERGED
+        amplitude = self._cycles.amplitude(self._orbits, self._stretch, self._gone)
+        converged = whole & (abs(step).max(0) <= np.minimum(size, share * amplitude))
+        multiple = found.multiple[index]
+        least = self._least_multiple(multiple, amplitude)
+        found.multiple[index] = np.where(converged, least, multiple)
+        closed = converged & (least == multiple)
+        collapsed = (amplitude < 0.3 * NEAR_REST) & np.isfinite(step).all(0)
+        found.verdict[index[closed]], found.verdict[index[collapsed]] = FOUND, COLLAPSED
+        return closed | collapsed
+
+    def _least_multiple(self, multiple: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+        least, orbits = multiple.copy(), self._orbits
         for k in range(multiple.max() // 2, 0, -1):
-            gap = self._gap(stretch.returns[:, k - 1, :-1].T - orbits.z, orbits, gone)
-            least[(multiple % k == 0) & (gap <= closed)] = k
+            change = self._stretch.returns[:, k - 1, :-1].T - orbits.z
+            gap = self._cycles.gap(change, orbits, self._gone)
+            least[(multiple % k == 0) & (gap <= tolerances.SHORTER_PERIOD * amplitude)] = k
         return least
+
+
+def _creeps(leading: np.ndarray) -> np.ndarray:
+    """Whether returns move one way along a line, and do not circle or alternate."""
+    return (abs(leading.imag) <= tolerances.CREEPING * abs(1 - leading.real)) & (leading.real > 0)

@@ -12,8 +12,7 @@ from sweep._continuation.scaling import Scaling
 from sweep._flow.flow import flow_of
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator
-
-_TROUGH = 1e-280  # the infected are followed in logarithms down to here
+from sweep._numerics.tolerances.periodic import AXIS_DIFFERENCE, CYCLE_STEP, DEEPEST_TROUGH
 
 
 def forcing_period(plane: Plane, parameters: list[Any], count: int) -> np.ndarray:
@@ -27,7 +26,7 @@ class Shooting:
     Without forcing the period's logarithm is a last unknown, and the state `section` is at a peak.
     """
 
-    tolerance, difference = 1e-6, 1e-6  # what the last step leaves is about 1e-4 of it
+    tolerance, difference = CYCLE_STEP, AXIS_DIFFERENCE
     periodic = True
 
     def __init__(self, plane: Plane, sizes: np.ndarray, section: int = 0) -> None:
@@ -39,7 +38,7 @@ class Shooting:
         self.n = self._states + (not system.timed)
         infected = np.isin(np.arange(self._states), system.infected)
         units = np.where(infected, 10.0, 3.0) * self._states**0.5
-        self.scaling = Scaling(np.where(infected, _TROUGH, sizes), units)
+        self.scaling = Scaling(np.where(infected, DEEPEST_TROUGH, sizes), units)
         self._rates = Evaluator(system.rhs)
         self._derivatives = Evaluator(jacobian([system.rhs[section]], system.variables)[0])
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
-from sweep._continuation.cycles import forcing_period
 from sweep._continuation.plane import Plane
 from sweep._equilibria.finder import Finder
-from sweep._flow.flow import flow_of
-from sweep._numerics import linear
+from sweep._flow.periodic import ForcedOrbit
+from sweep._model.expression import ZERO
+from sweep._model.system import System
+from sweep._numerics.tolerances.periodic import AXIS_DIFFERENCE, THRESHOLD_STEP
 
 
 class UnitR0:
     """There are no unknowns but the axes, and the one eigenvalue has the sign of R0 - 1."""
 
     n, periodic = 0, False
-    tolerance, difference = 1e-9, 1e-6
+    tolerance, difference = THRESHOLD_STEP, AXIS_DIFFERENCE
 
     def __init__(self, plane: Plane) -> None:
         self.plane = plane
@@ -43,17 +46,14 @@ class UnitR0:
 
     def _onto_orbit(self, rest: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Forcing can move the population without infection too, as seasonal births do."""
-        system = self.plane.reduction.system
-        free = [i for i in range(rest.shape[1]) if i not in system.infected]
-        parameters = self.plane.parameters(points)
-        period = forcing_period(self.plane, parameters, len(points))
-        for _ in range(20):
-            end, monodromy = flow_of(system)(parameters, rest.T, period)
-            gap = (end.T - rest)[:, free]
-            settled = linear.norm(gap) <= 1e-11 * linear.norm(rest)
-            if settled.all():
-                break
-            # The shift keeps what a closed population conserves.
-            derivatives = (1 + 1e-7) * np.eye(len(free)) - monodromy[:, free][:, :, free]
-            rest[:, free] += np.where(settled[:, None], 0, linear.solve(derivatives, gap))
-        return np.where(settled[:, None], rest, np.nan)
+        free, orbit = _uninfected_orbit(self.plane.reduction.system)
+        if orbit:
+            rest[:, free] = orbit(self.plane.parameters(points), list(rest[:, free].T)).T
+        return rest
+
+
+@lru_cache(maxsize=64)
+def _uninfected_orbit(system: System) -> tuple[list[int], ForcedOrbit | None]:
+    free = [i for i in range(len(system.states)) if i not in system.infected]
+    uninfected = system.restrict(free, dict.fromkeys(system.infected, ZERO))
+    return free, ForcedOrbit(uninfected) if uninfected.timed else None

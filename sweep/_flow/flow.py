@@ -12,8 +12,8 @@ from sweep._flow.plan import ARRIVED
 from sweep._flow.sizes import Sizes
 from sweep._model.system import System
 from sweep._numerics.arrays import some
+from sweep._numerics.tolerances.periodic import FLOW_RTOL
 
-_RTOL = 1e-12
 _PATIENCE = 32  # a flow may take the steps of this many returns
 
 
@@ -55,7 +55,7 @@ class Flow:
         end = np.full(start.shape, np.nan)
         with np.errstate(all="ignore"):
             for index, integrator, orbits in self._split(parameters, start, duration, stop):
-                stretch = integrator.follow(orbits, _RTOL, _PATIENCE, orbits.period)
+                stretch = integrator.follow(orbits, FLOW_RTOL, _PATIENCE, orbits.period)
                 x = integrator.coordinates.leave(orbits.parameters, stretch.z)
                 end[:, index] = np.where(stretch.report.outcome == ARRIVED, x, np.nan)
         return end
@@ -69,7 +69,7 @@ class Flow:
         with np.errstate(all="ignore"):
             for index, integrator, orbits in self._split(parameters, start, duration, stop):
                 coordinates = integrator.coordinates
-                stretch, matrix = integrator.linearise(orbits, _RTOL, _PATIENCE, orbits.period)
+                stretch, matrix = integrator.linearise(orbits, FLOW_RTOL, _PATIENCE, orbits.period)
                 x = coordinates.leave(orbits.parameters, stretch.z)
                 arrived = stretch.report.outcome == ARRIVED
                 before, after = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -183,28 +183,54 @@ class Integrator:
         self, orbits: Orbits, rtol: Any, returns: Any, duration: Any
     ) -> tuple[Stretch, np.ndarray]:
         """The stretch, and its end's derivative by its start: by end, start and orbit, in units."""
+        if not self.jumps:
+            stretch, matrix, scale = self.monodromy(orbits, rtol, returns, duration)
+            return stretch, matrix * np.exp(scale)
         n, count = orbits.z.shape
-        directions = np.eye(n)
-        if self.jumps:
-            directions = np.concatenate([np.zeros((n, 1)), directions, -directions], axis=1)
-        copies = directions.shape[1]
-        index = np.repeat(np.arange(count), copies)
+        shifts = DIFFERENCE * np.hstack([np.zeros((n, 1)), np.eye(n), -np.eye(n)])
+        stretch, copies = self._follow_copies(orbits, shifts, rtol, returns, duration)
+        z = copies.z.reshape(n, count, -1) / orbits.units[..., None]
+        return stretch, ((z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * DIFFERENCE)).swapaxes(1, 2)
+
+    def monodromy(
+        self, orbits: Orbits, rtol: Any, returns: Any, duration: Any, first: int = 0
+    ) -> tuple[Stretch, np.ndarray, np.ndarray]:
+        """As `linearise`, by tangents, for the coordinates from `first` on.
+
+        The matrix comes divided by a factor that may be out of range, and then its logarithm.
+        """
+        n, count = orbits.z.shape
+        directions = np.eye(n)[:, first:]
+        stretch, copies = self._follow_copies(orbits, directions, rtol, returns, duration, True)
+        growth = copies.report.growth.reshape(count, -1)
+        scale = growth.max(1)
+        columns = copies.tangent.reshape(n, count, -1) / orbits.units[..., None]
+        return stretch, (columns * np.exp(growth - scale[:, None]))[first:].swapaxes(1, 2), scale
+
+    def _follow_copies(
+        self,
+        orbits: Orbits,
+        directions: np.ndarray,
+        rtol: Any,
+        returns: Any,
+        duration: Any,
+        as_tangents: bool = False,
+    ) -> tuple[Stretch, Stretch]:
+        """A copy of each orbit for each direction, which is its tangent or else displaces it.
+
+        The results are each orbit's first copy, with the worst outcome of any, and all the copies.
+        """
+        count, each = len(orbits), directions.shape[1]
+        index = np.repeat(np.arange(count), each)
         many = orbits.take(index)
         moves = np.tile(directions, count) * many.units
+        if not as_tangents:
+            many.z = many.z + moves
         rtol, returns, duration = (
             np.broadcast_to(x, count)[index] for x in (rtol, returns, duration)
         )
-        if self.jumps:
-            stretch = self.follow(
-                replace(many, z=many.z + DIFFERENCE * moves), rtol, returns, duration
-            )
-            z = (stretch.z / many.units).reshape(n, count, copies)
-            matrix = (z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * DIFFERENCE)
-        else:
-            stretch = self.follow(many, rtol, returns, duration, tangent=moves)
-            size = np.exp(stretch.report.growth)
-            matrix = (stretch.tangent / many.units * size).reshape(n, count, n)
-        orbits.stiff |= many.stiff.reshape(count, copies).any(1)
-        first = stretch.take(np.arange(count) * copies)
-        first.report.outcome[:] = stretch.report.outcome.reshape(count, copies).max(1)
-        return first, matrix.swapaxes(1, 2)
+        copies = self.follow(many, rtol, returns, duration, tangent=moves if as_tangents else None)
+        orbits.stiff |= many.stiff.reshape(count, each).any(1)
+        first = copies.take(np.arange(count) * each)
+        first.report.outcome[:] = copies.report.outcome.reshape(count, each).max(1)
+        return first, copies

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sweep._model.calculus import differentiate, jacobian
 from sweep._model.expression import TIME, ZERO, Expr, apply, members, postorder, state
-from sweep._model.operations import COMPARISONS, EXPONENTIALS, KINKS, Shape, shaped
+from sweep._model.operations import COMPARISONS, EXPONENTIALS, KINKS, ROOTS, Shape, shaped
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.poles import denominators, saturating_states
@@ -24,6 +24,7 @@ class Hazards(NamedTuple):
     exponents: int = 0
     denominators: int = 0
     saturating: tuple[int, ...] = ()  # states whose rates may turn sharply near 0
+    roots: bool = False  # whether one may reach 0 in a finite time, as under a square root
     unforeseen: bool = False  # whether a Taylor step must be compared with the rates at its end
 
     @property
@@ -40,12 +41,13 @@ class Watched(NamedTuple):
     exponents: Sequence[Expr] = ()
     denominators: Sequence[Expr] = ()
     saturating: tuple[int, ...] = ()
+    roots: bool = False
     unforeseen: bool = False
 
     @property
     def hazards(self) -> Hazards:
         counts = len(self.jumps), len(self.kinks), len(self.exponents), len(self.denominators)
-        return Hazards(*counts, self.saturating, self.unforeseen)
+        return Hazards(*counts, self.saturating, self.roots, self.unforeseen)
 
     def functions(self, n: int, express: Callable[[Sequence[Expr]], list[Expr]] = list) -> dict:
         """For a kernel with n states, in whose terms `express` puts an expression.
@@ -81,6 +83,7 @@ def find_hazards(rhs: Sequence[Expr], timed: bool, taylor: bool = False) -> Watc
         jumps=_differences([x for x in moving if x.op in COMPARISONS]),
         kinks=_differences([x for x in moving if x.op in KINKS]),
         exponents=exponents,
+        roots=any(x.op in ROOTS and x.states for x in abrupt),
         unforeseen=taylor and len(abrupt) > len(exponents),
     )
 

@@ -137,20 +137,14 @@ class Floquet:
 
         def growth(index: np.ndarray, s: np.ndarray) -> np.ndarray:
             """The logarithm of the monodromy matrix's spectral radius."""
-            orbits = cells.take(np.repeat(index, m))
-            orbits.parameters.append(np.repeat(s, m))
-            tangent = np.tile(np.eye(moving + m)[:, moving:], len(index))
-            stretch = self._integrator.follow(
-                orbits, _RTOL, _PATIENCE, orbits.period, None, tangent
+            orbits = cells.take(index)
+            orbits.parameters.append(s)
+            stretch, matrix, scale = self._integrator.monodromy(
+                orbits, _RTOL, _PATIENCE, orbits.period, moving
             )
-            cells.stiff[index] |= orbits.stiff.reshape(-1, m).any(1)
-            sizes = np.where(stretch.report.outcome == ARRIVED, stretch.report.growth, np.nan)
-            sizes = sizes.reshape(-1, m)
-            largest = sizes.max(1)
-            columns = stretch.tangent[moving:].reshape(m, -1, m) * np.exp(sizes - largest[:, None])
-            return largest + np.log(
-                abs(eigenvalues(columns.swapaxes(1, 2), cells_last=True)).max(0)
-            )
+            cells.stiff[index] |= orbits.stiff
+            radius = abs(eigenvalues(matrix, cells_last=True)).max(0)
+            return np.where(stretch.report.outcome == ARRIVED, scale + np.log(radius), np.nan)
 
         mean: Any = 0.0
         for k in range(_SAMPLES):

@@ -77,7 +77,10 @@ class Nudges(Observer):
 
     def end_step(self, mask: Any) -> None:
         y, y_next = self.tile.y, self.tile.stepper.y_next
-        with when(self._share > 0.0):
+        stopped = Variable(mask & False)
+        for i in rows(self._states):
+            stopped.value |= y_next[i] == y[i]
+        with when(stopped.value & (self._share > 0.0), likely=False):
             for i in rows(self._states):
                 value, start = y_next[i], self._start[i]
                 move = self._share * abs(value)

@@ -47,9 +47,9 @@ class FloorOfChosenSteps(Floor):
         least = Variable(real(1))
         for i in rows(self._relative):
             least.value = minimum(least.value, y_next[i])
-        low = least.value < self._floor
-        if tile.hazards.saturating:
-            low |= (least.value < tolerances.DEEP) | self._is_instant()
+        low = least.value < self._floor + tolerances.DEEP * bool(tile.hazards.saturating)
+        if tile.hazards.roots:
+            low |= self._is_instant()
         with when(low & mask, likely=False):
             for i in rows(self._relative):
                 underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask

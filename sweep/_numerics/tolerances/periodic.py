@@ -14,3 +14,48 @@ FLOW_RTOL = 1e-12
 # A function of t repeats if it is the same a period later to this share. The same share of the
 # period is the distance at which the two sides of a switch are looked at.
 REPEATS = 1e-7
+
+# A forced orbit, such as a disease-free one
+
+# It is closed when a period changes each state by less than the first share of it, which is the
+# flow's own error, and the second share of the largest state, which is rounding.
+CLOSED, CLOSED_ROUNDING = 1e-12, 1e-14
+# A multiplier that exceeds 1 by less than this belongs to a conserved total.
+NEUTRAL = 1e-8
+
+# The cycle that an orbit is heading for
+
+# Of the return map. A multiplier near the unit circle magnifies errors, and needs the finer one.
+CYCLE_RTOL, FINE_RTOL = 1e-10, 1e-12
+# Of its derivative: to steer by; and near the unit circle, for the explicit and the stiff method.
+MATRIX_RTOL, FINE_MATRIX_RTOL, STIFF_MATRIX_RTOL = 1e-5, 1e-9, 1e-8
+# A rough multiplier is near the unit circle within the first distance, plus the second share of
+# the monodromy matrix's size.
+NEAR_UNIT_CIRCLE = 1e-2, 1e-3
+# One that is nearer to 1 than this decides nothing. Where the rates jump, its error is larger.
+MULTIPLIER_ERROR, MULTIPLIER_ERROR_AT_JUMPS = 1e-6, 1e-3
+# A gap between returns below this share of their amplitude is worth a try of Newton's method.
+CLOSE_RETURN = 0.02
+# Gaps below this share are all alike, as it is the error of the orbit that they come from.
+RETURN_NOISE = 1e-5
+# The method has converged when a step is below the first size in the orbit's units, and the second
+# share of the amplitude. What is then left is about the step's square.
+CONVERGED = 1e-6, 1e-3
+# A cycle that closes to this share of its amplitude after fewer returns has that shorter period.
+SHORTER_PERIOD = 1e-4
+# The longest step, in the orbit's units, to a fixed point that returns circle, and creep towards.
+# Along the section it is the third share of the swing, so that the cycle cannot turn inside out.
+CIRCLING_STEP, CREEPING_STEP, SECTION_STEP = 0.1, 0.3, 0.25
+# Returns creep if a multiplier's imaginary part is below this share of its distance from 1. They
+# are helped away from a source only while it is below the second number: beyond, they need no help.
+CREEPING, WEAK_SOURCE = 0.1, 1.2
+
+# Continuation
+
+# The corrector stops at a step of this size in scaled units: for a cycle, where the last step
+# leaves about 1e-4 of itself, and for R0 = 1.
+CYCLE_STEP, THRESHOLD_STEP = 1e-6, 1e-9
+# Derivatives along the axes are differences of this size: the root of the flow's error.
+AXIS_DIFFERENCE = 1e-6
+# A cycle's infected are scaled as logarithms down to here, near the end of the range of floats.
+DEEPEST_TROUGH = 1e-280
