@@ -45,8 +45,9 @@ class _Isolation:
         self._of_infected = [x for i in system.infected for x in self._terms[i]]
         self._inflows = self._steady(self._of_infected)
         # They lose beta*S*I or, typed multiplied out, beta*S - beta*S*exp(-I).
-        own = (x for terms in self._terms for x in terms if x.own and x.shape.infected)
-        losses = (x for x in own if (x.sign < 0) == rates.vanishes(x.shape.infected))
+        own = [x for terms in self._terms for x in terms if x.own and x.shape.infected]
+        losses = [x for x in own if x.sign < 0 and x.shape.driven]
+        losses += [x for x in self._steady(own) if x.sign > 0]
         self._susceptible = bit_set(x.state for x in losses) & ~self._infected
         spreading = [x for x in self._of_infected if rates.vanishes(x.shape.infected)]
         self._cutter = Cutter(rates, self._susceptible, spreading)

@@ -26,6 +26,7 @@ from sweep._model.expression import (
 )
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
+from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 from sweep._structure.terms import (
     Monomial,
@@ -231,20 +232,32 @@ class Rates:
 
     def _joined(self, terms: list[Term]) -> list[Term]:
         """With each pair that cancels without the infected, as in S - S*exp(-I), as one term."""
-        for x in [x for x in terms if x.shape.infected and not self.vanishes(x.shape.infected)]:
-            function = expression({x.shape.infected: Fraction(1)})
-            [at_zero] = substitute([function], self._zeros)
-            rest = over(x.monomial, x.shape.infected)
-            [[*limit]] = self.terms([(x.state, expression({rest: x.weight}) * at_zero)], False)
-            others = (y for y in terms if [y.key] == [z.opposite for z in limit])
-            if other := next(others, None):
+        steady = [x for x in terms if not self.vanishes(x.shape.infected)]
+        for factor in dict.fromkeys(y for x in steady for y in x.shape.infected):
+            # The pairs of (N - I)*(1 - exp(-I)) that hold I are joined if that of N is.
+            if any(x in steady for x in self._pairs(terms, factor)):
+                function = factor[0] ** factor[1]
                 [slope] = differentiate([function], dict.fromkeys(self._zeros, ONE))
                 side = 1 if sign(slope) > 0 else -1
-                change = times(rest, ((side * (function - at_zero), 1),))
-                self._signs[side * (function - at_zero)] = 1
-                joined = self._term(x.state, change, side * x.weight, None)
-                terms = [joined if y is x else y for y in terms if y is not other]
+                change = side * (function - substitute([function], self._zeros)[0])
+                change = self._atoms.setdefault(residue(change), change)
+                self._signs[change] = 1
+                for x, other in self._pairs(terms, factor).items():
+                    monomial = times(over(x.monomial, (factor,)), ((change, 1),))
+                    joined = self._term(x.state, monomial, side * x.weight, None)
+                    terms = [joined if y is x else y for y in terms if y is not other]
         return terms
+
+    def _pairs(self, terms: list[Term], factor: tuple[Expr, int]) -> dict[Term, Term]:
+        """The terms with this factor, and those that cancel them when the factor has no infected."""
+        [at_zero] = substitute([factor[0] ** factor[1]], self._zeros)
+        holding = [x for x in terms if factor in x.shape.infected]
+        limits = [expression({over(x.monomial, (factor,)): x.weight}) * at_zero for x in holding]
+        others, pairs = {x.opposite: x for x in terms}, {}
+        for x, limit in zip(holding, self.terms([(0, x) for x in limits], False), strict=True):
+            if len(limit) == 1 and limit[0].key in others:
+                pairs[x] = others.pop(limit[0].key)
+        return pairs
 
 
 def unswung(terms: Sequence[Term]) -> Iterator[Term]:

@@ -104,6 +104,11 @@ MODELS = {
     "escape": (open_sir("b*S*(1 - exp(-k*I))"), b * k / (g + m)),
     "chain binomial": (open_sir("b*S*(1 - (1 - p)**I)"), -b * math.log(1 - p) / (g + m)),
     "saturation": (open_sir("b*S*(1 - 1/(1 + k*I))"), b * k / (g + m)),
+    "chain binomial in a remainder": (
+        typed("I = b*(n - I - R)*(1 - (1 - p)**I) - g*I; R = g*I", initial={"R": 1}, n=4),
+        -3 * b * math.log(1 - p) / g,
+    ),
+    "escape by head": (open_sir("b*S*(1 - exp(-k*I))/N"), b * k / (g + m)),
     # Imports
     "inflow": (open_sir("b*S*I", "i"), b / (g + m)),
     "inflow to E": (
