@@ -12,8 +12,9 @@ from sweep._model.system import System
 from sweep._numerics.arrays import stack
 from sweep._numerics.newton import Limits
 from sweep._numerics.tolerances import equilibria as tol
-from sweep._structure.bounds import Bound, feasible_region
+from sweep._structure.bounds import feasible_region
 from sweep._structure.conservation import ReducedSystem
+from sweep._structure.planes import Bound
 
 
 def bounds_of(system: System, parameters: Sequence[Any], epidemic: bool) -> Limits:

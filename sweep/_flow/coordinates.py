@@ -31,8 +31,8 @@ from sweep._model.operations import ARITHMETIC, COMPARISONS
 from sweep._model.system import System
 from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances.attractors import FLOOR, ON_BOUND
-from sweep._structure.bounds import Bound
 from sweep._structure.distances import add_distances
+from sweep._structure.planes import Bound
 
 
 class Coordinates:

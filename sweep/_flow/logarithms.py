@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from sweep._model.expression import ONE
 from sweep._model.system import System
-from sweep._structure.bounds import Bound, upper_bounds
+from sweep._structure.bounds import upper_bounds
 from sweep._structure.faces import invariant_face, self_sustaining, stays_positive, vanishing
+from sweep._structure.planes import Bound
 from sweep._structure.signs import sign
 
 

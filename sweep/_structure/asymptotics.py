@@ -137,8 +137,8 @@ def _power(node: Expr, base: Leading, exponent: Leading) -> Leading:
 def _function(node: Expr, x: Leading) -> Leading:
     unknown = combine(node, [x.coefficient])
     if x.order <= 0:
-        vanishes = x == _UNITY and OPERATIONS[node.op].numpy(1.0) == 0
-        return Leading(int(vanishes), unknown)
+        at_one = OPERATIONS[node.op].numpy(1.0) if x == _UNITY else math.nan
+        return _UNITY if at_one == 1 else Leading(int(at_one == 0), unknown)
     value, order = _near_zero(node.op)
     return _UNITY if value == 1 else Leading(x.order * order, unknown)
 

@@ -6,93 +6,44 @@ may vanish. One is kept only if the distance is proved not to fall once it is 0.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, state, substitute, total
+from sweep._model.calculus import differentiate
+from sweep._model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    bit_set,
+    state,
+    substitute,
+    total,
+)
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
-from sweep._structure.cancellation import without_cancellation
-from sweep._structure.faces import is_coefficient, may_grow, term_signs
-from sweep._structure.identities import residue
+from sweep._structure.faces import gain_factors, is_coefficient, term_signs
+from sweep._structure.planes import Bound, candidate_bounds, moving_and_constant
 from sweep._structure.signs import sign
-from sweep._structure.terms import Monomial, Terms, expand, expression, times
+from sweep._structure.terms import Monomial, Terms, expand, expression
 
-_Plane = tuple[Expr, dict[int, Expr]]  # a constant, and the weight of each state
-
-
-@dataclass(frozen=True, eq=False)
-class Bound:
-    """The distance is `constant` plus each state times its weight."""
-
-    constant: Expr
-    weights: Mapping[int, Expr]
-    typed: Mapping[Expr, Expr]  # the nodes that are multiples of the distance, with their factors
-    invariant: bool = False  # whether a state on the plane stays on it
-    repels: bool = False  # whether a small distance may grow in proportion to itself
-    conditions: tuple[Expr, ...] = ()  # of parameters; it holds in cells where none is negative
-    applies: Expr = ONE  # see `feasible_region`
-
-    @property
-    def distance(self) -> Expr:
-        return self.constant + total(weight * state(i) for i, weight in self.weights.items())
-
-    @property
-    def parts(self) -> list[int]:
-        """The states that are taken from the whole."""
-        return [i for i, weight in self.weights.items() if sign(weight) < 0]
-
-    @property
-    def holds_always(self) -> bool:
-        """Whether it holds wherever the parameters are positive."""
-        return all(sign(x) > 0 for x in self.conditions)
-
-    @property
-    def solvable(self) -> bool:
-        """Whether a state follows from the distance in every cell, as no weight can be 0."""
-        return _is_never_zero(self.weights[self.parts[-1]])
-
-    def on_plane(self, i: int) -> Expr:
-        """The value of state i at which the distance is 0."""
-        others = total(weight * state(j) for j, weight in self.weights.items() if j != i)
-        return (self.constant + others) / -self.weights[i]
-
-    def rate(self, rhs: Sequence[Expr]) -> Expr:
-        """Of the distance."""
-        return total(weight * rhs[i] for i, weight in self.weights.items())
-
-    def in_terms_of(self, u: Expr, roots: Sequence[Expr]) -> list[Expr]:
-        """The expressions with `u` in place of the distance, so that they keep its digits."""
-        roots = substitute(roots, {node: factor * u for node, factor in self.typed.items()})
-        if not self.solvable:
-            return roots
-        pivot = self.parts[-1]
-        changes = {u.value: (ZERO, u), pivot: (self.on_plane(pivot), u / self.weights[pivot])}
-        return without_cancellation(roots, changes)
+# A start that lies on a bound may round to beyond it, by up to this share of the whole.
+_ROUNDING = 1e-12
 
 
 @lru_cache(maxsize=64)
 def upper_bounds(system: System) -> tuple[Bound, ...]:
-    candidates = list(_remainders(system.rhs, list(system.definitions.values())))
-    candidates += [x for i, rate in enumerate(system.rhs) for x in _rest_values(rate, i)]
-    planes: dict[tuple, Bound] = {}
-    for bound in candidates:
-        first = planes.setdefault(_fingerprint(bound), bound)
-        pivot = bound.parts[0]
-        ratio = ONE if first is bound else bound.weights[pivot] / first.weights[pivot]
-        if first is bound or _is_never_zero(first.weights[pivot]):
-            typed = {node: factor * ratio for node, factor in bound.typed.items()}
-            planes[_fingerprint(bound)] = replace(first, typed={**typed, **first.typed})
-    return tuple(filter(None, (_proved(bound, system.rhs) for bound in planes.values())))
+    return tuple(filter(None, (_proved(bound, system.rhs) for bound in candidate_bounds(system))))
 
 
 def undecided_remainders(system: System) -> list[Expr]:
     """The factors such as 1 - x that could not be proved positive for all positive parameters."""
-    proved = {_fingerprint(x) for x in upper_bounds(system) if x.holds_always}
-    typed = _remainders(system.rhs, list(system.definitions.values()))
-    wholes = (x for x in typed if sign(x.constant) > 0 and ONE in x.typed.values())
-    return [node for x in wholes if _fingerprint(x) not in proved for node in x.typed]
+    known = [x for x in upper_bounds(system) if x.holds_always] + _eliminated(system)
+    settled = {x.fingerprint for x in known}
+    wholes = (x for x in candidate_bounds(system) if sign(x.constant) > 0)
+    typed = (pair for x in wholes if x.fingerprint not in settled for pair in x.typed.items())
+    return [node for node, factor in typed if factor is ONE]
 
 
 def feasible_region(system: System) -> list[Bound]:
@@ -103,21 +54,44 @@ def feasible_region(system: System) -> list[Bound]:
     threshold. A plane that only attracts, with no flow back inside, is a level at which a state
     comes to rest, as S = gamma/beta is in an SIS model, and does not apply.
     """
-    bounds = upper_bounds(system) if system.infected else ()
+    if not system.infected:
+        return []
+    holds = {x.fingerprint: (x, _holds(x)) for x in upper_bounds(system)}
+    holds |= {x.fingerprint: (x, ONE) for x in _eliminated(system)}
     parallel = defaultdict(list)
-    for bound in bounds:
-        parallel[_fingerprint(bound)[1:]].append(bound)
-    holds = {bound: _holds(bound) for bound in bounds}
+    for (_, *direction), entry in holds.items():
+        parallel[tuple(direction)].append(entry)
     region = []
-    for bound in bounds:
-        slack = 1e-12 * apply("abs", bound.constant)  # a start on the plane may round to beyond it
-        applies = apply("and", holds[bound], apply("le", 0, bound.distance + slack))
-        for other in parallel[_fingerprint(bound)[1:]]:
+    for bound, applies in holds.values():
+        slack = _ROUNDING * apply("abs", bound.constant)
+        applies = apply("and", applies, apply("le", 0, bound.distance + slack))
+        for other, other_holds in parallel[bound.fingerprint[1:]]:
             if other is not bound and other.repels:
-                further = apply("and", holds[other], apply("lt", _offset(bound), _offset(other)))
+                further = apply("and", other_holds, apply("lt", _offset(bound), _offset(other)))
                 applies = apply("and", applies, apply("eq", apply("where", further, 1, 0), 0))
         region += [replace(bound, applies=applies)] * (applies is not ZERO)
     return region
+
+
+def _eliminated(system: System) -> list[Bound]:
+    """The remainders that stand for the susceptible. Like any compartment, they are not negative.
+
+    The infected are among their parts, and gain from them. Room to breed, as in 1 - N/K, is told
+    apart by the uninfected multiplying in it.
+    """
+    found, u, infected = [], state(len(system.rhs)), set(system.infected)
+    for bound in candidate_bounds(system):
+        typed = {node: u for node, factor in bound.typed.items() if factor is ONE}
+        if typed and infected & set(bound.parts):
+            parts = bit_set(bound.parts)
+            reading = [i for i, rate in enumerate(system.rhs) if rate.states & parts == parts]
+            rates = zip(reading, substitute([system.rhs[i] for i in reading], typed), strict=True)
+            slopes = {i: differentiate([rate], {u: ONE})[0] for i, rate in rates}
+            gains = {i: gain_factors(x) for i, x in slopes.items() if x is not ZERO}
+            infects = any(sign(slopes[i]) > 0 or gains[i] for i in gains.keys() & infected)
+            breeds = any(i in gains[i] for i in gains.keys() - infected)
+            found += [bound] * (infects and not breeds)
+    return found
 
 
 def _holds(bound: Bound) -> Expr:
@@ -130,99 +104,29 @@ def _offset(bound: Bound) -> Expr:
     return bound.constant / -bound.weights[min(bound.parts)]
 
 
-def _fingerprint(bound: Bound) -> tuple:
-    """The same for multiples of one distance. All but its first entry give the direction."""
-    unit = bound.weights[min(bound.weights)]
-    direction = ((i, residue(bound.weights[i] / unit)) for i in sorted(bound.weights))
-    return residue(bound.constant / unit), *direction
-
-
-def _is_never_zero(weight: Expr) -> bool:
-    [terms] = expand([weight])
-    return len(terms) == 1 and all(power < 0 for monomial in terms for _, power in monomial)
-
-
-def _remainders(rhs: Sequence[Expr], definitions: Sequence[Expr]) -> Iterator[Bound]:
-    """The factors that take some states from a constant, or from other states."""
-    nodes, planes = postorder([*rhs, *definitions], lambda x: bool(x.states)), dict[Expr, _Plane]()
-    for node in nodes:
-        if plane := _plane_of(node, planes):
-            planes[node] = plane
-    factors = [
-        *definitions,
-        *(x for node in nodes if node.op not in ("add", "sub") for x in node.args),
-    ]
-    for node in dict.fromkeys(factors):
-        if node.op in ("add", "sub") and node.states and node in planes:
-            constant, weights = planes[node]
-            side = -1 if sign(constant) < 0 else 1  # x - 1 is typed for 1 - x
-            signs = {side * sign(x) for x in (constant, *weights.values()) if x is not ZERO}
-            # People are counted alike. A sum with other weights is a balance of rates.
-            if signs == {1, -1} and len({residue(x * x) for x in weights.values()}) == 1:
-                weights = {i: side * weight for i, weight in weights.items()}
-                yield Bound(side * constant, weights, {node: side * ONE})
-
-
-def _plane_of(node: Expr, planes: Mapping[Expr, _Plane]) -> _Plane | None:
-    """Its constant and weights, if it is linear in the states."""
-    if node.constant or node.op == "state":
-        return (node, {}) if node.constant else (ZERO, {node.value: ONE})
-    if not node.args or not all(arg in planes for arg in node.args):
-        return None
-    (c, a), (d, b) = planes[node.args[0]], planes[node.args[-1]]
-    if node.op in ("add", "sub"):
-        merged = a | {i: apply(node.op, a.get(i, ZERO), weight) for i, weight in b.items()}
-        return apply(node.op, c, d), merged
-    if node.op == "neg":
-        return -c, {i: -weight for i, weight in a.items()}
-    if node.op == "mul" and not a:
-        return c * d, {i: c * weight for i, weight in b.items()}
-    if node.op in ("mul", "div") and not b:
-        return apply(node.op, c, d), {i: apply(node.op, weight, d) for i, weight in a.items()}
-    return None
-
-
-def _rest_values(rate: Expr, i: int) -> Iterator[Bound]:
-    """Where two terms of a state's rate balance, if they differ by that state, as in x - x**2."""
-    x = state(i)
-    [terms] = expand([rate]) if rate.states & x.states else [{}]
-    alike: dict[Monomial, Terms] = defaultdict(dict)
-    for monomial, weight in terms.items():
-        moving, constant = _split(monomial)
-        alike[moving][constant] = weight
-    for moving, lower in alike.items():
-        for above, high in alike.get(times(moving, ((x, 1),)), {}).items():
-            for below, low in lower.items():
-                level = times(below, tuple((atom, -power) for atom, power in above))
-                if low * high < 0 and all(power > 0 for _, power in level):
-                    yield Bound(expression({level: -low / high}), {i: -ONE}, {})
-
-
-def _split(monomial: Monomial) -> tuple[Monomial, Monomial]:
-    """The factors that change in a run, and those that do not."""
-    constant = tuple(x for x in monomial if x[0].constant)
-    return tuple(x for x in monomial if not x[0].constant), constant
-
-
 def _proved(bound: Bound, rhs: Sequence[Expr]) -> Bound | None:
     pivot, u = bound.parts[-1], state(len(rhs))
     invariant = Approach({pivot: bound.on_plane(pivot)}).vanishes(bound.rate(rhs))
     # A net rate, such as beta*S - gamma, is no remainder.
     if not invariant and not any(sign(factor) > 0 for factor in bound.typed.values()):
         return None
-    [rate] = bound.in_terms_of(u, [bound.rate(rhs)])
-    bound = replace(bound, invariant=invariant, repels=may_grow(rate, u.value))
+    [rate] = bound.in_terms_of(u, [bound.rate(rhs)], any_cell=False)
+    bound = replace(bound, invariant=invariant, repels=may_repel(rate, u))
     if invariant:
         return bound
     [inflow] = substitute([rate], {u: ZERO})
-    ways: list[dict[Expr, Expr]]
-    ways = [{}] * (len(bound.weights) > 1) + [
-        {state(i): bound.on_plane(i)} for i in bound.parts[:4]
-    ]
-    for way in ways:
-        if (conditions := _conditions(substitute([inflow], way)[0])) is not None:
+    # The inflow's terms may show its sign as they stand, or only with some state put on the plane.
+    forms = [substitute([inflow], {state(i): bound.on_plane(i)})[0] for i in bound.parts[:4]]
+    for form in [inflow] * (len(bound.weights) > 1) + forms:
+        if (conditions := _conditions(form)) is not None:
             return replace(bound, conditions=conditions)
     return None
+
+
+def may_repel(rate: Expr, u: Expr) -> bool:
+    """Whether a small distance u, of which this is the rate, may grow in proportion to itself."""
+    [slope] = substitute(differentiate([rate], {u: ONE}), {u: ZERO})
+    return any(side >= 0 for side in term_signs(expand([slope], is_coefficient)[0]))
 
 
 def _conditions(inflow: Expr) -> tuple[Expr, ...] | None:
@@ -230,7 +134,7 @@ def _conditions(inflow: Expr) -> tuple[Expr, ...] | None:
     [terms] = expand([inflow], lambda node: node.timed and is_coefficient(node))
     coefficients: dict[Monomial, Terms] = defaultdict(dict)
     for monomial, weight in terms.items():
-        moving, constant = _split(monomial)
+        moving, constant = moving_and_constant(monomial)
         [side] = term_signs({moving: abs(weight)})
         if not side:
             return None

@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from sweep._model.expression import ZERO, Expr, postorder, state
+from sweep._model.calculus import differentiate
+from sweep._model.expression import ONE, ZERO, Expr, members, postorder, state, substitute
 from sweep._model.system import System
-from sweep._structure.bounds import Bound, upper_bounds
+from sweep._structure.bounds import may_repel, upper_bounds
 from sweep._structure.cancellation import without_cancellation
 from sweep._structure.faces import invariant_face, is_coefficient, strains, vanishing
 from sweep._structure.identities import residue
-from sweep._structure.terms import expand, expression
+from sweep._structure.planes import Bound, curved_factors
+from sweep._structure.terms import expand, expression, over
 
 
 @lru_cache(maxsize=64)
@@ -24,8 +26,35 @@ def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
     It matters if it can grow back, or if one of the definitions in `outputs` shows it.
     """
     shown = set(postorder(system.definitions[name] for name in outputs))
-    wanted = [x for x in upper_bounds(system) if x.repels or shown & x.typed.keys()]
+    bounds = upper_bounds(system)
+    wanted = [x for x in bounds if (x.repels and x.holds_always) or shown & x.typed.keys()]
+    # A curved factor may vanish at several levels, or at one that no number holds, as sin(x) does.
+    for factor in curved_factors(system.rhs):
+        if longer := _with_factor(system, factor):
+            system = longer
+            wanted = [x for x in wanted if x.typed or not x.distance.states & factor.states]
     return add_distances(system, wanted)
+
+
+def _with_factor(system: System, typed: Expr) -> System | None:
+    """With a state for a factor that stays 0 if it starts so, and can grow back. Else None."""
+    n, read = len(system.states), members(typed.states)
+    u, own, factor = state(n), ONE, typed
+    if typed.op in ("add", "sub") and len(read) == 1:
+        # In x - x**3 the first factor is x itself, whose digits are kept as they are.
+        [terms], x = expand([typed]), state(read[0])
+        if all(dict(monomial).get(x, 0) > 0 for monomial in terms):
+            own, factor = x, expression({over(m, ((x, 1),)): k for m, k in terms.items()})
+    rates = substitute([system.rhs[i] for i in read], {typed: own * u})
+    if not any(rate.states & u.states for rate in rates):
+        return None
+    [rate] = differentiate([factor], dict(zip(map(state, read), rates, strict=True)))
+    if len(read) > 1:
+        rate = expression(expand([rate], is_coefficient)[0])
+    if not (vanishing([rate], [n])[0] and may_repel(rate, u)):
+        return None
+    roots = substitute([*system.rhs, *system.definitions.values()], {typed: own * u})
+    return _with_distance(system, roots, rate, factor)
 
 
 def add_distances(system: System, bounds: Sequence[Bound]) -> System:
@@ -77,6 +106,12 @@ def _add_distance(system: System, bound: Bound) -> System:
         rate -= u * excess
         for i in bound.parts:
             roots[i] -= state(i) * excess
-    longer = system.augment({f"distance {len(system.distances)}": (rate, bound.distance)})
+    return _with_distance(system, roots, rate, bound.distance)
+
+
+def _with_distance(system: System, roots: Sequence[Expr], rate: Expr, start: Expr) -> System:
+    """`roots` are the rates and the definitions, in terms of the new state."""
+    n = len(system.states)
+    longer = system.augment({f"distance {len(system.distances)}": (rate, start)})
     longer = _with_roots(longer, [*roots[:n], rate, *roots[n:]])
     return replace(longer, distances=(*system.distances, n))

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from sweep._model.expression import ONE, Expr, tree_size
 from sweep._model.printing import in_users_words
 from sweep._model.system import System
-from sweep._structure.bounds import Bound, undecided_remainders, upper_bounds
+from sweep._structure.bounds import undecided_remainders, upper_bounds
 from sweep._structure.conservation import reduce_system
 from sweep._structure.faces import invariant_face
 from sweep._structure.hosts import hosts_of
+from sweep._structure.planes import Bound
 from sweep._structure.poles import denominators
 
 _MOST_ITEMS, _LONGEST = 12, 200  # in a line, and operations in an item

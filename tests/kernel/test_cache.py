@@ -49,6 +49,12 @@ def test_a_damaged_file_is_replaced(folder, ending):
     assert path.read_bytes() != content.tobytes()
 
 
+def test_a_kernels_key_covers_the_code_that_shapes_it_and_no_plot():
+    files = cache._files_behind(["sweep._integration.chosen"])
+    assert {"lanes.py", "taylor.py", "integration.py"} <= {path.name for path in files}
+    assert not {"plot", "_cli", "_scan"} & {path.parent.name for path in files}
+
+
 def test_a_cache_that_cannot_be_written(folder):
     folder.write_text("a file, where the folder should be")
     assert as_a_new_process() == 6

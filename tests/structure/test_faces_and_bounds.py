@@ -98,10 +98,16 @@ def test_the_region_ends_at_the_outermost_bound_that_holds_in_the_cell():
     threshold = system("I = -I; x = x*(1 - x)*(x - a)*(I - 1)")
     assert applying(threshold) == ["1 - x"]
     assert applying(threshold, x_init=2) == []
-    reduced = system("I = I^2*(A - I - R) - m*I; R = q*I - R", A=10, m=4)
-    assert [len(applying(reduced, q=q)) for q in (3, 5)] == [1, 0]
-    assert "A - I - R" in structure_note(reduced)
-    assert "not proved to stay above 0  A - I - R" in describe_structure(reduced)
+    guarded = system("I = -I; x = a*(A - x)*I + (q - m)*x", A=10, m=4)
+    assert [len(applying(guarded, q=q)) for q in (3, 5)] == [1, 0]
+    assert "A - x" in structure_note(guarded)
+    assert "not proved to stay above 0  A - x" in describe_structure(guarded)
+
+
+def test_eliminated_susceptibles_are_not_negative_but_room_to_breed_may_be():
+    assert len(applying(system("I = I^2*(A - I - R) - m*I; R = q*I - R", A=10, m=4, q=5))) == 1
+    text = "S = e + S*(1 - S - I) - b*S*I; I = I*(1 - S - I) + b*S*I - I"
+    assert applying(system(text)) == []
 
 
 def test_a_level_at_which_a_state_rests_is_no_limit_of_the_region():

@@ -1,0 +1,32 @@
+"""A state that comes within 1e-40 of a level at which it can rest comes back on time."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from typed_models import typed
+
+import sweep
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x = 100*cos(t)*a*x - 100*cos(t)*b*x^2",
+        "x = 100*cos(t)*(x - x^3)",
+        "x = 100*cos(t)*sin(x)",
+        "x = 100*cos(t)*x*(1 - (x/3)^a)",
+        "x = 100*cos(t)*x*(1 - x - y); y = 100*cos(t)*y*(1 - x - y)",
+    ],
+)
+def test_what_goes_up_in_one_season_comes_down_in_the_next(text):
+    # The rate is cos(t) times a function of the states, so t = pi undoes what t = pi/2 did.
+    model = typed(text, {"x": 0.3} | ({"y": 0.2} if "y" in text else {}), a=1.3, b=0.7)
+    ds = sweep.run(model, {"b": [0, 0.7]}, t_end=np.pi, stats="final")
+    assert (ds.status == 0).all()
+    np.testing.assert_allclose(ds.x_final, 0.3, rtol=1e-4)
+
+
+def test_an_output_shows_the_distance_to_relative_accuracy():
+    model = typed("I = 3*S*I - g*I; $S = 1 - I", {"I": 0.5})
+    ds = sweep.run(model, {"g": [0, 3e-30]}, t_end=30, stats="final", outputs="S")
+    np.testing.assert_allclose(ds.S_final, [expit(-90), expit(-90) + 1e-30], rtol=1e-3)
