@@ -39,7 +39,7 @@ def upper_bounds(system: System) -> tuple[Bound, ...]:
 
 def undecided_remainders(system: System) -> list[Expr]:
     """The factors such as 1 - x that could not be proved positive for all positive parameters."""
-    known = [x for x in upper_bounds(system) if x.holds_always] + _eliminated(system)
+    known = [x for x in upper_bounds(system) if x.holds_always] + eliminated_susceptibles(system)
     settled = {x.fingerprint for x in known}
     wholes = (x for x in candidate_bounds(system) if sign(x.constant) > 0)
     typed = (pair for x in wholes if x.fingerprint not in settled for pair in x.typed.items())
@@ -57,7 +57,7 @@ def feasible_region(system: System) -> list[Bound]:
     if not system.infected:
         return []
     holds = {x.fingerprint: (x, _holds(x)) for x in upper_bounds(system)}
-    holds |= {x.fingerprint: (x, ONE) for x in _eliminated(system)}
+    holds |= {x.fingerprint: (x, ONE) for x in eliminated_susceptibles(system)}
     parallel = defaultdict(list)
     for (_, *direction), entry in holds.items():
         parallel[tuple(direction)].append(entry)
@@ -73,7 +73,7 @@ def feasible_region(system: System) -> list[Bound]:
     return region
 
 
-def _eliminated(system: System) -> list[Bound]:
+def eliminated_susceptibles(system: System) -> list[Bound]:
     """The remainders that stand for the susceptible. Like any compartment, they are not negative.
 
     The infected are among their parts, and gain from them. Room to breed, as in 1 - N/K, is told

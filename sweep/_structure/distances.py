@@ -11,11 +11,12 @@ from functools import lru_cache
 from sweep._model.calculus import differentiate
 from sweep._model.expression import ONE, ZERO, Expr, members, postorder, state, substitute
 from sweep._model.system import System
-from sweep._structure.bounds import may_repel, upper_bounds
+from sweep._structure.bounds import eliminated_susceptibles, may_repel, upper_bounds
 from sweep._structure.cancellation import without_cancellation
 from sweep._structure.faces import invariant_face, is_coefficient, strains, vanishing
 from sweep._structure.identities import residue
 from sweep._structure.planes import Bound, curved_factors
+from sweep._structure.poles import saturating_arguments
 from sweep._structure.terms import expand, expression, over
 
 
@@ -23,11 +24,14 @@ from sweep._structure.terms import expand, expression, over
 def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
     """With a state more for each bound that a small distance can matter at. These go last.
 
-    It matters if it can grow back, or if one of the definitions in `outputs` shows it.
+    It matters if it can grow back, if a rate saturates in it, or if one of the definitions in
+    `outputs` shows it.
     """
-    shown = set(postorder(system.definitions[name] for name in outputs))
-    bounds = upper_bounds(system)
-    wanted = [x for x in bounds if (x.repels and x.holds_always) or shown & x.typed.keys()]
+    bounds = {x.fingerprint: x for x in (*eliminated_susceptibles(system), *upper_bounds(system))}
+    system = _accurate_near_zero(system)
+    shown = [system.definitions[name] for name in outputs]
+    felt = set(postorder([*shown, *saturating_arguments(system.rhs)]))
+    wanted = [x for x in bounds.values() if (x.repels and x.holds_always) or felt & x.typed.keys()]
     # A curved factor may vanish at several levels, or at one that no number holds, as sin(x) does.
     for factor in curved_factors(system.rhs):
         if longer := _with_factor(system, factor):
@@ -59,17 +63,21 @@ def _with_factor(system: System, typed: Expr) -> System | None:
 
 def add_distances(system: System, bounds: Sequence[Bound]) -> System:
     """With a state for the distance to each of these bounds, and with nothing that cancels."""
+    # Before as well as after, since 1 - (1 - I)**n would not be seen to cancel as 1 - u**n.
+    system = _accurate_near_zero(system)
     for bound in bounds:
         system = _add_distance(system, bound)
+    return _accurate_near_zero(system) if bounds else system
+
+
+@lru_cache(maxsize=64)
+def _accurate_near_zero(system: System) -> System:
     rhs, infected = list(system.rhs), system.infected
     roots = [*rhs, *system.definitions.values()]
     faces = [infected, *strains(rhs, infected), invariant_face(rhs, range(len(rhs)))]
     for face in dict.fromkeys(frozenset(face) for face in faces if face):
-        own = (
-            range(len(roots))
-            if face == frozenset(infected)
-            else [*face, *range(len(rhs), len(roots))]
-        )
+        # The infection's own face is felt in every rate, as incidence is.
+        own = [*(range(len(rhs)) if face == set(infected) else face), *range(len(rhs), len(roots))]
         for i, root in zip(own, _accurate_near([roots[i] for i in own], face), strict=True):
             roots[i] = root
     for i in range(len(rhs)):

@@ -28,17 +28,22 @@ def radicands(rhs: Sequence[Expr]) -> list[Expr]:
     return [x.args[0] for x in roots if x.args[0].states and x.op != "log1p"]
 
 
-def saturating_states(rhs: Sequence[Expr]) -> tuple[int, ...]:
-    """The states in which some rate is no polynomial, as S in S/(k + S) or in tanh(S/k)."""
-    found = 0
+def saturating_arguments(rhs: Sequence[Expr]) -> list[Expr]:
+    """The denominators, and the arguments of the functions that are no polynomials."""
+    found = []
     for node in postorder(rhs):
         if node.op == "div":
-            found |= node.args[1].states
-        elif node.args and node.op not in _TRANSPARENT and not _is_monomial(node):
-            found |= node.states
-    return tuple(members(found))
+            found.append(node.args[1])
+        elif node.op not in _TRANSPARENT and not _is_monomial(node):
+            found += node.args
+    return found
+
+
+def saturating_states(rhs: Sequence[Expr]) -> tuple[int, ...]:
+    """The states in which some rate is no polynomial, as S in S/(k + S) or in tanh(S/k)."""
+    return tuple(sorted({i for x in saturating_arguments(rhs) for i in members(x.states)}))
 
 
 def _is_monomial(node: Expr) -> bool:
-    exponent = node.args[-1]
+    exponent = node.args[1] if node.op == "pow" else node
     return node.op == "pow" and exponent.op == "number" and exponent.value in range(2, 9)

@@ -30,3 +30,12 @@ def test_an_output_shows_the_distance_to_relative_accuracy():
     model = typed("I = 3*S*I - g*I; $S = 1 - I", {"I": 0.5})
     ds = sweep.run(model, {"g": [0, 3e-30]}, t_end=30, stats="final", outputs="S")
     np.testing.assert_allclose(ds.S_final, [expit(-90), expit(-90) + 1e-30], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*R0")
+def test_doses_taper_off_as_the_eliminated_susceptible_run_out():
+    text = "I = 1e-9*S*I - I; V = 6e5*S^2/(k^2 + S^2); $S = 6e7 - V - I"
+    model = typed(text, {"I": 1})
+    ds = sweep.run(model, {"k": [1, 1e-6]}, t_end=365, stats="final")
+    assert (ds.status == 0).all()
+    np.testing.assert_allclose(ds.V_final, 6e7, rtol=1e-6)

@@ -139,9 +139,9 @@ def digits(text, names):
     ],
 )
 def test_an_incidence_that_cancels_keeps_its_digits(incidence):
-    model = with_distances(system(f"S = -k*S; I = {incidence}"))
+    model = with_distances(system(f"S = -k*S; I = -I; C = {incidence}"))
     for I in (1e-60, 1e-9, 0.7):
-        [rate] = Evaluator(model.rhs[1:])([0.5], [0.8, I])
+        [rate] = Evaluator(model.rhs[2:3])([0.5], [0.8, I, 0, 1 - I / 3])
         assert rate == pytest.approx(digits(incidence, {"S": 0.8, "I": I, "k": 0.5}), 1e-13, 0)
 
 
