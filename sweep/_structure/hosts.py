@@ -16,6 +16,7 @@ from sweep._structure.graph import reachable, strong_components
 from sweep._structure.rates import Shape, Term, coefficient
 from sweep._structure.remainders import whole_states
 from sweep._structure.terms import Terms, plus
+from sweep._structure.totals import totals
 
 NOWHERE = -1  # the origin of those who came from no state of the model
 
@@ -36,6 +37,8 @@ class Hosts:
         pairs = {(j, k) for j, k in balance.moves if not balance.infected & (1 << j | 1 << k)}
         pairs |= flows.moves | {(i, j) for i, x in self._sources.items() for j in x if j != NOWHERE}
         pairs |= {(x.state, j) for x, j in flows.remainders.parts.items()}
+        sizes = totals(balance.terms, balance.infected)
+        pairs |= {(j, i) for j, counted in sizes.items() for i in counted}
         gains = [x for x in self._infections if x.sign > 0]
         for x in gains:
             whole = whole_states(x, flows.remainders.partners.get(x, x))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sweep._model.expression import Evaluator, Expr, bit_set, members, state, total
+from sweep._model.expression import ZERO, Evaluator, Expr, bit_set, members, state, total
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.balance import BALANCE
@@ -17,6 +17,7 @@ from sweep._structure.cuts import Cuts, Cutter, replaced, shortened, sums_in
 from sweep._structure.identities import residue
 from sweep._structure.rates import Rates, Shape, Term, rounded
 from sweep._structure.terms import Monomial, over, summands, times
+from sweep._structure.totals import totals
 
 _Owed = dict[tuple[Shape, Monomial], float]  # the imports, by shape and rate
 _MOST_GAINS = 24  # that are looked at to learn what the susceptible are the remainder of
@@ -51,6 +52,7 @@ class _Isolation:
         self._susceptible = bit_set(x.state for x in losses) & ~self._infected
         spreading = [x for x in self._of_infected if rates.vanishes(x.shape.infected)]
         self._cutter = Cutter(rates, self._susceptible, spreading)
+        self._totals = totals(self._terms, self._infected)
         self._cuts: Cuts = {}
         self._struck: list[Expr] = []
         self._recruits: list[Term] = []
@@ -73,7 +75,8 @@ class _Isolation:
             self._sources(),
             bool(spared or self._cuts or shifted or diluted),
             [x for x in inflows if x.state in stuck or x.value.parameters & lingering]
-            or self._unbalanced(isolated),
+            or self._unbalanced(isolated)
+            or self._hidden_in_totals(spared),
             self._recruits,
         )
 
@@ -120,8 +123,7 @@ class _Isolation:
         inflows = [x for x in self._inflows if x.state == i]
         # iota*(S + I + R) has the infected in place of the susceptible.
         for x in inflows:
-            for j in members(x.shape.drivers & self._susceptible):
-                rest = over(x.shape.factors, ((state(j), 1),))
+            for _, rest in x.without_a_state(self._susceptible):
                 for k in self._system.infected:
                     yield times(rest, ((state(k), 1),)), x.rate, x.size
         # iota*(1 - I) has the same proportions as the incidence, beta*I - beta*I*I.
@@ -168,6 +170,9 @@ class _Isolation:
         """The terms of an uninfected state that feed the imports, and what is left of each."""
         for x in sorted(terms, key=lambda x: x.size != -rounded(owed.get((x.shape, x.rate), 0))):
             due = rounded(owed.get((x.shape, x.rate), 0))
+            if x.state in self._totals and due == x.size:  # N gains the arrivals too
+                owed[x.shape, x.rate] = 0
+                yield x, ZERO
             if due * x.size >= 0:
                 continue
             gains = (y for y in terms if y.shape is x.shape and y.sign > 0 > x.sign)
@@ -240,7 +245,7 @@ class _Isolation:
         imports = self._imports()
         whole = {(x.rate, x.size) for x in imports if self._rates.vanishes(x.shape.infected)}
         own = (x for x in imports if (x.rate, x.size) not in whole and not x.shape.driven)
-        return bit_set(j for x in own for j in members(x.shape.drivers))
+        return bit_set(j for x in own for j in members(x.shape.drivers) if j not in self._totals)
 
     def _unbalanced(self, isolated: System) -> list[Term]:
         """The imports from a susceptible state that it was not spared, as its loss was typed as
@@ -262,6 +267,12 @@ class _Isolation:
             if min(gained, abs(after - before - gained)) > BALANCE * size:
                 return [x for x in own if x.sign > 0]
         return []
+
+    def _hidden_in_totals(self, spared: dict[int, Expr]) -> list[Term]:
+        """The inflows that are bare numbers, and may have been added into a number in N's rate."""
+        numbers = [x for x in self._inflows if not x.monomial and x.sign > 0]
+        gains = (x for j in self._totals.keys() - spared.keys() for x in self._terms[j])
+        return numbers if any(not x.monomial and x.sign > 0 for x in gains) else []
 
     def _lingering(self, isolated: System) -> int:
         """The bit set of the imports' parameters that still show in the rates."""

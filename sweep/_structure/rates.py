@@ -70,6 +70,12 @@ class Term:
     def value(self) -> Expr:
         return expression({self.monomial: self.weight})
 
+    def without_a_state(self, among: int = -1) -> Iterator[tuple[int, Monomial]]:
+        """Each state in this bit set that is a factor, and the rest of the shape."""
+        for x, power in self.shape.factors:
+            if x.op == "state" and power > 0 and x.states & among:
+                yield x.value, over(self.shape.factors, ((x, 1),))
+
     @property
     def key(self) -> tuple[Shape, Monomial, float]:
         return self.shape, self.rate, self.size
@@ -249,7 +255,7 @@ class Rates:
         return terms
 
     def _pairs(self, terms: list[Term], factor: tuple[Expr, int]) -> dict[Term, Term]:
-        """The terms with this factor, and those that cancel them when the factor has no infected."""
+        """The terms with this factor, and those that they cancel without the infected."""
         [at_zero] = substitute([factor[0] ** factor[1]], self._zeros)
         holding = [x for x in terms if factor in x.shape.infected]
         limits = [expression({over(x.monomial, (factor,)): x.weight}) * at_zero for x in holding]

@@ -5,7 +5,6 @@ gain is a partner: the same term with the other sign, times the state that it fl
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from functools import cached_property
 
 from sweep._model.expression import bit_set, state
@@ -84,7 +83,8 @@ class Remainders:
     def _is_crowding(self, loss: Term) -> bool:
         """Whether it is part of a death rate that rises with a population that has susceptibles."""
         alike = (x for x in self._balance.terms[loss.state] if x.rate == loss.rate and x.own)
-        return any(x.size == loss.size and x.shape.drivers & self._crowded for x in alike)
+        crowded = self._crowded & ~loss.shape.drivers
+        return any(x.size == loss.size and x.shape.drivers & crowded for x in alike)
 
     @cached_property
     def _crowded(self) -> int:
@@ -101,7 +101,7 @@ class Remainders:
         for x in terms:
             if x in pairs or (x.sign > 0 and self._balance.susceptibles(x.shape)):
                 continue
-            for j, rest in _without_a_state(x.shape.factors):
+            for j, rest in x.without_a_state():
                 if any(self._is_part(x, j, partner) for partner in partners.get(rest, ())):
                     parts[x] = j
         return parts
@@ -125,12 +125,6 @@ def whole_states(term: Term, partner: Term) -> int:
     """The bit set of the states that make the whole, as N does if it has an equation."""
     ratio = times(over(term.shape.factors, partner.shape.factors), ((state(term.state), 1),))
     return 0 if term is partner else bit_set(x.value for x, _ in ratio if x.op == "state")
-
-
-def _without_a_state(factors: Monomial) -> Iterator[tuple[int, Monomial]]:
-    for x, power in factors:
-        if x.op == "state" and power > 0:
-            yield x.value, over(factors, ((x, 1),))
 
 
 def _holds_remainder(term: Term) -> bool:

@@ -90,11 +90,13 @@ class Shares:
         near, here, beyond = (
             growth(parameters, x) for x in (self._scaled(states, back), states, further)
         )
-        goes_on = np.array([True])
+        # Beside other states, such as predators, the search may have failed for another reason.
+        alone = sum(map(len, self.groups)) == len(self._original.free)
+        steady, moving = np.array([True]), np.array([alone])
         for end, a, b, c in zip(ends, near, here, beyond, strict=True):
             onward = (b * end > 0) & (not self._seasonal)
-            goes_on = goes_on & _same(b, c) & (onward | _same(a, b))
-        return states, further, goes_on
+            steady, moving = steady & _same(b, c) & (onward | _same(a, b)), moving | onward
+        return states, further, steady & moving
 
     def _scaled(self, states: list[Any], factors: list[np.ndarray]) -> list[Any]:
         scaled = list(states)

@@ -46,6 +46,10 @@ MODELS = {
         w / g,
     ),
     "with R eliminated": (typed("S = w*(1 - S - I) - b*S*I; I = b*S*I - g*I"), b / g),
+    "distancing": (
+        typed("I = (1 - p*x)*b*I*(1 - I) - g*I; x = x*(1 - x)*(k*I - 1)", initial={"x": 0.5}),
+        b / g,
+    ),
     "masks": (typed("I = (1 - p)*b*I*(1 - I) - g*I"), (1 - p) * b / g),
     "leaky vaccine with S eliminated": (
         typed("I = b*I*(1 - I - V) + p*b*V*I - g*I; V = -p*b*V*I", initial={"V": 0.4}),
@@ -138,6 +142,10 @@ MODELS = {
         typed("I = b*(I + i)*(n - I - R)/n - g*I; R = g*I", initial={"R": 10}, n=50),
         0.8 * b / g,
     ),
+    "immigrants, with N for S": (
+        typed("N = m*n + j - m*N; I = b*I*(N - I) + j - (g + m)*I", n=2, j=i),
+        2 * b / (g + m),
+    ),
     "closed and leaky": (
         typed("S = -(b*I + i)*S; V = -p*(b*I + i)*V; I = (b*I + i)*(S + p*V) - g*I",
               initial={"S": 0.5, "V": 0.4}),
@@ -158,6 +166,11 @@ MODELS = {
         typed("S = w*N - m*S - b*S*I/N; I = b*S*I/N - (g + m)*I; R = g*I - m*R",
               initial={"R": 0.5}, definitions=N),
         b / (g + m),
+    ),
+    "growing, with N for R": (
+        typed("N = (w - m)*N; S = w*N + k*(N - S - I) - (p + m)*S - b*S*I/N; I = b*S*I/N - g*I",
+              initial={"N": 2}),
+        b / g * (w + k) / (w + k + p),
     ),
     "shrinking and vaccinated": (
         typed("S = m*N + k*R - (w + p)*S - b*S*I/N; I = b*S*I/N - (g + w)*I;"
