@@ -70,7 +70,7 @@ def _has_ratios(system: System, bound: Bound, groups: Collection[tuple[int, ...]
     if all((i,) in groups for i in bound.parts):
         return True
     # A little mutation keeps a state off both its bounds, and yet lets it come very near them.
-    return not bound.invariant and all(stays_positive(system.rhs[i], i) for i in bound.parts)
+    return not bound.invariant and all(stays_positive(system.rhs[i], [i]) for i in bound.parts)
 
 
 def _spare_states(system: System, bound: Bound, groups: Collection[tuple[int, ...]]) -> list[int]:

@@ -111,11 +111,13 @@ def amplified_states(rhs: Sequence[Expr], among: Iterable[int]) -> list[int]:
     return sorted(i for loop in loops for i in loop if len(loop) > 1 or i in factors[i])
 
 
-def stays_positive(rate: Expr, i: int) -> bool:
-    """Whether state i, of which this is the rate, has no loss when it is 0."""
+def stays_positive(rate: Expr, zero_states: Collection[int]) -> bool:
+    """Whether a rate has no loss once these states are 0."""
     [terms] = expand([rate], is_coefficient)
     losses = [x for x, side in zip(terms, term_signs(terms), strict=True) if side <= 0]
-    return all(any(vanishing((x for x, power in loss if power > 0), [i])) for loss in losses)
+    return all(
+        any(vanishing((x for x, power in loss if power > 0), zero_states)) for loss in losses
+    )
 
 
 @lru_cache(maxsize=64)
@@ -127,5 +129,5 @@ def relative_states(system: System) -> tuple[int, ...]:
     """
     rhs, active = system.rhs, set(range(len(system.rhs))) - set(system.passive)
     chosen = {*system.infected, *system.distances, *invariant_face(rhs, range(len(rhs))) & active}
-    growing = (i for i in active - chosen if rhs[i].states >> i & 1 and may_grow(rhs[i], i))
-    return tuple(sorted(chosen | {i for i in growing if stays_positive(rhs[i], i)}))
+    growing = amplified_states(rhs, active - chosen)
+    return tuple(sorted(chosen | {i for i in growing if stays_positive(rhs[i], growing)}))

@@ -15,6 +15,7 @@ from sweep._structure.signs import sign
 from sweep._structure.terms import Monomial, Terms, expand, expression, over, times
 
 _Plane = tuple[Expr, dict[int, Expr]]  # a constant, and the weight of each state
+_WIDE = 8  # states in a sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,8 @@ def _plane_of(node: Expr, planes: Mapping[Expr, _Plane]) -> _Plane | None:
 def _rest_values(rate: Expr, i: int) -> Iterator[Bound]:
     """Where two terms of a state's rate balance, if they differ by that state, as in x - x**2."""
     x = state(i)
-    [terms] = expand([rate]) if rate.states & x.states else [{}]
+    # A force of infection over many groups stays whole, or the work would grow as their square.
+    [terms] = expand([rate], lambda node: _is_wide_factor(node, rate))
     alike: dict[Monomial, Terms] = defaultdict(dict)
     for monomial, weight in terms.items():
         moving, constant = moving_and_constant(monomial)
@@ -165,6 +167,10 @@ def _rest_values(rate: Expr, i: int) -> Iterator[Bound]:
                 yield Bound(whole, {i: scale}, {})
     if any(dict(monomial).get(x, 0) > 2 for monomial in terms):
         yield Bound(ONE, {i: -ONE}, {})
+
+
+def _is_wide_factor(node: Expr, rate: Expr) -> bool:
+    return node is not rate and node.op == "add" and node.states.bit_count() > _WIDE
 
 
 def _zeros_of_factors(rate: Expr, i: int) -> Iterator[Bound]:

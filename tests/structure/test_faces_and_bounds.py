@@ -55,6 +55,7 @@ def test_whether_a_rate_vanishes_with_its_state(rate, vanishes):
 def test_what_can_grow_back_is_followed_to_relative_accuracy():
     model = system("S = m - b*S*I - m*S; I = b*S*I - g*I; P = e + P*(S - d); V = v*S - w*V")
     assert relative_states(model) == (1, 2)
+    assert relative_states(system("E = m + b*(1 - J)*J - E; J = E - J")) == (0, 1)
     assert relative_states(system("J = b*N*P - m*J; P = m*J - d*P; N = 1 - N*P")) == (0, 1)
 
 
