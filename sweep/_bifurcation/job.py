@@ -17,9 +17,10 @@ from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._equilibria.results import padded
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
-from sweep._model.expression import Evaluator
+from sweep._model.expression import Evaluator, postorder
 from sweep._model.metadata import model_attrs
 from sweep._model.model import Model
+from sweep._model.operations import SWITCHES
 from sweep._model.system import System
 from sweep._structure.report import structure_note
 from sweep._threshold.result import Reproduction
@@ -175,8 +176,11 @@ def enough_branches(
     for pattern in itertools.islice(patterns, 16):
         finder = classifier_of(_structure(system, *others, *pattern)).finder
         guess = max(_DEFAULT_BRANCHES, min(2 ** len(finder.strains), 64))
-        if finder.most is not None or not pattern:
-            most = max(most, min(guess if finder.most is None else finder.most, 2 * guess))
+        # Few of the roots of a switch's pieces lie on their own piece, so their sum is no guide.
+        switched = any(x.op in SWITCHES and x.states for x in postorder(finder.rhs))
+        bound = None if switched else finder.most
+        if bound is not None or not pattern:
+            most = max(most, min(guess if bound is None else bound, 2 * guess))
     return most
 
 

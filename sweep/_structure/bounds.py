@@ -6,7 +6,7 @@ may vanish. One is kept only if the distance is proved not to fall once it is 0.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 
@@ -95,7 +95,7 @@ def eliminated_susceptibles(system: System) -> list[Bound]:
 
 
 def _holds(bound: Bound) -> Expr:
-    limiting = ONE if bound.repels else apply("lt", 0, total(bound.conditions))
+    limiting = apply("or", bound.repulsion, apply("lt", 0, total(bound.conditions)))
     tests = (apply("le", 0, x) for x in bound.conditions)
     return reduce(lambda a, b: apply("and", a, b), tests, limiting)
 
@@ -111,7 +111,7 @@ def _proved(bound: Bound, rhs: Sequence[Expr]) -> Bound | None:
     if not invariant and not any(sign(factor) > 0 for factor in bound.typed.values()):
         return None
     [rate] = bound.in_terms_of(u, [bound.rate(rhs)], any_cell=False)
-    bound = replace(bound, invariant=invariant, repels=may_repel(rate, u))
+    bound = replace(bound, invariant=invariant, repulsion=repulsion(rate, u, invariant))
     if invariant:
         return bound
     [inflow] = substitute([rate], {u: ZERO})
@@ -123,22 +123,37 @@ def _proved(bound: Bound, rhs: Sequence[Expr]) -> Bound | None:
     return None
 
 
-def may_repel(rate: Expr, u: Expr) -> bool:
-    """Whether a small distance u, of which this is the rate, may grow in proportion to itself."""
+def repulsion(rate: Expr, u: Expr, invariant: bool = True) -> Expr:
+    """True in the cells in which a small distance u, of which this is the rate, may grow back.
+
+    Without an inflow nothing limits how small it gets, so no parameter's sign is taken on trust.
+    """
     [slope] = substitute(differentiate([rate], {u: ONE}), {u: ZERO})
-    return any(side >= 0 for side in term_signs(expand([slope], is_coefficient)[0]))
+    coefficients = _coefficients(slope, lambda node: is_coefficient(node) and not invariant)
+    if coefficients is None or any(max(term_signs(x)) >= 0 for x in coefficients):
+        return ONE
+    # A lone term keeps its sign, so the distance never turns round.
+    gains = (
+        apply("lt", 0, expression(x)) for x in coefficients if invariant and len(coefficients) > 1
+    )
+    return reduce(lambda a, b: apply("or", a, b), gains, ZERO)
 
 
 def _conditions(inflow: Expr) -> tuple[Expr, ...] | None:
     """The constants that must not be negative, if the inflow is not to be. None if it must be."""
-    [terms] = expand([inflow], lambda node: node.timed and is_coefficient(node))
+    coefficients = _coefficients(inflow, lambda node: node.timed and is_coefficient(node))
+    if coefficients is None or any(max(term_signs(x)) < 0 for x in coefficients):
+        return None
+    return tuple(dict.fromkeys(map(expression, coefficients)))
+
+
+def _coefficients(root: Expr, whole: Callable[[Expr], bool]) -> list[Terms] | None:
+    """The constants in a sum of constants times positive functions, if it can be written so."""
     coefficients: dict[Monomial, Terms] = defaultdict(dict)
-    for monomial, weight in terms.items():
+    for monomial, weight in expand([root], whole)[0].items():
         moving, constant = moving_and_constant(monomial)
         [side] = term_signs({moving: abs(weight)})
         if not side:
             return None
         coefficients[moving][constant] = side * weight
-    if any(set(term_signs(x)) == {-1} for x in coefficients.values()):
-        return None
-    return tuple(dict.fromkeys(map(expression, coefficients.values())))
+    return list(coefficients.values())

@@ -11,7 +11,7 @@ from functools import lru_cache
 from sweep._model.calculus import differentiate
 from sweep._model.expression import ONE, ZERO, Expr, members, postorder, state, substitute
 from sweep._model.system import System
-from sweep._structure.bounds import eliminated_susceptibles, may_repel, upper_bounds
+from sweep._structure.bounds import eliminated_susceptibles, repulsion, upper_bounds
 from sweep._structure.cancellation import without_cancellation
 from sweep._structure.faces import invariant_face, is_coefficient, strains, vanishing
 from sweep._structure.identities import residue
@@ -55,7 +55,7 @@ def _with_factor(system: System, typed: Expr) -> System | None:
     [rate] = differentiate([factor], dict(zip(map(state, read), rates, strict=True)))
     if len(read) > 1:
         rate = expression(expand([rate], is_coefficient)[0])
-    if not (vanishing([rate], [n])[0] and may_repel(rate, u)):
+    if not (vanishing([rate], [n])[0] and repulsion(rate, u) is not ZERO):
         return None
     roots = substitute([*system.rhs, *system.definitions.values()], {typed: own * u})
     return _with_distance(system, roots, rate, factor)

@@ -26,7 +26,7 @@ class Bound:
     weights: Mapping[int, Expr]
     typed: Mapping[Expr, Expr]  # the nodes that are multiples of the distance, with their factors
     invariant: bool = False  # whether a state on the plane stays on it
-    repels: bool = False  # whether a small distance may grow in proportion to itself
+    repulsion: Expr = ZERO  # true in the cells in which a small distance may grow back
     conditions: tuple[Expr, ...] = ()  # of parameters; it holds in cells where none is negative
     applies: Expr = ONE  # see `feasible_region`
 
@@ -38,6 +38,11 @@ class Bound:
     def parts(self) -> list[int]:
         """The states that are taken from the whole."""
         return [i for i, weight in self.weights.items() if sign(weight) < 0]
+
+    @property
+    def repels(self) -> bool:
+        """Whether a small distance may grow back in any cell."""
+        return self.repulsion is not ZERO
 
     @property
     def holds_always(self) -> bool:

@@ -39,3 +39,10 @@ def test_doses_taper_off_as_the_eliminated_susceptible_run_out():
     ds = sweep.run(model, {"k": [1, 1e-6]}, t_end=365, stats="final")
     assert (ds.status == 0).all()
     np.testing.assert_allclose(ds.V_final, 6e7, rtol=1e-6)
+
+
+def test_a_parameter_that_is_negative_turns_the_distance_round():
+    # logit(x) = a*t + b*t**2/2, which is 100 at t = 10 and 0 again at t = 20.
+    model = typed("x = x*(1 - x)*(a + b*y); y = 1", {"x": 0.5}, a=20, b=2)
+    ds = sweep.run(model, {"b": [-2]}, t_end=20, stats="final")
+    assert ds.status == 0 and ds.x_final == pytest.approx(0.5, rel=1e-4)
