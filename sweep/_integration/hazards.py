@@ -121,13 +121,15 @@ def may_hide(node: Expr) -> bool:
 def may_stick(system: System) -> bool:
     """Whether a state has a rest value besides 0 that can attract it and then repel it.
 
-    Its rate is then a product: of a function of that state alone, and of something that changes.
+    Its rate is then a product: of a function of that state alone, and of one that changes sign.
     """
     for i, rate in enumerate(system.rhs):
         parts = postorder([rate], lambda node: node.op in _PRODUCTS)
         factors = [x for x in parts if x.op not in _PRODUCTS and not x.constant]
         own = [x for x in factors if x.states == 1 << i and not x.timed]
-        if any(x.args and not sign(x) for x in own) and len(own) < len(factors):
+        # Without `infected`, states may have either sign.
+        turns = [x for x in factors if not sign(x) or (x.states and not system.infected)]
+        if any(x.args and not sign(x) for x in own) and not set(turns) <= set(own):
             return True
     return False
 

@@ -8,8 +8,7 @@ from sweep._kernel.memory import Array
 FINISHED, DIVERGED, STALLED, STIFF = range(4)
 # Bits added to that code.
 WENT_NEGATIVE, COARSE_STEP, DOUBTFUL = 4, 8, 16
-# With chosen steps, a state has been down to the floor. With a fixed one, it has also come back.
-FLOORED = 32
+CAME_BACK = 32  # a state has been down to the floor, and has grown to matter again
 ENDING = 3
 
 

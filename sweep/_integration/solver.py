@@ -140,14 +140,16 @@ class Solver:
         outcome = solution.outcome
         trusted = outcome & codes.COARSE_STEP == 0
         # A state that came back from the floor is right only if it would have come back from 0.
-        if len(revived := np.flatnonzero(outcome & codes.FLOORED)):
+        if len(revived := np.flatnonzero(outcome & codes.CAME_BACK)):
             some = batch.take(revived)
             lower = self._run(kernel, kernel.pack(some), some, below_floor=0.0, **settings)
             trusted[revived] &= self._agree(solution.take(revived), lower, some.atol)
         trusted &= kernel.in_range(inputs, batch.count)
-        if outcome.any():
-            doubted = trusted & (outcome & ~codes.FLOORED == codes.DOUBTFUL)
-            if len(cells := np.flatnonzero(doubted)) and self._stride == 1:
+        if may_stick(self._integrated):
+            outcome |= codes.DOUBTFUL
+        if outcome.any() and self._stride == 1:
+            doubted = trusted & (outcome & ~codes.CAME_BACK == codes.DOUBTFUL)
+            if len(cells := np.flatnonzero(doubted)):
                 trusted[cells] = self._confirm(solution.take(cells), batch.take(cells))
         return self._verdict(kernel, solution, trusted, _steps(solution))
 
@@ -219,14 +221,14 @@ class Solver:
     def _too_deep(
         self, kernel: Kernel, mask: np.ndarray, run: Solution, batch: Batch
     ) -> np.ndarray:
-        """Those of these cells that reached the floor, if they can be followed below it."""
-        deep = mask & (run.outcome & codes.FLOORED != 0) & (batch.atol > DEEP_ATOL)
+        """Those of these cells that came back from the floor, if they can be followed below it."""
+        deep = mask & (run.outcome & codes.CAME_BACK != 0) & (batch.atol > DEEP_ATOL)
         if deep.any() and not kernel.plan.rescaled:
             return deep & bool(rescalable(self._integrated, self._shown))
         return np.zeros_like(deep)
 
     def _agree(self, old: Solution, new: Solution, atol: np.ndarray) -> np.ndarray:
-        """The cells in which two runs both finished, with the same values and signs."""
+        """The cells in which two runs both finished, with the same values, signs and comebacks."""
         # Runs that are far off can come within a loose tolerance of each other by chance.
         rtol, atol = (
             AGREEMENT * min(self.options.rtol, 20 * LOOSEST_RTOL),
@@ -239,9 +241,8 @@ class Solver:
         if new.series.size:
             agreed &= close(old.series, new.series, rtol, atol)
         before, after = old.outcome, new.outcome
-        return agreed & (
-            ((before | after) & codes.ENDING) | (after & ~before & codes.WENT_NEGATIVE) == 0
-        )
+        faults = (before | after) & codes.ENDING | (before ^ after) & codes.CAME_BACK
+        return agreed & (faults | after & ~before & codes.WENT_NEGATIVE == 0)
 
     def _verdict(
         self, kernel: Kernel, solution: Solution, trusted: np.ndarray, steps: float

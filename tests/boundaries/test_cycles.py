@@ -75,3 +75,15 @@ def test_roesslers_cycle_doubles_without_forcing():
             return -y - z, x + 0.2 * y, 0.2 + z * (x - c)
 
         check_doubling(rates, points.isel(point=k), "xyz")
+
+
+def test_the_threshold_lies_on_the_orbit_that_seasonal_births_make():
+    births = sweep.Model(
+        equations={"S": "1 + 0.5*cos(2*pi*t) - S - beta*S*I", "I": "beta*S*I - 2*I"},
+        parameters={"beta": 1},
+        initial={"S": 1, "I": 0.01},
+        infected=["I"],
+        period=1,
+    )
+    point = sweep.boundaries(sweep.bifurcate(births, {"beta": [1, 3]}))
+    assert [point.beta.item(), point.S.item()] == pytest.approx([2, 1 + 0.5 / (1 + 4 * np.pi**2)])

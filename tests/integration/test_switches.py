@@ -121,3 +121,17 @@ def test_an_unsolved_switch_that_starts_a_state_from_zero():
 def test_statistics_start_after_a_switch_at_the_transient():
     ds = sweep.run(LOCKDOWN, outputs="rate", transient=10, stats="max", dt=0.5)
     assert ds.rate_max == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
+def test_a_ramp_of_length_zero_and_a_pulse_that_overflows_before_its_start(options):
+    equations = {
+        "ramp": "min(1, max(0, (t - 10)/length))",
+        "fall": "max(0, min(1, 1 - (1/length)*(t - 5)))",
+        "pulse": "length*(t > 15)*exp(-60*(t - 15))",
+    }
+    length = np.array([0, 1e-9, 2])
+    counters = model(equations, {"length": 1}, infected=None)
+    ds = sweep.run(counters, {"length": length}, t_end=20, stats="final", **options)
+    assert_promise([ds.ramp_final, ds.fall_final], [10 - length / 2, 5 + length / 2])
+    assert_promise(ds.pulse_final, length / 60)

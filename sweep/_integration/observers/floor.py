@@ -10,19 +10,23 @@ from sweep._integration.tile import Observer, Tile
 from sweep._kernel.flow import rows, when
 from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Block, Kind, Variable
-from sweep._kernel.trace import current
+from sweep._kernel.trace import BIT, current
 from sweep._numerics.tolerances import integration as tolerances
 
 _NEVER_POSITIVE, _POSITIVE, _HELD = 0.0, 1.0, 2.0
 
 
 class Floor(Observer):
-    """One run holds such a state at the floor and another sets it to 0. The truth is between."""
+    """One run holds such a state at the floor and another sets it to 0. The truth is between.
+
+    That holds until the state comes back: the outbreak of the first may be over by the end.
+    """
 
     def __init__(self, tile: Tile, settings: Settings, relative: Sequence[int]) -> None:
         super().__init__(tile)
         self._settings, self._relative = settings, relative
-        self.flag = Variable(Kind(current().real))  # FLOORED, or 0
+        self.flag = Variable(Kind(current().real))  # CAME_BACK, or 0
+        self._history = Block(tile.plan.states)
 
     @property
     def _floor(self) -> Lanes:
@@ -36,10 +40,32 @@ class Floor(Observer):
         y = self.tile.y
         self.flag.update(mask, 0.0)
         for i in rows(self._relative):
-            y.update(i, self._underflows(y[i], y[i] > 0.0) & mask, self._settings.below_floor)
+            underflows = self._underflows(y[i], y[i] > 0.0) & mask
+            y.update(i, underflows, self._settings.below_floor)
+            self._history.update(i, mask, _NEVER_POSITIVE)
+            self._history.update(i, underflows & self._is_lowest, _HELD)
+
+    @property
+    def _is_lowest(self) -> Lanes:
+        """Whether the floor is the true one, and is not raised to save steps."""
+        return self._settings.negligible == 0.0
+
+    def _note_comeback(self, i: Any, value: Lanes, mask: Any) -> None:
+        matters = value > tolerances.COMEBACK * atol_of(self.tile) + tolerances.DEEP
+        self.flag.update((self._history[i] == _HELD) & matters & mask, codes.CAME_BACK)
 
 
 class FloorOfChosenSteps(Floor):
+    def __init__(self, tile: Tile, settings: Settings, relative: Sequence[int]) -> None:
+        super().__init__(tile, settings, relative)
+        self._watching = Variable(Kind(BIT))  # whether any state has been held
+
+    def begin(self, mask: Any) -> None:
+        super().begin(mask)
+        self._watching.update(mask, False)
+        for i in rows(self._relative):
+            self._watching.value |= self._history[i] == _HELD
+
     def end_step(self, mask: Any) -> None:
         tile, y_next, settings = self.tile, self.tile.stepper.y_next, self._settings
         if not self._relative:
@@ -50,13 +76,15 @@ class FloorOfChosenSteps(Floor):
         low = least.value < self._floor + tolerances.DEEP * bool(tile.hazards.saturating)
         if tile.hazards.roots:
             low |= self._is_instant()
-        with when(low & mask, likely=False):
+        with when((low | self._watching.value) & mask, likely=False):
             for i in rows(self._relative):
                 underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
                 # Rates that are not linear can be far off below 0, or above a floor that is raised.
-                stale = underflows & ((y_next[i] < 0.0) | (settings.negligible > 0.0))
+                stale = underflows & ((y_next[i] < 0.0) | ~self._is_lowest)
                 y_next.update(i, underflows, settings.below_floor)
-                self.flag.update(underflows, codes.FLOORED)
+                self._history.update(i, underflows & self._is_lowest, _HELD)
+                self._watching.value |= underflows & self._is_lowest
+                self._note_comeback(i, y_next[i], mask)
                 if tile.hazards.saturating:
                     gone = self._has_run_out(i) & mask
                     y_next.update(i, gone, 0.0)
@@ -76,27 +104,15 @@ class FloorOfChosenSteps(Floor):
 
 
 class FloorOfFixedSteps(Floor):
-    """A state that is held is too high, which matters only if it grows again."""
-
-    def __init__(self, tile: Tile, settings: Settings, relative: Sequence[int]) -> None:
-        super().__init__(tile, settings, relative)
-        self._history = Block(tile.plan.states)
-
-    def begin(self, mask: Any) -> None:
-        super().begin(mask)
-        for i in rows(self._relative):
-            self._history[i] = _NEVER_POSITIVE
-
     def hold(self, running: Any) -> None:
         tile, settings = self.tile, self._settings
         for i in rows(self._relative):
             history, value = self._history[i], tile.y[i]
-            back = (history == _HELD) & (value > tolerances.COMEBACK * atol_of(tile))
-            self.flag.update(back, codes.FLOORED)
+            self._note_comeback(i, value, True)
             held = self._underflows(value, history != _NEVER_POSITIVE) & running
             tile.y.update(i, held, settings.below_floor)
             self._history.update(i, (history == _NEVER_POSITIVE) & (value > 0.0), _POSITIVE)
-            self._history.update(i, held | (value == settings.floor), _HELD)
+            self._history.update(i, held, _HELD)
 
 
 class Rescaling(Observer):
