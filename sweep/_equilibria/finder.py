@@ -22,7 +22,7 @@ from sweep._equilibria.sliding import SlidingStates
 from sweep._equilibria.stability import Stability
 from sweep._equilibria.switches import Sides, Switches, with_side
 from sweep._model.expression import Evaluator, Expr, bit_set
-from sweep._numerics.arrays import stack
+from sweep._numerics.arrays import flat_take, stack
 from sweep._numerics.newton import Limits, Newton, Options
 from sweep._numerics.tolerances import equilibria as tol
 from sweep._structure.conservation import ReducedSystem
@@ -125,11 +125,14 @@ class Finder:
         if hints is not None:
             found.append(self._converge(cells, hints))
         confirmed, complete = np.concatenate(found, 1), np.ones(count, bool)
+        found = [confirmed]
         for sides, (candidates, _, doubt) in exact.items():
             doubt = doubt | self._unconfirmed(cells, candidates, confirmed)
             found.append(self._search_cells(cells, np.flatnonzero(doubt), sides, most))
             complete &= ~doubt
-        distinct = _distinct(np.concatenate(found, 1), cells.size, most)
+        distinct = _distinct(
+            confirmed if complete.all() else np.concatenate(found, 1), cells.size, most
+        )
         if self._switches.pieces is None:
             distinct = self._across_switches(cells, distinct, most)
         return self._describe(cells, distinct, complete)
@@ -141,7 +144,7 @@ class Finder:
             return np.empty((n, 0, count)), np.empty((2 * n, 0, count)), np.ones(count, bool)
         candidates, doubt = chains(cells.parameters, self.bounds(cells), count)
         own = self._switches.holds(sides, cells.parameters, candidates, tol.CANDIDATE_SLACK)
-        candidates[:, ~own] = np.nan
+        np.copyto(candidates, np.nan, where=~own)
         return candidates, self._converge(cells, candidates), doubt
 
     def _roots(self, cells: Sample, points: np.ndarray, sides: Sides, held: int = 0) -> np.ndarray:
@@ -164,7 +167,7 @@ class Finder:
         if self.has_family:
             reach = tol.ERROR_MARGIN * abs(error[self._infected])
             unwanted |= (states[self._infected] <= reach).all(0)
-        found[:, unwanted] = np.nan
+        np.copyto(found, np.nan, where=unwanted)
         return found
 
     def _unconfirmed(self, cells: Sample, candidates: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -173,6 +176,8 @@ class Finder:
         left = np.isfinite(candidates).all(0)
         for point in found[: len(self.rhs)].swapaxes(0, 1):
             left &= ~(abs(candidates - point[:, None]).sum(0) <= reach)
+        if not left.any():
+            return np.zeros(len(cells.size), bool)
         which, cell = np.nonzero(left)
         points, some = candidates[:, which, cell], cells.take(cell)
         defined = np.isfinite(sum(Evaluator(self.rhs)(some.parameters, points)))
@@ -232,12 +237,13 @@ class Finder:
 
     def _lift(self, parameters: list[Any], reduced: np.ndarray) -> np.ndarray:
         states = stack(self.reduction.lift(parameters, reduced), reduced.shape[1:])
-        states[:, np.isnan(reduced).any(0)] = np.nan
-        low = bounds_of(self.reduction.full, parameters, self._epidemic)[0]
-        rounding = tol.CANCELLED * np.nansum(abs(states), 0)
-        for i in set(self.reduction.laws) - set(self.reduction.counters):
+        np.copyto(states, np.nan, where=np.isnan(reduced).any(0))
+        if dependent := set(self.reduction.laws) - set(self.reduction.counters):
+            low = bounds_of(self.reduction.full, parameters, self._epidemic)[0]
             # A difference of totals rounds to either side of its bound.
-            states[i] = np.where(states[i] <= low[i] + rounding, low[i], states[i])
+            rounding = tol.CANCELLED * abs(reduced).sum(0)
+            for i in dependent:
+                np.copyto(states[i], low[i], where=states[i] <= low[i] + rounding)
         return states
 
     def _describe(self, cells: Sample, found: np.ndarray, complete: np.ndarray) -> Equilibria:
@@ -246,14 +252,17 @@ class Finder:
         keys = [
             i for i in (*full.infected, *range(len(states))) if i not in self.reduction.counters
         ]
-        order = np.lexsort(states[list(dict.fromkeys(keys))[::-1] or [0]], axis=0)[None]
-        found, states = np.take_along_axis(found, order, 1), np.take_along_axis(states, order, 1)
-        exists = np.isfinite(found[0])
-        leading = np.full(exists.shape, np.nan + 0j)
-        stable, unknown = np.zeros((2, *exists.shape), bool)
-        some = cells.take(np.nonzero(exists)[1])
-        judged = self._stability(some, *np.split(found[:, exists], 2))
-        leading[exists], stable[exists], unknown[exists] = judged
+        width, count = found.shape[1:]
+        if width > 1:
+            order = np.lexsort(states[list(dict.fromkeys(keys))[::-1] or [0]], axis=0)
+            found, states = (
+                flat_take(x, order * count + np.arange(count)) for x in (found, states)
+            )
+        exists = np.flatnonzero(np.isfinite(found[0]))
+        leading = np.full((width, count), np.nan + 0j)
+        stable, unknown = np.zeros((2, width, count), bool)
+        judged = self._stability(cells.take(exists % count), *np.split(flat_take(found, exists), 2))
+        leading.ravel()[exists], stable.ravel()[exists], unknown.ravel()[exists] = judged
         on_jump = unknown.any(0) | self._slides(cells)
         return Equilibria(found[:n], states, leading, stable, complete, on_jump)
 
@@ -272,6 +281,8 @@ def _disease_free(reduction: ReducedSystem) -> DiseaseFree:
 
 def _distinct(found: np.ndarray, size: np.ndarray, most: int) -> np.ndarray:
     """One of each set of points that agree within their errors: the one with the most zeros."""
+    if found.shape[1] == 1:
+        return found
     n, cells = len(found) // 2, np.arange(found.shape[2])
     points = found[:n]
     error = np.fmin(abs(found[n:]), tol.FOLD_ERROR * size)
@@ -279,8 +290,8 @@ def _distinct(found: np.ndarray, size: np.ndarray, most: int) -> np.ndarray:
     merit = np.where(np.isfinite(points[0]), 1 + (points == 0).sum(0), 0)
     chosen: list[np.ndarray] = []
     while merit.any() and len(chosen) < most:
-        best = merit.argmax(0)
-        one = np.where(merit[best, cells] > 0, found[:, best, cells], np.nan)
-        merit[(abs(points - one[:n, None]) <= reach + reach[:, None, best, cells]).all(0)] = 0
+        best = merit.argmax(0) * len(cells) + cells
+        one = np.where(merit.take(best) > 0, flat_take(found, best), np.nan)
+        merit *= ~(abs(points - one[:n, None]) <= reach + flat_take(reach, best)[:, None]).all(0)
         chosen.append(one)
     return np.stack(chosen, 1) if chosen else np.full((2 * n, 1, len(cells)), np.nan)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,8 @@ class Sample(NamedTuple):
     bounded: np.ndarray  # whether each of the model's proved bounds applies
     stop: np.ndarray
 
-    def take(self, index: Any) -> Sample:
-        arrays = (x[..., index] for x in (self.initial, self.rest, self.size, self.bounded))
+    def take(self, index: np.ndarray) -> Sample:
+        arrays = (x.take(index, -1) for x in (self.initial, self.rest, self.size, self.bounded))
         return Sample(at_cells(self.parameters, index), *arrays, self.stop)  # type: ignore[call-arg]
 
 

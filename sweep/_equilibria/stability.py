@@ -42,7 +42,9 @@ class Stability:
         leading = whole.leading(cells.parameters, points)
         if family:
             # Along the family nothing grows or shrinks, so only the infection counts.
-            leading[free] = infection.leading(at_cells(cells.parameters, free), points[:, free])
+            leading[free] = infection.leading(
+                at_cells(cells.parameters, free), points.compress(free, 1)
+            )
         # At a fold the sign changes within the point's own error.
         if len(vague := np.flatnonzero((abs(error) > tol.VAGUE_POINT * abs(points)).any(0))):
             parameters, shift = at_cells(cells.parameters, vague), 2 * error[:, vague]

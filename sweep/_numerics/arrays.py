@@ -1,5 +1,6 @@
 """Values by cell. Cells lie along the last axis, and a value that all cells share is kept once."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,3 +28,8 @@ def stack(rows: Sequence[Any], shape: int | tuple[int, ...], dtype: Any = float)
 def best(values: np.ndarray, merit: np.ndarray) -> np.ndarray:
     """Each cell's value of greatest merit."""
     return np.take_along_axis(values, merit.argmax(0)[None], 0)[0]
+
+
+def flat_take(table: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """These positions of each row, flattened. It is much faster than an index for each axis."""
+    return table.reshape(len(table), math.prod(table.shape[1:])).take(positions, 1)

@@ -28,7 +28,7 @@ from sweep._model.expression import Evaluator
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._numerics import linear
-from sweep._numerics.arrays import at_cells
+from sweep._numerics.arrays import at_cells, flat_take
 from sweep._numerics.certificate import Certificate
 from sweep._numerics.tolerances import equilibria as tol
 
@@ -74,16 +74,20 @@ class Newton:
         `starts` is by state, start and cell, and those that are NaN cost nothing. For the first
         `held` steps the deflated states stay put, and the others adapt to them.
         """
-        n, tried = self._n, np.isfinite(starts).all(0)
-        results = np.full((2 * n, *tried.shape), np.nan)
-        if len(cells := np.nonzero(tried)[1]):
+        n, tried = self._n, np.flatnonzero(np.isfinite(starts).all(0))
+        results = np.full((2 * n, *starts.shape[1:]), np.nan)
+        if len(tried):
+            cells = tried % starts.shape[2]
             shared = at_cells((*self._constants(parameters), *limits[0], *limits[1]), cells)
-            found = self._run([*starts[:, tried], *shared], len(cells), 2 * n + 1, held, stop)
+            found = self._run(
+                [*flat_take(starts, tried), *shared], len(cells), 2 * n + 1, held, stop
+            )
             if len(unsure := np.flatnonzero(found[-1] == 0)):
                 values = at_cells(parameters, cells[unsure])
                 holds = self._certificate(values, found[:n, unsure], found[n:-1, unsure])
                 found[:, unsure[~holds]] = np.nan
-            results[:, tried] = found[:-1]
+            for row, values in zip(results, found, strict=False):
+                row.ravel()[tried] = values
         return results
 
     def follow(
