@@ -24,13 +24,15 @@ from sweep._kernel.memory import Array, Block, Variable, lookup
 from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
 from sweep._model.calculus import jacobian
-from sweep._model.expression import Evaluator
+from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._numerics import linear
 from sweep._numerics.arrays import at_cells, flat_take
 from sweep._numerics.certificate import Certificate
 from sweep._numerics.tolerances import equilibria as tol
+from sweep._structure.faces import stays_positive
+from sweep._structure.poles import denominators, saturating_states
 
 _MAX_STEPS, _MAX_FLOW_STEPS = 60, 600
 _MAX_BLOCKED = 20  # steps that push against a limit
@@ -52,12 +54,13 @@ class Newton:
         self._rhs, self._options, self._n = system.rhs, options, len(system.states)
         self.entries = [x for row in jacobian(system.rhs, system.variables) for x in row]
         functions = {"balance": [*system.rhs, *gross(system.rhs)], "jacobian": self.entries}
-        source = write_source(
-            system, functions | ({"rhs": list(system.rhs)} if options.follow_flow else {})
-        )
+        kept = signs_kept(system.rhs) if options.follow_flow else []
+        if options.follow_flow:
+            functions |= {"rhs": list(system.rhs), "signs_kept": kept}
+        source = write_source(system, functions)
         self._constants = Evaluator(source.constants)
         self._width = lanes_per_vector("float64") * (1 + (self._n <= 8 and not options.follow_flow))
-        plan = self._n, tuple(options), layout_of(source)
+        plan = self._n, tuple(options), layout_of(source), len(kept)
         arguments = [("float64", 1), ("int64", 1), ("float64", 2), ("float64", 2)]
         self._kernel = compile_kernel(iterate, plan, source.text, arguments, self._width)
 
@@ -108,6 +111,15 @@ class Newton:
         return Certificate(self._rhs)
 
 
+def signs_kept(rhs: Sequence[Expr]) -> list[Expr]:
+    """What no orbit changes the sign of, although a long step could do so unnoticed.
+
+    A term such as S/(k + S) is flat on both sides of its narrow range, and so looks linear.
+    """
+    positive = (state(i) for i in saturating_states(rhs) if stays_positive(rhs[i], [i]))
+    return [*denominators(rhs), *positive]
+
+
 def two_steps(
     matrix: np.ndarray, residual: np.ndarray, residual_after: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -126,7 +138,8 @@ def iterate(
     plan: tuple, model: Any, setting: Array, stop: Array, inputs: Array, results: Array
 ) -> None:
     n, options, equations = plan[0], Options(*plan[1]), Equations(model, plan[2])
-    steps = (_FlowSteps if options.follow_flow else _FullSteps)(n, options, equations, setting[0])
+    shared = n, options, equations, setting[0]
+    steps = _FlowSteps(plan[3], *shared) if options.follow_flow else _FullSteps(*shared)
     x, balance = steps.x, steps.balance
     for first in span(0, inputs.shape[1], current().width):
         unpack(inputs, [x, equations.constants, *steps.limits], first)
@@ -170,6 +183,10 @@ class _FlowSteps(_Steps):
 
     most = _MAX_FLOW_STEPS
 
+    def __init__(self, kept: int, *shared: Any) -> None:
+        super().__init__(*shared)
+        self.before, self.after = Block(kept), Block(kept)
+
     def begin(self) -> None:
         self.size, self.shift = Variable(self.total(self.x)), Variable(real(0))
         self.found = Variable(real(0) > 0.0)
@@ -202,6 +219,11 @@ class _FlowSteps(_Steps):
         for i in rows(n):
             allowed = tol.FLOW_STEP_ERROR * (abs(x[i]) + abs(move[i])) + tol.FLOW_STEP_FLOOR * size
             sound.value &= abs(second[i]) <= allowed
+        if self.before.rows:
+            self.equations.evaluate("signs_kept", x, self.before)
+            self.equations.evaluate("signs_kept", trial, self.after)
+            for k in rows(self.before.rows):
+                sound.value &= ~(self.before[k] * self.after[k] < 0.0)
         copy(x, trial, sound.value & going.value)
         shift.value = shift.value * where(sound.value, 1.0 / self.setting, 4.0)
 

@@ -11,6 +11,7 @@ from sweep._model.calculus import jacobian
 from sweep._model.expression import ZERO, Evaluator
 from sweep._model.rounding import gross
 from sweep._model.system import System
+from sweep._numerics.newton import signs_kept
 from sweep._numerics.tolerances import equilibria as tol
 
 _MAX_STEPS = 600
@@ -22,6 +23,7 @@ class OneCell:
         self._filled = [k for k, x in enumerate(self.entries) if x is not ZERO]
         self._jacobian = Evaluator(self.entries[k] for k in self._filled)
         self._rates, self._gross = Evaluator(system.rhs), Evaluator(gross(system.rhs))
+        self._signs_kept = Evaluator(signs_kept(system.rhs))
         self._linear = not any(x.states for x in self._jacobian.roots)
 
     def follow(
@@ -53,6 +55,8 @@ class OneCell:
             allowed = tol.FLOW_STEP_ERROR * (abs(x) + abs(move)) + tol.FLOW_STEP_FLOOR * size
             # With a pivot below 0 the step would go towards an unstable root.
             sound = (abs(second) <= allowed).all() and shifted.least_pivot > 0
+            before, after = (np.array(self._signs_kept(values, point)) for point in (x, trial))
+            sound = sound and not (before * after < 0).any()
             x, shift = (trial, shift / growth) if sound else (x, 4 * shift)
         return np.full(len(x), np.nan)
 
