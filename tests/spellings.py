@@ -40,7 +40,7 @@ def respelled(model, rng):
     Each equation is as typed, multiplied out, factored, or over a common denominator.
     """
     names = [*model.states, *model.parameters, *model.definitions]
-    symbols = {x: sympy.Symbol(x) for x in names}
+    symbols = {x: sympy.Symbol(x) for x in names} | {"min": sympy.Function("min")}
     share = rng.choice([0, 0.5, 1])
     numbers = {x: f"({value!r})" for x, value in model.parameters.items() if x not in KEPT}
     numbers = {x: value for x, value in numbers.items() if rng.random() < share}

@@ -31,6 +31,7 @@ class RestPoint:
             matrices = linear.square(self._jacobian(parameters, rest), rest.shape[1])
             rest[:, moved | _spirals_out(matrices)] = np.nan
         rest[:, rest.min(0) < -tol.NEGATIVE * abs(rest).sum(0)] = np.nan
+        rest[:, rest.max(0) > tol.RUNAWAY] = np.nan
         return rest
 
 

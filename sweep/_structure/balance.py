@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sweep._model.expression import bit_set, members, state
 from sweep._model.system import System
 from sweep._structure.graph import reachable
-from sweep._structure.rates import Rates, Shape, Term, coefficient, rounded, unswung
+from sweep._structure.rates import Rates, Shape, Term, coefficient, unswung
 from sweep._structure.terms import Monomial, Terms, plus, summands
 
 # Two rates balance if they agree to this share. It allows for typed numbers that were rounded,
@@ -158,5 +158,5 @@ def _related(loss: Terms, gain: Terms) -> bool:
     if any(x in atoms for monomial in gain for x, _ in monomial):
         return True
     return () in loss and (
-        () in gain or (loss[()] != 1 and rounded(loss[()]) in map(rounded, gain.values()))
+        () in gain or any(1 != x <= loss[()] * (1 + BALANCE) for x in gain.values())
     )

@@ -129,11 +129,12 @@ class _Isolation:
         # iota*(1 - I) has the same proportions as the incidence, beta*I - beta*I*I.
         for gain in [x for x in terms if x.sign > 0][:_MOST_GAINS]:
             for loss in (x for x in terms if x.sign < 0):
-                taken, share = (
-                    over(loss.shape.factors, gain.shape.factors),
-                    over(loss.rate, gain.rate),
-                )
-                if [k for x, k in taken if x.states & self._infected] == [1]:
+                taken = over(loss.shape.factors, gain.shape.factors)
+                share = over(loss.rate, gain.rate)
+                others = [
+                    (x, k) for x, k in taken if x.op != "state" or x.value not in self._totals
+                ]
+                if len(others) == 1 and others[0][0].states & self._infected and others[0][1] == 1:
                     for x in inflows:
                         size = rounded(x.weight * loss.weight / gain.weight)
                         yield times(x.shape.factors, taken), times(x.rate, share), size

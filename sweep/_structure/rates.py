@@ -274,10 +274,14 @@ def unswung(terms: Sequence[Term]) -> Iterator[Term]:
 
 
 def _vanishes(factors: Monomial, approach: Approach) -> bool:
-    moving = ((x, power) for x, power in factors if approach.moves(x))
-    return any(
-        approach.vanishes(x if power > 0 else 1 / x) if x.args else power > 0 for x, power in moving
-    )
+    for x, power in factors:
+        if not approach.moves(x):
+            continue
+        # min(I, beds - H) does, as the beds that are left are not meant to be negative.
+        parts = [1 / x] if power < 0 else x.args if x.op == "min" else [x]
+        if any(map(approach.vanishes, parts)) if x.args else power > 0:
+            return True
+    return False
 
 
 def _without_choices(roots: Sequence[Expr]) -> list[Expr]:

@@ -29,12 +29,13 @@ from sweep._model.expression import (
 from sweep._model.system import System
 from sweep._numerics.arrays import some, stack
 from sweep._numerics.linear import eigenvalues
+from sweep._numerics.tolerances import threshold as tol
 from sweep._threshold.harmonics import averaged_r0, fraction_kernel, sinusoidal_r0
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
 
-_PROBES = (0.1372, 0.6931, 37.8317)  # periods at which a sinusoid is checked
+_PROBES = (0.1372, 0.6931, 37.8317)  # times, in periods, at which a sinusoid is checked
 _SAMPLES = 16  # for the averaged rates that shooting starts from
-_RTOL, _ITERATIONS = 1e-10, 60
+_RTOL, _ITERATIONS = tol.SHOOTING, 60
 _PATIENCE = 8  # a period may take the steps of this many
 
 
@@ -88,7 +89,7 @@ class Floquet:
                 continue
             mean, cosine = (start + half) / 2, (start - half) / 2
             sine = quarter - mean
-            noise = 1e-11 * (abs(mean) + abs(cosine) + abs(sine))
+            noise = tol.SINUSOID * (abs(mean) + abs(cosine) + abs(sine))
             for phase, value in zip(_PROBES, probes, strict=True):
                 wave = cosine * math.cos(math.tau * phase) + sine * math.sin(math.tau * phase)
                 sinusoidal = sinusoidal & (abs(mean + wave - value) <= noise)
@@ -154,7 +155,10 @@ class Floquet:
         r0, usable = np.full(count, np.nan), np.isfinite(guess)
         if len(index := np.flatnonzero(~usable & np.isfinite(mean).all(0))):
             unaided = growth(index, np.zeros(len(index)))
-            r0[index[abs(unaided) < 1e-12]], usable[index] = np.inf, unaided <= -1e-12
+            r0[index[abs(unaided) < tol.NO_GROWTH]], usable[index] = (
+                np.inf,
+                unaided <= -tol.NO_GROWTH,
+            )
         index = np.flatnonzero(usable)
         r0[index] = _neutral(
             growth, index, np.where((guess > 0) & (guess < np.inf), guess, 1.0)[index]
@@ -177,10 +181,14 @@ def _neutral(growth: Any, index: np.ndarray, guess: np.ndarray) -> np.ndarray:
         low, high = np.where(value < 0, u, low), np.where(value < 0, high, u)
         slope, downhill = (value - last) / (u - last_u), np.where(value < 0, 1.0, -1.0)
         move = np.where(slope > 0, np.clip(-value / slope, -2, 2), 2 * downhill)
-        move = np.where(np.isnan(last), 1e-2 * downhill, move)
-        done = (abs(move) < 1e-7) | (high - low < 1e-9)
+        move = np.where(np.isnan(last), tol.FIRST_SHOT * downhill, move)
+        done = (abs(move) < tol.LAST_SHOT) | (high - low < tol.NARROW_BRACKET)
         ahead = np.where((u + move >= low) & (u + move <= high), u + move, (low + high) / 2)
-        barren = (high == np.inf) & (u + np.log(guess[active]) > 25) & ~(slope > 1e-9)
+        barren = (
+            (high == np.inf)
+            & (u + np.log(guess[active]) > tol.BARREN)
+            & ~(slope > tol.BARREN_SLOPE)
+        )
         r0[active[done]], r0[active[barren]] = np.exp(-ahead[done]), 0.0
         going = ~done & ~barren & ~np.isnan(value)
         active, u, last_u, last, low, high = (
@@ -190,7 +198,7 @@ def _neutral(growth: Any, index: np.ndarray, guess: np.ndarray) -> np.ndarray:
 
 
 def _keeps_waves(node: Expr) -> bool:
-    """Whether it can make no pulse so brief that a few samples would miss it."""
+    """Whether it keeps sinusoids smooth. Others can make a pulse that a few samples would miss."""
     if not node.timed or node.op in ("time", "add", "sub", "neg", "mul", "sin", "cos"):
         return True
     last = node.args[-1]

@@ -75,17 +75,20 @@ class Shares:
         """The state when the size has gone far, the same when it has gone further still, and the
         cells in which the population does go on like that. `rest` is what the plain search found.
         """
-        start, ends = self._original.start(initial), self.ends(initial, rest)
+        ends = self.ends(initial, rest)
         # Under forcing the shares are followed through time, which is done at the given size.
-        far = 1.0 if self._seasonal else tol.FAR_SIZE
-        for group, end in zip(self.groups, ends, strict=True):
-            for i in group:
-                start[i] = np.where(end == 0, rest[i], start[i] * far ** end.astype(float))
-        states = self.search(parameters, start)
+        far: Any = 1.0 if self._seasonal else tol.FAR_SIZE
+        step: Any = tol.FURTHER
+        states = self._at_size(parameters, initial, rest, [far] * len(ends))
+        lost = np.isnan(sum(states[i] for i in self._original.free))
+        if not self._seasonal and lost.any():
+            # A state that stays small, as when doses are limited, was lost beside the total.
+            far, step = np.where(lost, tol.LESS_FAR, far), np.where(lost, tol.LESS_FURTHER, step)
+            states = self._at_size(parameters, initial, rest, [far] * len(ends))
         # By a different factor for each group, which shows if their relative sizes matter.
-        steps = [(tol.FURTHER * (1 + k)) ** x.astype(float) for k, x in enumerate(ends)]
-        further = self._scaled(states, steps)
-        back = [(far if far > 1 else tol.FURTHER) ** -x.astype(float) for x in ends]
+        sizes = [far * step * (1 + k) for k in range(len(ends))]
+        further = self._at_size(parameters, initial, rest, sizes)
+        back = [(tol.FURTHER if self._seasonal else far) ** -x.astype(float) for x in ends]
         growth = Evaluator(self._growth)
         near, here, beyond = (
             growth(parameters, x) for x in (self._scaled(states, back), states, further)
@@ -97,6 +100,17 @@ class Shares:
             onward = (b * end > 0) & (not self._seasonal)
             steady, moving = steady & _same(b, c) & (onward | _same(a, b)), moving | onward
         return states, further, steady & moving
+
+    def _at_size(
+        self, parameters: list[np.ndarray], initial: list[Any], rest: list[Any], factors: list[Any]
+    ) -> list[Any]:
+        """The shares when each group has grown, or shrunk, by its factor."""
+        start = self._original.start(initial)
+        for group, end, factor in zip(self.groups, self.ends(initial, rest), factors, strict=True):
+            for i in group:
+                scaled = np.where(end > 0, start[i] * factor, start[i] / factor)
+                start[i] = np.where(end == 0, rest[i], scaled)
+        return self.search(parameters, start)
 
     def _scaled(self, states: list[Any], factors: list[np.ndarray]) -> list[Any]:
         scaled = list(states)

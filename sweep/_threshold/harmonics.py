@@ -20,11 +20,11 @@ from sweep._kernel.lanes import Lanes, clip, finite, lanes, maximum, real, where
 from sweep._kernel.linear import factor_shifted
 from sweep._kernel.memory import Array, Block, Variable
 from sweep._kernel.trace import FLOAT64, current
+from sweep._numerics.tolerances import threshold as tol
 from sweep._threshold.next_generation import offspring_radius
 
 _DEPTHS = (12, 40)  # harmonics that are kept, at the first try and the second
 _ITERATIONS = 30
-_TOLERANCE = 1e-8  # of the change in R0 when the two highest harmonics are dropped
 
 
 def sinusoidal_r0(m: int, r: int, frequency: Any, *parts: Sequence[Any]) -> np.ndarray:
@@ -101,16 +101,21 @@ def continued_fraction(
             radius = offspring_radius(parts[0].part(0, r * m), transitions, [(m, r)], shift) - shift
             excess = s.value * radius - 1.0
             # A flat residual would magnify rounding.
-            sound = (abs(excess) < _TOLERANCE * abs(slope.value)) & (abs(slope.value) > 1e-5)
+            sound = (abs(excess) < tol.HARMONICS * abs(slope.value)) & (
+                abs(slope.value) > tol.LEAST_SLOPE
+            )
             r0.update(neutral.value & sound, 1.0 / s.value)
             r0.update(opening, where((radius == 0.0) | (radius == math.inf), radius, math.nan))
 
             secant = s.value * (excess - last_excess.value) / (s.value - last_s.value)
             slope.update(searching.value, secant)
-            move = where(passes.value == 1, 1e-4, clip(-excess / slope.value, -0.05, 0.05))
+            move = clip(-excess / slope.value, -tol.LARGEST_SECANT_STEP, tol.LARGEST_SECANT_STEP)
+            move = where(passes.value == 1, tol.FIRST_SECANT_STEP, move)
             last_s.value, last_excess.value = s.value, excess
             s.update(searching.value, where(opening, 1.0 / radius, s.value * (1.0 + move)))
-            checking.value = searching.value & (abs(move) < 0.1 * _TOLERANCE) & (passes.value > 1)
+            checking.value = (
+                searching.value & (abs(move) < 0.1 * tol.HARMONICS) & (passes.value > 1)
+            )
             searching.value &= ~checking.value & finite(s.value) & (s.value > 0.0)
             passes.value += 1
         results.store(0, first, value=r0.value)
@@ -159,7 +164,7 @@ def _is_neutral(m: int, r: int, mean: Block, transitions: Block, s: Lanes) -> La
         copy(matrix, transitions)
         for i in rows(r * m):
             matrix[i] += s * mean[i]
-        least = factor_shifted(matrix, m, size.value * side.to(FLOAT64) * _TOLERANCE)
+        least = factor_shifted(matrix, m, size.value * side.to(FLOAT64) * tol.HARMONICS)
         neutral.value &= (least > 0.0) ^ (side < 0)
     return neutral.value
 

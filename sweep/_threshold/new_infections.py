@@ -13,7 +13,8 @@ from sweep._model.expression import Evaluator, Expr, members, total
 from sweep._model.printing import in_users_words
 from sweep._model.system import System
 from sweep._numerics.tolerances.threshold import EXCESS, FEW_INFECTED
-from sweep._structure.flows import Doubt, Flows, flows_of
+from sweep._structure.flows import Flows, flows_of
+from sweep._structure.gains import Doubt
 from sweep._structure.hosts import hosts_of
 from sweep._structure.rates import Term
 

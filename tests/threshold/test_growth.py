@@ -52,6 +52,21 @@ def test_r0_is_the_limit_as_the_size_goes_on_changing(model, births, deaths):
     assert r0_of(model) == (pytest.approx(expected, rel=1e-9), "")
 
 
+def test_a_fixed_supply_of_doses_is_outgrown():
+    doses = typed(
+        "S = w*N + k*R - m*S - p*S/(1 + S) - b*S*I/N; I = b*S*I/N - g*I;"
+        "R = p*S/(1 + S) - (k + m)*R",
+        definitions=N,
+    )
+    assert r0_of(doses) == (pytest.approx(b / g, rel=1e-8), "")
+
+
+def test_growth_up_to_the_largest_number_is_no_rest_point():
+    births = np.random.default_rng(0).uniform(0.03, 3, 300)
+    r0 = in_cells(sirv(), w=births, p=[0])
+    assert_allclose(r0, b / (g + m), rtol=1e-10)
+
+
 def groups(force, other_force):
     equations = (
         f"S = w*(S + I) - m*S - S*({force}); I = S*({force}) - g*I;"

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from cases import HEAD_COUNTS, model
+from spellings import r0_of
 
 import sweep
 from sweep._threshold.report import describe
@@ -21,6 +22,9 @@ def check(source, expected, **grid):
     values, warnings = r0(source, **grid)
     np.testing.assert_allclose(values, expected, rtol=1e-11)
     assert not warnings
+    # `sweep show` works out its one cell without kernels.
+    alone, _ = r0_of(sweep.load_model(source), **{x: np.ravel(grid[x])[0] for x in grid})
+    np.testing.assert_allclose(alone, values[0], rtol=1e-11)
 
 
 def sir(incidence, **parameters):

@@ -100,6 +100,10 @@ MODELS = {
               "H = w*I*(1 - H/p) - s*H; R = g*I + s*H", "I H", {"S": 0.85, "H": 0.05}),
         b * (1 + k * w / s) / (g + w),
     ),
+    "the beds that are left": (
+        typed("S = -b*S*I; I = b*S*I - g*I - w*min(I, p - H); H = w*min(I, p - H) - s*H", "I H"),
+        b / (g + w),
+    ),
     "relapse": (
         typed("S = m - m*S - b*S*I; I = b*S*I + w*L - (g + m)*I; L = g*I - (w + m)*L", "I L"),
         b / (g + m - g * w / (w + m)),

@@ -28,6 +28,9 @@ FLOW_STEP_FLOOR = 1e-9
 SAME_REST_POINT = 1e-7
 # A rest point is negative if a state is below 0 by this share of the total.
 NEGATIVE = 1e-9
+# A state this large has grown without limit. Its rate may pass for rounding all the same, once the
+# gross size of a product of up to four such states overflows.
+RUNAWAY = 1e75
 # An eigenvalue is complex if its imaginary part is this share of the largest eigenvalue. Rounding
 # splits a repeated real one by about the square root of an ulp.
 COMPLEX = 1e-6

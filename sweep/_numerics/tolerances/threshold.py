@@ -28,6 +28,27 @@ SQUARING_SETTLED = 1e-13
 FORMULA_AGREES, FORMULA_ZERO = 1e-8, 1e-12
 
 # A population that grows or dies out is looked at when its size has changed by this factor, where
-# a constant inflow, or crowding, is lost in rounding; and again after a further factor. They are
-# powers of 2, so that scaling rounds nothing.
+# a constant inflow, or crowding, is lost in rounding; and again after a further factor.
 FAR_SIZE, FURTHER = 2.0**100, 2.0**20
+# The factors for a second try, at which a state that did not grow is still more than rounding.
+LESS_FAR, LESS_FURTHER = 2.0**36, 4.0
+
+# R0 under periodic forcing
+
+# A rate is a mean and one sinusoid if that predicts it to this share, at phases far apart.
+SINUSOID = 1e-11
+# The continued fraction has converged if dropping its two highest harmonics changes R0 by less.
+HARMONICS = 1e-8
+# Where its residual changes with 1/R0 by less than this, rounding would be magnified too much.
+LEAST_SLOPE = 1e-5
+# The secant method's first change in 1/R0, and its largest, as shares of it.
+FIRST_SECANT_STEP, LARGEST_SECANT_STEP = 1e-4, 0.05
+# The relative tolerance of the integration over a period, a hundredth of what R0 is wanted to.
+SHOOTING = 1e-10
+# The infected neither grow nor shrink if the logarithm of their growth in a period is below this.
+NO_GROWTH = 1e-12
+# Shooting first changes log R0 by this. It ends once a step is below the second, as the error then
+# left is about its square, or once the bracket is narrower than the third.
+FIRST_SHOT, LAST_SHOT, NARROW_BRACKET = 1e-2, 1e-7, 1e-9
+# R0 is 0 if raising F by a factor of e to this power still raises growth by no more than the slope.
+BARREN, BARREN_SLOPE = 25, 1e-9
