@@ -12,7 +12,7 @@ from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.tolerances import attractors as tolerance
 
 
-class Recorder:
+class LimitSetRecorder:
     """`index` always says which starts are meant."""
 
     def __init__(self, model: OrbitModel, parameters: list, count: int) -> None:

@@ -31,7 +31,7 @@ class LimitSets:
     """Where each start ends up. A number that does not apply is NaN. `kind` is one of:
 
     REST: a stable rest point. `branch` says which, or is -1 if it was not among those given.
-        A forced model has this fate if the forcing does not move the state that it settles to.
+        A forced model has this kind if the forcing does not move the state that it settles to.
     CYCLE, CHAOS: a stable periodic orbit, or a chaotic attractor.
     DISEASE_FREE: the infection dies out, other than at a given rest point: on a closed
         epidemic's line of rest points, or in a forced or cycling population.

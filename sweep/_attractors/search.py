@@ -12,7 +12,7 @@ from sweep._attractors import cycles, escapes
 from sweep._attractors import results as kinds
 from sweep._attractors.chaos import BLOCK, Evidence
 from sweep._attractors.model import OrbitModel
-from sweep._attractors.recorder import Recorder
+from sweep._attractors.recorder import LimitSetRecorder
 from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import LimitSets, RestPoints
 from sweep._attractors.tracks import Tracks
@@ -63,7 +63,7 @@ class _Search:
         self._forced, self._epidemic = model.system.timed, bool(model.system.infected)
         self._logged, self._n = model.coordinates.logged, len(starts)
         self._traps = Traps(rest_points, starts, self._logged)
-        self.recorder = Recorder(model, parameters, starts.shape[1])
+        self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
         # The coordinates whose peaks may serve as returns, best first.
         self._sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
         # Any direction will do that no symmetry of a model singles out.

@@ -12,7 +12,7 @@ from sweep._attractors.results import SAMPLES
 from sweep._bifurcation import reasons
 from sweep._bifurcation.regime import classifier_of
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
-from sweep._bifurcation.verdict import Verdict
+from sweep._bifurcation.verdict import Classification
 from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._equilibria.results import padded
 from sweep._flow.forcing import repeats
@@ -153,7 +153,7 @@ class BifurcateJob:
         return index[~equilibria.complete & (singular.any(0) | crowded)]
 
     def _store_attractors(
-        self, verdict: Verdict, index: np.ndarray, arrays: dict[str, np.ndarray]
+        self, verdict: Classification, index: np.ndarray, arrays: dict[str, np.ndarray]
     ) -> None:
         ends = verdict.attractors
         columns = {"period": ends.period, "lyapunov": ends.lyapunov}

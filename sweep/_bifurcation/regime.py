@@ -21,7 +21,7 @@ from sweep._bifurcation.variables import (
     MULTISTABLE,
     UNRESOLVED,
 )
-from sweep._bifurcation.verdict import AtRest, Reached, Verdict, judge
+from sweep._bifurcation.verdict import AtRest, Reached, Classification, judge
 from sweep._equilibria.finder import Finder
 from sweep._equilibria.reduced import ReducedModel
 from sweep._equilibria.region import bounds_of
@@ -60,7 +60,7 @@ class Classifier:
         if self._model.rhs and (self._forced or not skipped):
             self._orbits.prepare()
 
-    def __call__(self, cells: Sample, most: int) -> Verdict:
+    def __call__(self, cells: Sample, most: int) -> Classification:
         """A cell with `most` equilibria has too many, and its regime means nothing."""
         if self._forced and self.finder.rhs:
             return self._judge(cells, None, *self._follow_forced(cells))
@@ -84,7 +84,7 @@ class Classifier:
         sliding = equilibria.on_jump & (regime != MULTISTABLE)
         regime[sliding], reason[sliding] = UNRESOLVED, reasons.ON_JUMP
         listed = None if self._forced else equilibria
-        return Verdict(regime, status, reason, listed, index[part.moving], part.attractors)
+        return Classification(regime, status, reason, listed, index[part.moving], part.attractors)
 
     def _at_rest(self, equilibria: Equilibria) -> AtRest:
         names = self._population.at_rest(equilibria.states)
@@ -178,7 +178,7 @@ class Classifier:
 
     def _judge(
         self, cells: Sample, equilibria: Equilibria | None, cell: np.ndarray, ends: LimitSets
-    ) -> Verdict:
+    ) -> Classification:
         blind = not self._system.infected and len(cell) > 0 and not self._orbits.coordinates.jumps
         reached = Reached(cell, ends, self._out_of_bounds(cells, cell, ends), blind)
         rest = self._at_rest(equilibria) if equilibria else None

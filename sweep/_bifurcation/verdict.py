@@ -22,7 +22,7 @@ from sweep._job import NEGATIVE, NONFINITE, OK
 
 
 @dataclass
-class Verdict:
+class Classification:
     regime: np.ndarray
     status: np.ndarray
     reason: np.ndarray  # for which a cell is unresolved
@@ -50,7 +50,9 @@ class Reached(NamedTuple):
     blind: bool  # whether our own starts were scattered with nothing to go by
 
 
-def judge(population: Population, count: int, rest: AtRest | None, reached: Reached) -> Verdict:
+def judge(
+    population: Population, count: int, rest: AtRest | None, reached: Reached
+) -> Classification:
     """For `count` cells, each with a start. Without `rest` the model is forced."""
     cell, ends, regimes = reached.cell, reached.ends, _regimes(population, reached.ends)
     attractor = (regimes != UNRESOLVED) & ~reached.outside
@@ -79,7 +81,7 @@ def judge(population: Population, count: int, rest: AtRest | None, reached: Reac
     moves = np.flatnonzero(new & ((rest is None) | np.isin(regimes, (PERIODIC, CHAOTIC))))
     moving, first = np.unique(cell[moves], return_index=True)
     equilibria = rest.equilibria if rest else None
-    return Verdict(regime, status, reason, equilibria, moving, ends.take(moves[first]))
+    return Classification(regime, status, reason, equilibria, moving, ends.take(moves[first]))
 
 
 def _regimes(population: Population, ends: LimitSets) -> np.ndarray:
