@@ -6,8 +6,10 @@ name. `py` and `console` blocks are for code that needs a cluster, a checkout or
 
 import re
 import shlex
+import sys
 from inspect import signature
 from pathlib import Path
+from types import ModuleType
 
 import matplotlib.pyplot as plt
 import pytest
@@ -35,7 +37,9 @@ def run_command(line):
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
-    names = {}
+    module = ModuleType("manual")  # a kernel is imported from the module that defines it
+    monkeypatch.setitem(sys.modules, "manual", module)
+    names = vars(module)
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sweep._benchmark.trials import Bench, Trial
 from sweep._integration.methods import find_method
-from sweep._integration.options import FINEST_RTOL
+from sweep._numerics.tolerances.integration import FINEST_RTOL
 
 STEPPINGS = ("adaptive", "fixed")
 

@@ -11,9 +11,9 @@ from sweep._integration.methods import Method, find_method
 from sweep._integration.observations import Observations
 from sweep._integration.observers.statistics import STATISTICS
 from sweep._model.model import Model
+from sweep._numerics.tolerances.integration import FINEST_RTOL, TIME_ROUNDING
 
 _MAX_STEPS = 1e11
-FINEST_RTOL = {"float64": 1e-16, "float32": 1e-9}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def _horizon(model: Model, t_end: Any, last_times: dict[str, float]) -> float:
         raise InputError("The model has no t_end. Give t_end, the time at which to stop.")
     t_end = positive_number("t_end", t_end)
     for name, last in last_times.items():
-        if last > t_end * (1 + 1e-12):  # the last of np.arange(...) can overshoot by rounding
+        if last > t_end * (1 + TIME_ROUNDING):
             raise InputError(f"t_end is {t_end:g}, but {name} go up to {last:g}. Raise t_end.")
     return max([t_end, *last_times.values()])
 

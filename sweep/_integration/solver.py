@@ -50,17 +50,15 @@ class Solver:
         self._stride = 0.5 if halved else 1.0
         self.system, self.options = system, options
         scored = tuple(options.observed.columns) if options.observed else ()
-        self._shown = shown = tuple(
-            x for x in (*options.outputs, *scored) if x in system.definitions
-        )
+        self._shown = tuple(x for x in (*options.outputs, *scored) if x in system.definitions)
         # The states that these add come last, and are in no result.
-        accurate = with_distances(system, shown)
+        accurate = with_distances(system, self._shown)
         self._integrated = accurate if options.dt else with_timers(accurate, options.outputs)
         added = range(len(system.states), len(self._integrated.states))
         self._added_starts = [Evaluator([self._integrated.initial[i]]) for i in added]
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
         stats = {"final", *options.stats, *(["max"] if "tmax" in options.stats else [])}
-        if options.dt is None and may_stick(accurate):
+        if may_stick(self._integrated):
             stats.add("mean")  # runs that leave a rest value at different times may end alike
         self.stats = tuple(sorted(stats, key=lambda name: (STATISTICS[name].is_time, name)))
         series, observed = options.times is not None, options.observed

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._errors import InputError
+from sweep._numerics.tolerances.integration import TYPED_PRECISION
 
 _MAX_STAGES = 40
 _MAX_ORDER = 10
-_TYPED_PRECISION = 1e-7  # papers print coefficients to about eight digits
 
 _Rows = tuple[tuple[float, ...], ...]
 
@@ -56,17 +56,17 @@ class Tableau:
         self.name = name
         self._b = _vector("b", b)
         stages = len(self._b)
-        if not 0 < stages <= _MAX_STAGES or abs(self._b.sum() - 1) > _TYPED_PRECISION:
+        if not 0 < stages <= _MAX_STAGES or abs(self._b.sum() - 1) > TYPED_PRECISION:
             raise InputError(f"A tableau's b must be 1 to {_MAX_STAGES} weights that sum to 1.")
         self._a = _matrix(a, stages)
         if c is not None:
             nodes = _vector("c", c)
-            if nodes.shape != (stages,) or abs(nodes - self._a.sum(1)).max() > _TYPED_PRECISION:
+            if nodes.shape != (stages,) or abs(nodes - self._a.sum(1)).max() > TYPED_PRECISION:
                 raise InputError("A tableau's c must be the row sums of a. Check both.")
         self._embedded = None if embedded is None else _vector("embedded", embedded)
         if self._embedded is not None:
             fits = len(self._embedded) - stages in (0, 1)
-            if not fits or abs(self._embedded.sum() - 1) > _TYPED_PRECISION:
+            if not fits or abs(self._embedded.sum() - 1) > TYPED_PRECISION:
                 raise InputError("`embedded` must be as long as b, or one longer, and sum to 1.")
         if order is not None and min(order, _MAX_ORDER) != self.order:
             raise InputError(
@@ -94,7 +94,7 @@ class Tableau:
         embedded = np.zeros(stages + 1)
         np.add.at(embedded, np.minimum(np.arange(len(self._embedded)), stages), self._embedded)
         error = extended[stages] - embedded / embedded.sum()
-        if abs(error).max() < _TYPED_PRECISION:
+        if abs(error).max() < TYPED_PRECISION:
             raise InputError("`embedded` equals b, so it shows no error. Leave it out.")
         error_order = min(_order(extended, embedded), self.order) + 1
         return scheme._replace(errors=(tuple(error.tolist()),), error_order=error_order)
@@ -151,6 +151,6 @@ def _order(a: np.ndarray, b: np.ndarray) -> int:
 
     for order in range(_MAX_ORDER):
         for weights, _, density in map(describe, _trees(order + 1)):
-            if abs(b @ weights * density - 1) > 100 * _TYPED_PRECISION:
+            if abs(b @ weights * density - 1) > 100 * TYPED_PRECISION:
                 return order
     return _MAX_ORDER

@@ -70,7 +70,7 @@ class Observer:
         """Use the dense output. To end the step early, set `t_next` and the stepper's `y_next`."""
 
     def end_step(self, mask: Any) -> None:
-        """The step is about to be left. After changing `y_next`, tell the tile's `restart`."""
+        """The step is about to be left. After a large change to `y_next`, call `tile.restart`."""
 
     def arrive(self, mask: Lanes) -> None:
         """Chosen steps have reached a stop. To end a cell, here or earlier, set its `outcome`."""

@@ -117,7 +117,7 @@ def test_without_a_distance_a_state_that_sticks_to_its_bound_is_flagged(options,
     monkeypatch.setattr("sweep._integration.solver.with_distances", lambda system, shown: system)
     game = model({"x": "where(t < T, 1, -1)*x*(1 - x)"}, {"T": 1}, {"x": 0.5}, None)
     T = np.linspace(2, 200, 100)
-    ds = sweep.run(game, {"T": T}, t_end=200, stats="final", **options)
+    ds = sweep.run(game, {"T": T}, t_end=200, stats=["final", "min"], **options)
     ok = ds.status.values == OK
     assert ok[T < 12].all() and ok[T > 190].all()
     assert_promise(ds.x_final[ok], expit(2 * T - 200)[ok])

@@ -79,7 +79,7 @@ def test_a_dying_infection_keeps_its_relative_accuracy_in_few_steps(rtol, most_s
     assert steps(LOGISTIC, {"r": -6}, **options) < most_steps  # a plain series: 330 and 870
 
 
-def test_the_mean_of_a_dying_seed_meets_a_tight_tolerance():
+def test_the_mean_of_a_dying_infection_meets_a_tight_tolerance():
     r = -np.geomspace(0.05, 6, 500)
     options = {"t_end": 100, "rtol": 1e-10, "atol": 1e-30, "times": [1], "stats": STATS}
     ds = sweep.run(LOGISTIC, {"r": r, "I_init": 1e-5}, **options)
@@ -97,7 +97,7 @@ def test_an_output_that_turns_inside_a_trough_is_followed():
     assert_promise(ds.P_mean, np.log((1e-5 + K) / (1e-5 * np.exp(-100 * g) + K)) / (100 * g))
 
 
-def test_a_seed_that_is_drained_passes_through_zero():
+def test_an_infection_that_is_drained_passes_through_zero():
     options = {"t_end": 100, "rtol": 1e-10, "times": [1], "stats": STATS, "method": "taylor"}
     with pytest.warns(sweep.SweepWarning, match="3 negative"):
         ds = sweep.run(LOGISTIC, {"drain": [1e-8, 1e-6, 1e-4]}, **options)

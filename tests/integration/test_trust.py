@@ -185,11 +185,11 @@ def test_the_step_is_checked_also_where_output_times_cut_it_short():
 
 
 @pytest.mark.parametrize(
-    ("seed", "options"),
+    ("start", "options"),
     [(1e-300, {}), (1e-300, {"dt": 0.1}), (1e-50, {"dt": 0.1, "dtype": "float32"})],
 )
-def test_a_first_case_beyond_the_range_of_numbers_is_flagged(seed, options):
-    assert flagged_run(1, "sir", {"I_init": seed}, t_end=2000, **options).status == INACCURATE
+def test_a_first_case_beyond_the_range_of_numbers_is_flagged(start, options):
+    assert flagged_run(1, "sir", {"I_init": start}, t_end=2000, **options).status == INACCURATE
 
 
 def test_the_step_is_checked_at_the_extremes_of_a_scattered_sample():

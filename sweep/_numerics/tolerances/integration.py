@@ -82,3 +82,12 @@ REFERENCE_RTOL = 1e-5
 
 # Turning points are found to this share of a step. The error of the value is its square.
 TURNING_POINT = {"float64": 1e-8, "float32": 1e-4}
+
+# Options
+
+# The tightest rtol that can be asked for: a hundred times it must exceed a result's rounding.
+FINEST_RTOL = {"float64": 1e-16, "float32": 1e-9}
+# An output time may exceed t_end by this share, as the last of np.arange(...) can by rounding.
+TIME_ROUNDING = 1e-12
+# A tableau meets an order condition to this, since papers print about eight digits.
+TYPED_PRECISION = 1e-7
