@@ -111,9 +111,8 @@ def _nears_barrier(tile: Tile) -> Lanes:
     """A quick test, which holds wherever `crossings` or `_dips` could find anything."""
     stepper, count, signs = tile.stepper, tile.hazards.denominators, Variable(real(0).reinterpret())
     for i in rows(tile.hazards.saturating):
-        start, end = tile.y[i], stepper.y_next[i]
-        falls = _falls_far(start, end, stepper.tangent(i, at_end=False))
-        signs.value |= where(stepper.may_reach_zero(i), falls, 0) | _passes_zero(start, end)
+        falls = _falls_far(tile.y[i], stepper.y_next[i], stepper.tangent(i, at_end=False))
+        signs.value |= where(stepper.may_reach_zero(i), falls, 0) | _passes_zero(tile, i)
     if count:
         before = _read(tile, "denominators", count, at_end=False)
         after = _read(tile, "denominators", count, at_end=True, tangent=False)
@@ -122,9 +121,13 @@ def _nears_barrier(tile: Tile) -> Lanes:
     return signs.value < 0
 
 
-def _passes_zero(start: Lanes, end: Lanes) -> Lanes:
+def _passes_zero(tile: Tile, i: Any) -> Lanes:
     """Negative where a state changes sign. One that is only noise below 0 counts as above it."""
-    return _differ_in_sign(start + _noise(), end + _noise())
+    start = tile.y[i] + _noise()
+    passes = _differ_in_sign(start, tile.stepper.y_next[i] + _noise())
+    if not tile.adaptive:  # a fixed step's stages may pass, and throw its end back
+        passes |= _differ_in_sign(start, start + tile.stepper.tangent(i, at_end=False))
+    return passes
 
 
 def _differ_in_sign(a: Lanes, b: Lanes) -> Lanes:
@@ -158,7 +161,7 @@ def changes_sign(tile: Tile) -> Lanes:
     """Where a saturating state or a denominator does. It is a quick test for `crossings`."""
     count, signs = tile.hazards.denominators, Variable(real(0).reinterpret())
     for i in rows(tile.hazards.saturating):
-        signs.value |= _passes_zero(tile.y[i], tile.stepper.y_next[i])
+        signs.value |= _passes_zero(tile, i)
     if count:
         before, after = (_read(tile, "denominators", count, x, False) for x in (False, True))
         for k in rows(count):
@@ -188,7 +191,7 @@ def _through_zero(tile: Tile) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
         return where(y[i] + _noise() < 0.0, real(-1), 1.0)
 
     def passed(i: Any) -> Lanes:
-        return _passes_zero(y[i], y_next[i]) < 0
+        return _passes_zero(tile, i) < 0
 
     some = _no_lane()
     for i in rows(states):

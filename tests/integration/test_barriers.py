@@ -75,6 +75,15 @@ def test_a_fixed_step_over_a_pole_flags_its_cell():
     assert list(ds.status == OK) == [True, False]
 
 
+def test_a_fixed_step_whose_stages_alone_pass_zero_flags_its_cell():
+    capped = model({"I": "0.2*I - 300*min(I/k, 1)"}, {"k": 1}, {"I": 1000}, None)
+    with pytest.warns(sweep.SweepWarning):
+        ds = sweep.run(capped, {"k": [1e3, 1, 1e-3, 1e-6]}, t_end=100, dt=0.5, stats="final")
+    ok = ds.status.values == OK
+    assert ok[0] and not ok.all()
+    assert (abs(ds.I_final[ok]) < 10).all()  # 1% of the start; the truth is below 0.1
+
+
 def test_an_orbit_does_not_cross_a_pole_either():
     parameters = [2.0, 0.0, 10.0, 1e-6]
     end = flow_of(TREATED._system).end(parameters, np.array([[100.0], [0.0]]), 50.0)
