@@ -21,10 +21,9 @@ from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of
 from sweep._kernel.source import write_source
 from sweep._model.calculus import differentiate
-from sweep._model.expression import Evaluator, Expr, members, state
+from sweep._model.expression import Evaluator, Expr, bit_set, state
 from sweep._numerics.arrays import some, stack
 from sweep._numerics.tolerances.periodic import DIFFERENCE, JUMP_RTOL
-from sweep._structure.signs import sign
 
 FOREVER = 1e100
 # Steps for one return before the explicit method is given up, and before the stiff one is.
@@ -90,14 +89,10 @@ class Integrator:
         """The model's hazards, but for those that logarithms keep away."""
         model, logged = self.coordinates.model, self.coordinates.logged
         rhs, stops = find_stops(model.rhs, pulses=False)
-        found = find_hazards(rhs, stops.unsolved)
-        return found._replace(
-            exponents=[],
-            denominators=[
-                x for x in found.denominators if not (sign(x) and logged[members(x.states)].all())
-            ],
-            saturating=tuple(i for i in found.saturating if not logged[i]),
-        )
+        positive = bit_set(np.flatnonzero(logged | bool(model.infected)).tolist())
+        found = find_hazards(rhs, positive, stops.unsolved)
+        unlogged = tuple(i for i in found.saturating if not logged[i])
+        return found._replace(exponents=[], saturating=unlogged)
 
     def _build(self, stiff: bool, tangent: bool) -> tuple[Callable[..., None], Evaluator]:
         system, stops, watched = self.coordinates.system, self._stops, self._watched()

@@ -10,7 +10,7 @@ from sweep._integration.underflow import undefined_on_underflow
 from sweep._kernel.rearrange import rearrange
 from sweep._kernel.source import EXPANSION, write_source
 from sweep._model.calculus import differentiate, jacobian
-from sweep._model.expression import ONE, TIME, Expr, kinks_as_choices, state
+from sweep._model.expression import ONE, TIME, Expr, bit_set, kinks_as_choices, state
 from sweep._model.system import System
 
 
@@ -34,7 +34,12 @@ class Functions:
             add_quarter_periods(outputs[:recorded], self.stops)
         rhs, outputs = roots[:n], roots[n:]
 
-        watched = find_hazards(rhs, self.stops.unsolved, taylor) if adaptive else find_barriers(rhs)
+        # In an epidemic model, a state that goes negative flags its cell.
+        positive = bit_set(range(n if system.infected else 0)) & ~bit_set(system.distances)
+        if adaptive:
+            watched = find_hazards(rhs, positive, self.stops.unsolved, taylor)
+        else:
+            watched = find_barriers(rhs, positive)
         functions = {"rhs": rhs, **watched.functions(n)}
         self.hazards = watched.hazards
         self.flows: tuple = ()

@@ -70,16 +70,21 @@ class Watched(NamedTuple):
         return {name: roots for name, roots in functions.items() if roots}
 
 
-def find_barriers(rhs: Sequence[Expr]) -> Watched:
-    return Watched(denominators=denominators(rhs), saturating=saturating_states(rhs))
+def find_barriers(rhs: Sequence[Expr], positive: int) -> Watched:
+    """`positive` is the bit set of the states that cannot go below 0 unnoticed.
+
+    A denominator such as k + S then needs no watching of its own.
+    """
+    unsure = [x for x in denominators(rhs) if x.states & ~positive or not sign(x)]
+    return Watched(denominators=unsure, saturating=saturating_states(rhs))
 
 
-def find_hazards(rhs: Sequence[Expr], timed: bool, taylor: bool = False) -> Watched:
+def find_hazards(rhs: Sequence[Expr], positive: int, timed: bool, taylor: bool = False) -> Watched:
     """Switches in time count only if `timed`: otherwise steps land on them."""
     abrupt = abrupt_parts(rhs)
     moving = [x for x in abrupt if x.states or timed]
     exponents = [x.args[0] for x in abrupt if x.op in EXPONENTIALS and (taylor or x.states)]
-    return find_barriers(rhs)._replace(
+    return find_barriers(rhs, positive)._replace(
         jumps=_differences([x for x in moving if x.op in COMPARISONS]),
         kinks=_differences([x for x in moving if x.op in KINKS]),
         exponents=exponents,
