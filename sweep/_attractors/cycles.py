@@ -166,7 +166,8 @@ class _CycleNewton(PeriodicNewton):
         step = np.where(usable, residual + skip / np.maximum(excess, 1), np.nan)
         # Without infection, a closed population stays wherever the epidemic left it.
         left = cycles.fading.ends_infection(self._gone) & (abs(abs(leading) - 1) <= self._margin)
-        left &= abs(residual).max(0) <= RTOL
+        # The shares within a group that is gone are noisier, and affect nothing.
+        left &= (abs(residual) <= np.where(self._gone, tolerances.CONVERGED[0], RTOL)).all(0)
         return np.where(left, residual, step), left | (stable & (excess <= 1))
 
     def _conclude(self, index: np.ndarray, step: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -125,8 +125,9 @@ def _passes_zero(tile: Tile, i: Any) -> Lanes:
     """Negative where a state changes sign. One that is only noise below 0 counts as above it."""
     start = tile.y[i] + _noise()
     passes = _differ_in_sign(start, tile.stepper.y_next[i] + _noise())
-    if not tile.adaptive:  # a fixed step's stages may pass, and throw its end back
-        passes |= _differ_in_sign(start, start + tile.stepper.tangent(i, at_end=False))
+    if not tile.adaptive:
+        # A stage of a fixed step may pass, and throw the end back. Allow for a rate that doubles.
+        passes |= _differ_in_sign(start, start + 2.0 * tile.stepper.tangent(i, at_end=False))
     return passes
 
 

@@ -76,12 +76,13 @@ def test_a_fixed_step_over_a_pole_flags_its_cell():
 
 
 def test_a_fixed_step_whose_stages_alone_pass_zero_flags_its_cell():
+    grid = {"k": [1e3, 1, 1e-3, 1e-6], "I_init": np.linspace(1000, 1150, 50)}
     capped = model({"I": "0.2*I - 300*min(I/k, 1)"}, {"k": 1}, {"I": 1000}, None)
     with pytest.warns(sweep.SweepWarning):
-        ds = sweep.run(capped, {"k": [1e3, 1, 1e-3, 1e-6]}, t_end=100, dt=0.5, stats="final")
+        ds = sweep.run(capped, grid, t_end=100, dt=0.5, stats="final")
     ok = ds.status.values == OK
-    assert ok[0] and not ok.all()
-    assert (abs(ds.I_final[ok]) < 10).all()  # 1% of the start; the truth is below 0.1
+    assert ok[0].all() and not ok.all()
+    assert (abs(ds.I_final.values[ok]) < 11.5).all()  # 1% of the start; the truth is below 0.1
 
 
 def test_an_orbit_does_not_cross_a_pole_either():

@@ -48,7 +48,7 @@ def direct(exact, data, **parameters):
 )
 def test_rmse_is_the_direct_calculation(model, exact, data, options, tolerance, monkeypatch):
     # The check of the step is tested elsewhere, and could compile a second kernel.
-    monkeypatch.setattr("sweep._run.step_error", lambda *args: 0.0)
+    monkeypatch.setattr("sweep._analyses.run.step_error", lambda *args: 0.0)
     betas = [0.4, 0.9, 1.6]
     ds = sweep.run(model, {"beta": betas}, observed=data, stats="final", **options)
     assert ds.rmse.dtype == options.get("dtype", "float64")
