@@ -40,6 +40,12 @@ class Flows:
         for x in filter(new.__contains__, self._gains.driven):
             self.new_infections.setdefault(x.state, []).append(x)
 
+    @property
+    def unexpanded(self) -> bool:
+        """Whether a factor that was too long to multiply out may hide both gains and losses."""
+        terms = (x for x in self._gains.driven if x not in self.remainders)
+        return any(self.rates.hides_signs(x) for term in terms for x in term.shape.factors)
+
     def _transitions(self, shape: Shape, gains: set[Term]) -> list[Term]:
         """The gains of this shape that infected states lose. It records who moves where."""
         balance = self.balance

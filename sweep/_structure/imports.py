@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sweep._model.expression import ZERO, Evaluator, Expr, bit_set, members, state, total
+from sweep._model.expression import ZERO, Evaluator, Expr, bit_set, members, state, total, tree_size
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.balance import BALANCE
@@ -20,6 +20,7 @@ from sweep._structure.terms import Monomial, over, summands, times
 from sweep._structure.totals import totals
 
 _Owed = dict[tuple[Shape, Monomial], float]  # the imports, by shape and rate
+_LONGEST_SUM = 5000  # in operations, of those that are searched for a second copy of an import
 _MOST_GAINS = 24  # that are looked at to learn what the susceptible are the remainder of
 
 
@@ -189,7 +190,7 @@ class _Isolation:
         """The other sums that hold an import, as 1 + k*I + k*iota and N + iota do, without it."""
         atoms = list(dict.fromkeys(x for y in self._inflows for x, _ in y.rate + y.shape.factors))
         shifted = {}
-        for node in sums_in(atoms):
+        for node in [x for x in sums_in(atoms) if tree_size([x]) <= _LONGEST_SUM]:
             [terms] = self._rates.terms([(0, node)], joined=False)
             imports = {x for x in terms if not x.shape.states and self._is_shift(x, terms)}
             # The K of K + I is no import, though (I + K)/(K + I) would be an odd incidence.
@@ -264,7 +265,8 @@ class _Isolation:
             own = [x for x in inflows if dict(x.shape.factors).get(state(j), 0) > 0]
             taken = total(x.value for x in own if x.state not in system.passive)
             roots = [taken, system.rhs[j], isolated.rhs[j], *gross([taken + system.rhs[j]])]
-            gained, before, after, size = Evaluator(roots)(parameters, point) if own else [0] * 4
+            values = Evaluator(roots)(parameters, point) if own else [0] * 4
+            gained, before, after, size = map(float, values)
             if min(gained, abs(after - before - gained)) > BALANCE * size:
                 return [x for x in own if x.sign > 0]
         return []

@@ -24,20 +24,23 @@ from sweep._model.expression import (
     substitute,
     total,
 )
+from sweep._model.operations import ARITHMETIC
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
 from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 from sweep._structure.terms import (
+    GainsAndLosses,
     Monomial,
     Terms,
     collected,
     expression,
-    gains_and_losses,
     over,
     summands,
     times,
 )
+
+_HUGE = Fraction(10**300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +91,7 @@ class Term:
 
 def rounded(weight: Fraction | float) -> float:
     """To 12 digits, so that a product of typed numbers is the same in whichever order."""
-    return float(f"{float(weight):.11e}")
+    return float(f"{float(max(-_HUGE, min(weight, _HUGE))):.11e}")
 
 
 def coefficient(terms: Iterable[Term]) -> Terms:
@@ -105,7 +108,9 @@ class Rates:
         self.no_infected = Approach(dict.fromkeys(system.infected, ZERO))
         self._defaults = list(system.parameters.values())
         self._shapes: dict[Monomial, Shape] = {}
-        self._atoms: dict[int, Expr] = {}
+        self._expand = GainsAndLosses()
+        # By fingerprint, the atoms that stand for pairs such as 1 - exp(-I).
+        self._changes: dict[int, Expr] = {}
         self._values: dict[Expr, float] = {}
         self._signs: dict[Expr, int] = {}
         self._empty = [Approach({i: ZERO}) for i in range(len(system.states))]
@@ -114,9 +119,7 @@ class Rates:
     def terms(self, equations: Sequence[tuple[int, Expr]], joined: bool = True) -> list[list[Term]]:
         """The terms of each expression, which is given with the state that it changes."""
         typed = [[x * count for x, count in summands(rate).items()] for _, rate in equations]
-        expanded = iter(
-            gains_and_losses(_without_choices([x for row in typed for x in row]), self._atoms)
-        )
+        expanded = iter(self._expand(_without_choices([x for row in typed for x in row])))
         found = []
         for (i, _), row in zip(equations, typed, strict=True):
             terms = []
@@ -160,6 +163,11 @@ class Rates:
                 product *= self._signs[x]
         return product
 
+    def hides_signs(self, factor: tuple[Expr, int]) -> bool:
+        """Whether it is arithmetic that was kept whole for its length, and may have any sign."""
+        x, power = factor
+        return power > 0 and x.op in ARITHMETIC and residue(x) not in self._changes and not sign(x)
+
     def _presumed_sign(self, atom: Expr) -> int:
         """A function of states that may have either sign, such as N - Q, is meant as positive."""
         return 1 if atom.states else 0 if atom.timed else -1 if self._value(atom) < 0 else 1
@@ -199,7 +207,7 @@ class Rates:
 
     def _quotients(self, terms: list[Term], denominator: Expr) -> dict[Term, list[Term]]:
         """What becomes of the terms that add up to multiples of their denominator."""
-        [parts] = gains_and_losses([denominator], self._atoms)
+        [parts] = self._expand([denominator])
         left = {x: x.weight for x in terms}
         found = {(x.monomial, x.size > 0): x for x in terms}
         quotients: dict[Term, list[Term]] = {}
@@ -246,7 +254,7 @@ class Rates:
                 [slope] = differentiate([function], dict.fromkeys(self._zeros, ONE))
                 side = 1 if sign(slope) > 0 else -1
                 change = side * (function - substitute([function], self._zeros)[0])
-                change = self._atoms.setdefault(residue(change), change)
+                change = self._changes.setdefault(residue(change), change)
                 self._signs[change] = 1
                 for x, other in self._pairs(terms, factor).items():
                     monomial = times(over(x.monomial, (factor,)), ((change, 1),))

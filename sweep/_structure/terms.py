@@ -18,6 +18,10 @@ Terms = dict[Monomial, Fraction]
 # A product of sums with more terms than this keeps its longer sum whole, which bounds the work.
 _MOST_TERMS = 2048
 _HIGHEST_POWER = 8
+# A part stays whole if a term of it has more atoms than this, or a number with more binary digits.
+# Definitions that each square the one before would otherwise double both at every level.
+_MOST_ATOMS, _MOST_DIGITS = 24, 900
+_MOST_WORK = 150_000  # terms that are written down, after which no more sums are multiplied out
 _SUMS = ("add", "sub", "neg")
 _MINUS: Monomial = ((MINUS_ONE, 1),)
 
@@ -26,25 +30,25 @@ def expand(
     roots: Sequence[Expr], whole: Callable[[Expr], object] = lambda node: False
 ) -> list[Terms]:
     """The terms of each expression. Atoms that algebra makes equal are one atom in all of them."""
-    return _Expansion(whole, {(): Fraction(-1)}, {})(roots)
+    return _Expansion(whole, {(): Fraction(-1)})(roots)
 
 
-def gains_and_losses(
-    roots: Sequence[Expr], atoms: dict[int, Expr]
-) -> list[list[tuple[Monomial, Fraction]]]:
+class GainsAndLosses:
     """Like `expand`, but no positive term is set against a negative one.
 
     So 0.3*I - 0.1*I stays a gain and a loss, as it would with parameters in place of the numbers.
-    `atoms` gathers the atoms by fingerprint, so that those of several calls can be compared.
+    All calls share their atoms, and so their terms can be compared.
     """
-    # With -1 as an atom, every weight is positive and nothing cancels.
-    return [
-        [
-            (times(x, _MINUS), -weight) if _MINUS[0] in x else (x, weight)
-            for x, weight in terms.items()
+
+    def __init__(self) -> None:
+        # With -1 as an atom, every weight is positive and nothing cancels.
+        self._expansion = _Expansion(lambda node: False, {_MINUS: Fraction(1)})
+
+    def __call__(self, roots: Sequence[Expr]) -> list[list[tuple[Monomial, Fraction]]]:
+        return [
+            [(times(x, _MINUS), -k) if _MINUS[0] in x else (x, k) for x, k in terms.items()]
+            for terms in self._expansion(roots)
         ]
-        for terms in _Expansion(lambda node: False, {_MINUS: Fraction(1)}, atoms)(roots)
-    ]
 
 
 def summands(node: Expr) -> dict[Expr, int]:
@@ -59,15 +63,20 @@ def summands(node: Expr) -> dict[Expr, int]:
 
 
 class _Expansion:
-    def __init__(
-        self, whole: Callable[[Expr], object], minus: Terms, atoms: dict[int, Expr]
-    ) -> None:
-        self._whole, self._minus, self._atoms = whole, minus, atoms
+    def __init__(self, whole: Callable[[Expr], object], minus: Terms) -> None:
+        self._whole, self._minus = whole, minus
+        self._atoms: dict[int, Expr] = {}
         self._found: dict[Expr, Terms] = {}
+        self._work = 0
 
     def __call__(self, roots: Sequence[Expr]) -> list[Terms]:
-        for node in postorder(roots, self._opens):
-            self._found[node] = self._terms(node)
+        nodes = postorder(roots, lambda node: node not in self._found and self._opens(node))
+        for node in (x for x in nodes if x not in self._found):
+            terms = self._terms(node)
+            if node.op in ("mul", "div", "pow") and self._opens(node):
+                self._work += len(terms)
+                terms = self._atom(node) if any(map(_is_unwieldy, terms.items())) else terms
+            self._found[node] = terms
         return [self._found[root] for root in roots]
 
     def _opens(self, node: Expr) -> bool:
@@ -88,6 +97,8 @@ class _Expansion:
         if node.op == "mul":
             short, long = sorted(node.args, key=lambda arg: len(found[arg]))
             too_many = len(found[short]) > 1 and len(found[short]) * len(found[long]) > _MOST_TERMS
+            if self._work > _MOST_WORK and len(found[long]) > 1:
+                return _product(self._power(short, 1, 1), self._atom(long))
             return _product(found[short], self._atom(long) if too_many else found[long])
         second = found[b] if node.op == "add" else _product(self._minus, found[b])
         return second if node.op == "neg" else plus(found[a], second)
@@ -96,13 +107,19 @@ class _Expansion:
         same = self._atoms.setdefault(residue(node), node) if node.args else node
         return {((same, power),): Fraction(1)}
 
-    def _power(self, node: Expr, power: int) -> Terms:
+    def _power(self, node: Expr, power: int, most: int = _MOST_TERMS) -> Terms:
         if len(terms := self._found[node]) == 1:
             [(monomial, weight)] = terms.items()
             return {_product_of({x: k * power for x, k in monomial}): weight**power}
-        if power < 0 or len(terms) ** power > _MOST_TERMS:
+        if power < 0 or len(terms) ** power > most:
             return self._atom(node, power)
         return terms if power == 1 else _product(terms, self._power(node, power - 1))
+
+
+def _is_unwieldy(term: tuple[Monomial, Fraction]) -> bool:
+    monomial, weight = term
+    digits = max(weight.numerator.bit_length(), weight.denominator.bit_length())
+    return len(monomial) > _MOST_ATOMS or digits > _MOST_DIGITS
 
 
 def expression(terms: Terms) -> Expr:

@@ -52,6 +52,7 @@ def find_new_infections(system: System) -> NewInfections:
         new = {x for found in flows.new_infections.values() for x in found}
         transitions = {i: add(x for x in terms[i] if x not in new) for i in system.infected}
         doubts = [_doubt(flows, system, x) for x in flows.doubts[:_MOST_LISTED]]
+        doubts += ["the equations are too long to multiply out"] * flows.unexpanded
         if listed_doubts := "; ".join(doubts if rates else ["no term looks like one"]):
             warnings.append(
                 f"The new infections are ambiguous: {listed_doubts}. Settle it in [new_infections]."
@@ -95,8 +96,8 @@ def _exceeds_gains(flows: Flows, i: int, foreign: list[Term]) -> bool:
     rare = [FEW_INFECTED if j in system.infected else 0.5 for j in range(len(system.states))]
     gained = flows.rates.sum(dict.fromkeys([*gains, *flows.new_infections.get(i, [])]))
     evaluate = Evaluator([system.new_infections[i], gained])
-    listed, most = evaluate(list(system.parameters.values()), rare)
-    return bool(listed > most + EXCESS * abs(most))
+    listed, most = map(float, evaluate(list(system.parameters.values()), rare))
+    return listed > most + EXCESS * abs(most)
 
 
 def _about_imports(flows: Flows, system: System) -> Iterator[str]:

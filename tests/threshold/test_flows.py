@@ -134,6 +134,12 @@ def test_imports_in_a_definition_and_in_the_listed_new_infections():
     assert r0_of(model, a=0.9)[0] == np.inf and r0_of(model, a=1.1)[0] == 0
 
 
+def test_definitions_that_cannot_be_multiplied_out_are_said_to_be_too_long():
+    nested = {f"d{n + 1}": f"d{n}*(d{n} - k*I + R)/(1 + S)" for n in range(40)} | {"d0": "S - p"}
+    model = typed("S = -d40*I; I = d40*I - g*I; R = g*I", definitions=nested)
+    assert "ambiguous" in threshold_of(model._system).note
+
+
 def test_imports_under_seasonal_forcing():
     model = typed(OPEN.format("b*(1 + p*cos(2*pi*t))*S*(1 - exp(-I - i))"), keys={"period": 1})
     assert r0_of(model) == (pytest.approx(b / g, rel=1e-8), "")
