@@ -25,7 +25,8 @@ def chosen_steps(fields: dict, model: Any, *arguments: Array) -> None:
     scale = RunScale(tile, settings, plan.relative)
     Progress(tile, scale)
     Nudges(tile, settings.nudge, plan.self_dependent)
-    Rescaling(tile, plan.rescaled)
+    if plan.rescaled:
+        Rescaling(tile, *plan.rescaled)
     taylor = tile.scheme.family == "taylor"
     queue = Queue(
         size=lanes(settings.cells, INT64),

@@ -17,7 +17,7 @@ class RunPlan(NamedTuple):
 
     tile: dict  # a TilePlan
     relative: tuple[int, ...]  # states that are followed to relative accuracy
-    rescaled: tuple[tuple[int, ...], ...]  # groups of those that are followed below the floor
+    rescaled: tuple  # the fields of a Rescalable, if troughs are followed below the floor
     self_dependent: tuple[int, ...]  # states that their own rates read
     signed: bool  # whether states may be negative
     stats: tuple[str, ...]

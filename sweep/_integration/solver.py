@@ -28,10 +28,10 @@ from sweep._model.expression import Evaluator
 from sweep._model.system import System
 from sweep._numerics.tolerances.integration import (
     AGREEMENT,
-    DEEP_ATOL,
     LOOSEST_RTOL,
     PROMISE,
     REFERENCE_RTOL,
+    UNAFFECTED,
     VISIBLE_ERROR,
 )
 from sweep._structure.distances import with_distances
@@ -213,14 +213,14 @@ class Solver:
             hopeless = failed & ((ending != codes.DIVERGED) | (old_ending != codes.FINISHED))
             pending = pending[~(agreed | hopeless | deep[pending])]
         verdict = self._verdict(kernel, best, trusted, steps)
-        groups = rescalable(self._integrated, self._shown) if deep.any() else ()
-        return self._hand_over(verdict, batch, deep, kernel.method, groups)
+        rescaled = tuple(rescalable(self._integrated, self._shown) or ()) if deep.any() else ()
+        return self._hand_over(verdict, batch, deep, kernel.method, rescaled)
 
     def _too_deep(
         self, kernel: Kernel, mask: np.ndarray, run: Solution, batch: Batch
     ) -> np.ndarray:
         """Those of these cells that came back from the floor, if they can be followed below it."""
-        deep = mask & (run.outcome & codes.CAME_BACK != 0) & (batch.atol > DEEP_ATOL)
+        deep = mask & (run.outcome & codes.CAME_BACK != 0) & (batch.atol > UNAFFECTED)
         if deep.any() and not kernel.plan.rescaled:
             return deep & bool(rescalable(self._integrated, self._shown))
         return np.zeros_like(deep)

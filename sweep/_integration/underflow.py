@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
+from typing import NamedTuple
 
-from sweep._model.expression import Expr, apply, postorder
+from sweep._model.expression import Expr, apply, members, postorder
 from sweep._model.operations import ROOTS
 from sweep._model.system import System
 from sweep._numerics.tolerances.integration import LEAST_DIVISOR
@@ -20,23 +22,35 @@ from sweep._structure.graph import strong_components
 from sweep._structure.poles import denominators
 
 
+class Rescalable(NamedTuple):
+    """Groups of states whose scale changes nothing once they are tiny, while `others` are not."""
+
+    groups: tuple[tuple[int, ...], ...] = ()
+    others: tuple[int, ...] = ()
+
+
 @lru_cache(maxsize=64)
-def rescalable(system: System, outputs: tuple[str, ...]) -> tuple[tuple[int, ...], ...]:
-    """The groups of states whose scale changes nothing once they are tiny. There may be none."""
-    rhs, relative = system.rhs, relative_states(system)
+def rescalable(system: System, outputs: tuple[str, ...]) -> Rescalable | None:
+    rhs, relative, infected = system.rhs, relative_states(system), set(system.infected)
     among = system.infected or relative
     candidates = [*self_sustaining(rhs, among), *([i] for i in relative if i not in among)]
-    groups = [tuple(x) for x in candidates if all(vanishing((rhs[i] for i in x), x))]
-    grouped = {i for group in groups for i in group}
-    # What a group feeds gets too much while that is rescaled, and so must not be able to grow.
+    closed = [tuple(x) for x in candidates if all(vanishing((rhs[i] for i in x), x))]
+    # What a group feeds gets too much while that is rescaled, which matters if it can grow.
     loops = strong_components(among, feeders(rhs, among).__getitem__)
     growing = {i for loop in loops if len(loop) > 1 for i in loop}
     growing |= {i for i in relative if may_grow(rhs[i], i)}
     # A ratio, a root or a logarithm of tiny states would show their scale.
     roots = [*rhs, *(system.definitions[name] for name in outputs)]
     singular = [*denominators(roots), *(x.args[0] for x in postorder(roots) if _is_root(x))]
-    tiny = grouped | invariant_face(rhs, range(len(rhs)))
-    return () if growing - grouped or any(vanishing(singular, tiny)) else tuple(groups)
+    face = invariant_face(rhs, range(len(rhs))) | set(relative)
+    singular = list(compress(singular, vanishing(singular, face)))
+    read = {i for x in singular for i in members(x.states)}
+    for groups in (closed, [x for x in closed if infected.issuperset(x)]):
+        grouped = {i for group in groups for i in group}
+        if groups and not any(vanishing(singular, grouped | infected)):
+            others = (growing | read - infected) - grouped
+            return Rescalable(tuple(groups), tuple(sorted(others)))
+    return None
 
 
 def _is_root(node: Expr) -> bool:

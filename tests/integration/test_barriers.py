@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from cases import OK, assert_promise, exact, finals, model
+from cases import INACCURATE, OK, assert_promise, exact, finals, model
 from scipy.optimize import brentq
 from scipy.special import expit, sici
 
@@ -160,18 +160,31 @@ def test_prey_return_from_below_the_range_of_numbers():
 
 
 @pytest.mark.parametrize(
-    ("equations", "groups"),
+    ("equations", "found"),
     [
-        ({"E": "S*I - E", "I": "E - I"}, ((1, 2),)),
-        ({"E": "S*E - E", "I": "S*I - I"}, ((1,), (2,))),
-        ({"E": "S*E/(E + I) - E", "I": "S*I - I"}, ()),  # a ratio shows their scale
-        ({"E": "S*sqrt(I) - E", "I": "E - I"}, ()),
-        ({"E": "S*E - 2*E", "I": "E + S*I - I"}, ()),  # a mutant would get too much
+        ({"E": "S*I - E", "I": "E - I"}, (((1, 2),), ())),
+        ({"E": "S*E - E", "I": "S*I - I"}, (((1,), (2,)), ())),
+        ({"E": "S*E/(E + I) - E", "I": "S*I - I"}, None),  # a ratio shows their scale
+        ({"E": "S*sqrt(I) - E", "I": "E - I"}, None),
+        ({"E": "S*E - 2*E", "I": "E + S*I - I"}, (((1,),), (2,))),  # a mutant could get too much
     ],
 )
-def test_only_troughs_whose_scale_is_without_effect_are_rescaled(equations, groups):
+def test_only_troughs_whose_scale_is_without_effect_are_rescaled(equations, found):
     system = model({"S": "1 - S - S*I", **equations}, infected=["E", "I"])._system
-    assert tuple(sorted(rescalable(system, ()))) == groups
+    assert rescalable(system, ()) == found
+
+
+@pytest.mark.parametrize("method", ["auto", "dop853"])
+def test_a_mutant_is_not_started_early_by_a_rescaled_strain(method):
+    equations = {
+        "I": "where(t < 900, -1, 1)*I/(1 + I)",
+        "J": "m*I + where(t < 900, -2, 2)*J/(1 + J)",
+    }
+    strains = model(equations, {"m": 1}, {"I": 1e-3}, ["I", "J"])
+    with pytest.warns(sweep.SweepWarning):
+        ds = sweep.run(strains, {"m": [0, 1]}, t_end=1700, stats="final", method=method)
+    assert list(ds.status) == [OK, INACCURATE]
+    np.testing.assert_allclose(ds.I_final[0], 1e-3 * np.exp(1e-3 - 100), rtol=1e-3)
 
 
 def test_an_output_whose_arithmetic_underflows_is_flagged():

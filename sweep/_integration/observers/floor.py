@@ -79,8 +79,9 @@ class FloorOfChosenSteps(Floor):
         with when((low | self._watching.value) & mask, likely=False):
             for i in rows(self._relative):
                 underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
-                # Rates that are not linear can be far off below 0, or above a floor that is raised.
-                stale = underflows & ((y_next[i] < 0.0) | ~self._is_lowest)
+                # The old rate would carry a dropped state below 0, and a power of that is NaN.
+                stale = (y_next[i] < 0.0) & tile.hazards.roots | (settings.below_floor == 0.0)
+                tile.restart(underflows & stale)
                 y_next.update(i, underflows, settings.below_floor)
                 self._history.update(i, underflows & self._is_lowest, _HELD)
                 self._watching.value |= underflows & self._is_lowest
@@ -88,7 +89,7 @@ class FloorOfChosenSteps(Floor):
                 if tile.hazards.saturating:
                     gone = self._has_run_out(i) & mask
                     y_next.update(i, gone, 0.0)
-                    tile.restart(gone | stale)
+                    tile.restart(gone)
 
     def _is_instant(self) -> Lanes:
         return self.tile.duration.value < tolerances.ARRIVAL_AT_ZERO * self.tile.t.value
@@ -118,20 +119,24 @@ class FloorOfFixedSteps(Floor):
 class Rescaling(Observer):
     """Keeps groups of states above the floor by powers of two, and takes these back as they rise.
 
-    That is exact: so deep a group grows in proportion to itself, and affects nothing else.
+    That is exact: so deep a group grows in proportion to itself, and affects nothing else. If
+    one of the `others` gets small enough to be affected, the cell is given up.
     """
 
-    def __init__(self, tile: Tile, groups: Sequence[Sequence[int]]) -> None:
+    def __init__(self, tile: Tile, groups: Sequence[Sequence[int]], others: Sequence[int]) -> None:
         super().__init__(tile)
-        self._groups, self._times = groups, Block(len(groups))
+        self._groups, self._others, self._times = groups, others, Block(len(groups))
 
     def begin(self, mask: Any) -> None:
         for k in rows(len(self._groups)):
             self._times.update(k, mask, 0.0)
 
     def end_step(self, mask: Any) -> None:
-        y_next = self.tile.stepper.y_next
+        y_next, exposed = self.tile.stepper.y_next, Variable(mask & False)
+        for i in rows(self._others):
+            exposed.value |= (abs(y_next[i]) < tolerances.UNAFFECTED) & (y_next[i] != 0.0) & mask
         for k, group in enumerate(self._groups):
+            self.tile.outcome.update(exposed.value & (self._times[k] > 0.0), codes.STALLED)
             largest = Variable(real(0))
             for i in rows(group):
                 largest.value = maximum(largest.value, abs(y_next[i]))

@@ -33,8 +33,8 @@ DEEP = 1e-250
 # A deep trough is multiplied by this power of two, which is exact, as often as it needs. It is
 # divided again above the second number, and so reported as 0 below the third.
 RESCALING, RESCALED_TOP, RESCALED_ZERO = 2.0**64, 1e-220, 1e-210
-# So it is used only with an atol above this.
-DEEP_ATOL = 1e-200
+# That is lost in the rounding of anything above this, which atol and other states must then be.
+UNAFFECTED = 1e-190
 # A deep state that would fall by this many e-folds over the horizon is set to 0. To come back it
 # would have to grow about as fast, and to hold it would take an explicit method too many steps.
 FALL_TO_NOTHING = 1e6
