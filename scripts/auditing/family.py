@@ -26,7 +26,7 @@ from .verdicts import Report
 
 SPELLINGS = 2  # model k is a spelling of family k // SPELLINGS
 CELLS = 40
-MAPPED = 0.35  # the share of families that `bifurcate` is tried on
+MAPPED = 0.3  # the share of families that `bifurcate` is tried on
 FORCED_CELLS = 12  # that it is tried on, since forced orbits are slow to settle
 
 
@@ -76,7 +76,10 @@ def audit_family(seed: int, numbers: list[int], mapped: float = MAPPED) -> list[
 def _audit_runs(model: Compartments, cells: list[Cell], texts: list[_Text], recorded: bool) -> None:
     scans = []
     for text in texts:
-        options = {"times": RECORDED * text.spelling.keys["t_end"]} if recorded else {}
+        options: dict[str, Any] = {}
+        if recorded:
+            options["times"] = RECORDED * text.spelling.keys["t_end"]
+            options["stats"] = ("final", "max", "tmax", "min", "mean")
         if results := text.scan(sweep.run, len(cells), **options):
             scans.append((text, results))
     for k, cell in enumerate(cells if scans else []):

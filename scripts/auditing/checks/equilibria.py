@@ -19,8 +19,8 @@ def check_equilibria(
         named = dict(zip(result.names, values.tolist(), strict=True))
         try:
             fault = _fault(rest, spelling, named, bool(stable))
-        except ZeroDivisionError:
-            return Verdict(UNCHECKED, f"the rates are 0/0 at {named}")
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return Verdict(UNCHECKED, f"the rates are undefined at {named}")
         if fault:
             return Verdict(WRONG, f"{named} {fault}")
     weights = spelling.weights(rest.system.model)

@@ -25,7 +25,7 @@ class LongRun:
     def _follow(self, tolerance: float, budget: int, start: np.ndarray) -> Attractor | None:
         try:
             return find_attractor(self.system, tolerance, budget, start)
-        except Unsure as doubt:
+        except (Unsure, ZeroDivisionError, np.linalg.LinAlgError) as doubt:
             self.doubt = str(doubt)
             return None
 

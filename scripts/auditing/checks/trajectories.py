@@ -1,4 +1,4 @@
-"""Holds `sweep.run` to its promise of accuracy: final states, peaks and recorded times."""
+"""Holds `sweep.run` to its promise of accuracy: final states, statistics and recorded times."""
 
 import numpy as np
 
@@ -52,30 +52,53 @@ class _Solutions:
             raise Unsure("the hosts leave the range of the reference")
         return logs
 
+    def _rows(self, spelling: Spelling, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """The times from 0, and the spelling's states at them."""
+        states = np.vstack([self.system.start, np.exp(self.logs(tolerance))])
+        return np.append(0, self.times), states @ spelling.weights(self.system.model).T
+
     def values(self, spelling: Spelling, tolerance: float) -> dict[str, np.ndarray]:
-        weights = spelling.weights(self.system.model)
-        rows = np.exp(self.logs(tolerance)) @ weights.T
-        recorded = np.searchsorted(self.times, RECORDED * self.system.model.t_end)
-        peaks = np.maximum(rows.max(axis=0), weights @ self.system.start)
-        return {"_final": rows[-1], "_max": peaks, "": rows[recorded].T}
+        """By the suffix of their variables."""
+        times, rows = self._rows(spelling, tolerance)
+        return {
+            "": rows[np.searchsorted(times, RECORDED * times[-1])].T,
+            "_final": rows[-1],
+            "_max": rows.max(axis=0),
+            "_min": rows.min(axis=0),
+            "_mean": np.trapezoid(rows, times, axis=0) / times[-1],
+        }
+
+    def slack(self, spelling: Spelling) -> dict[str, np.ndarray]:
+        """What the least values and the means may be off by, since they come from samples."""
+        times, rows = self._rows(spelling, 1e-9)
+        around = np.clip(rows.argmin(axis=0) + np.arange(-3, 4)[:, None], 0, len(rows) - 1)
+        steps = np.diff(times)[:, None]
+        bends = np.abs(np.diff(np.diff(rows, axis=0) / steps, axis=0))
+        return {
+            "_min": np.ptp(np.take_along_axis(rows, around, axis=0), axis=0),
+            "_mean": (bends * np.maximum(steps[1:], steps[:-1]) ** 2).sum(axis=0) / 2 / times[-1],
+        }
 
     def returns_from_the_deep(self) -> bool:
+        """Whether a state would come to matter again if it were held at the floor meanwhile."""
         logs = self.logs(1e-9)
-        return bool(
-            ((np.minimum.accumulate(logs) < DEEPEST) & (logs > -40) & (logs[0] > -np.inf)).any()
-        )
+        troughs = np.minimum.accumulate(logs)
+        returns = (troughs < DEEPEST) & (DEEPEST + logs - troughs > -40)
+        return bool(returns[:, np.isfinite(logs[0])].any())
 
 
 def _judge(solutions: _Solutions, spelling: Spelling, result: CellResult) -> Verdict:
     flagged = result.status != "ok"
     atol = 1e-12 * np.abs(spelling.weights(solutions.system.model) @ solutions.system.start).sum()
-    ours = {kind: result.states(kind) for kind in ("_final", "_max", "") if result.has(kind)}
+    kinds = ("", "_final", "_max", "_min", "_mean")
+    ours = {kind: result.states(kind) for kind in kinds if result.has(kind)}
 
     def error(values: dict[str, np.ndarray], exact: dict[str, np.ndarray]) -> tuple[float, str]:
         """The largest error as a multiple of the promise, and where it is."""
-        found = []
+        found, slack = [], solutions.slack(spelling) if "_mean" in ours else {}
         for kind in ours:
-            excess = np.abs(values[kind] - exact[kind]) / (100 * (atol + 1e-6 * abs(exact[kind])))
+            promise = 100 * (atol + 1e-6 * abs(exact[kind]))
+            excess = (np.abs(values[kind] - exact[kind]) - slack.get(kind, 0)) / promise
             at = np.unravel_index(np.nan_to_num(excess, nan=np.inf).argmax(), excess.shape)
             name = result.names[at[0]] + (kind or f" at {RECORDED[at[1]]} of t_end")
             text = f"{name} is {values[kind][at]:.10g}, reference {exact[kind][at]:.10g}"
