@@ -46,6 +46,9 @@ class _Isolation:
         self._terms = rates.terms(list(enumerate(system.rhs)), joined=False)
         self._of_infected = [x for i in system.infected for x in self._terms[i]]
         self._inflows = self._steady(self._of_infected)
+        # The same with 1 - exp(-I) as one term, whose parts are no inflows.
+        rows = rates.terms([(i, system.rhs[i]) for i in system.infected])
+        self._joined = dict(zip(system.infected, rows, strict=True))
         # They lose beta*S*I or, typed multiplied out, beta*S - beta*S*exp(-I).
         own = [x for terms in self._terms for x in terms if x.own and x.shape.infected]
         losses = [x for x in own if x.sign < 0 and x.shape.driven]
@@ -68,7 +71,8 @@ class _Isolation:
         rates = [self._with_shifts(i, rate, shifted) for i, rate in enumerate(rates)]
         listed = {i: self._with_shifts(i, rate, shifted) for i, rate in given.items()}
         isolated = replace(system, rhs=tuple(rates), new_infections=listed)
-        inflows, lingering = [x for x in self._inflows if x.sign > 0], self._lingering(isolated)
+        inflows = [x for terms in self._joined.values() for x in self._steady(terms) if x.sign > 0]
+        lingering = self._lingering(isolated)
         diluted = any(x.states & self._infected for x in self._struck)
         return Isolated(
             isolated,
@@ -120,8 +124,7 @@ class _Isolation:
 
     def _leftovers(self, i: int) -> Iterator[tuple[Monomial, Monomial, float]]:
         """The terms with an infected state that an import may have, if typed multiplied out."""
-        terms = [x for x in self._terms[i] if x.shape.driven]
-        inflows = [x for x in self._inflows if x.state == i]
+        terms, inflows = [x for x in self._joined[i] if x.shape.driven], self._steady(self._joined[i])
         # iota*(S + I + R) has the infected in place of the susceptible.
         for x in inflows:
             for _, rest in x.without_a_state(self._susceptible):

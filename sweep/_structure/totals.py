@@ -20,7 +20,7 @@ def totals(terms: Sequence[Sequence[Term]], infected: int) -> dict[int, set[int]
         for whole, part in _differences(row, infected):
             if whole not in losing:
                 found.setdefault(whole, set()).add(part)
-    for x in gains:
+    for x in (x for row in terms for x in row if infected >> x.state & 1 and x.shape.driven):
         for atom, power in x.shape.factors:
             if atom.op == "state" and power < 0 and not atom.states & infected:
                 found.setdefault(atom.value, {x.state})

@@ -150,6 +150,14 @@ MODELS = {
         typed("N = m*n + j - m*N; I = b*I*(N - I) + j - (g + m)*I", n=2, j=i),
         2 * b / (g + m),
     ),
+    "spillover beside a cancelling incidence": (
+        typed("I = (b*(1 - 1/(1 + k*I)) + i)*(1 - I - R) - g*I; R = g*I - w*R"),
+        b * k / g,
+    ),
+    "visitors, with N for S": (
+        typed("N = (w - m)*N; I = b*(I + i)*(N - I - R)/N - g*I; R = g*I - m*R", initial={"N": 2}),
+        b / g,
+    ),
     "closed and leaky": (
         typed("S = -(b*I + i)*S; V = -p*(b*I + i)*V; I = (b*I + i)*(S + p*V) - g*I",
               initial={"S": 0.5, "V": 0.4}),
