@@ -18,9 +18,9 @@ Terms = dict[Monomial, Fraction]
 # A product of sums with more terms than this keeps its longer sum whole, which bounds the work.
 _MOST_TERMS = 2048
 _HIGHEST_POWER = 8
-# A part stays whole if a term of it has more atoms than this, or a number with more binary digits.
+# A part stays whole if a term of it has more factors than this, or a number with more binary digits.
 # Definitions that each square the one before would otherwise double both at every level.
-_MOST_ATOMS, _MOST_DIGITS = 24, 900
+_MOST_FACTORS, _MOST_DIGITS = 24, 900
 _MOST_WORK = 150_000  # terms that are written down, after which no more sums are multiplied out
 _SUMS = ("add", "sub", "neg")
 _MINUS: Monomial = ((MINUS_ONE, 1),)
@@ -119,7 +119,7 @@ class _Expansion:
 def _is_unwieldy(term: tuple[Monomial, Fraction]) -> bool:
     monomial, weight = term
     digits = max(weight.numerator.bit_length(), weight.denominator.bit_length())
-    return len(monomial) > _MOST_ATOMS or digits > _MOST_DIGITS
+    return sum(abs(power) for _, power in monomial) > _MOST_FACTORS or digits > _MOST_DIGITS
 
 
 def expression(terms: Terms) -> Expr:

@@ -92,12 +92,9 @@ def test_refusals(change, message):
 def test_nested_definitions_stay_small():
     doubling = {f"d{i + 1}": f"d{i}*d{i} + d{i}" for i in range(200)}
     definitions = {"flow": "d200", "d0": "beta*S*I", **doubling}
-    with pytest.warns(sweep.SweepWarning, match=r"too long.*\[new_infections\]"):
-        ds = sweep.run(
-            sweep.Model(**SIS | {"definitions": definitions}), {"beta": 0}, t_end=1, dt=1
-        )
+    ds = sweep.run(sweep.Model(**SIS | {"definitions": definitions}), {"beta": 0}, t_end=1, dt=1)
     assert ds.I_final == 0.1
-    assert np.isnan(ds.R0)
+    assert ds.R0 == 0
 
 
 @pytest.mark.parametrize(

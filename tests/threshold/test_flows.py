@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from spellings import VALUES, r0_of, respelled, typed
 
+from sweep._structure.flows import flows_of
 from sweep._structure.hosts import hosts_of
 from sweep._threshold.reproduction import threshold_of
 
@@ -137,7 +138,8 @@ def test_imports_in_a_definition_and_in_the_listed_new_infections():
 def test_definitions_that_cannot_be_multiplied_out_are_said_to_be_too_long():
     nested = {f"d{n + 1}": f"d{n}*(d{n} - k*I + R)/(1 + S)" for n in range(40)} | {"d0": "S - p"}
     model = typed("S = -d40*I; I = d40*I - g*I; R = g*I", definitions=nested)
-    assert "ambiguous" in threshold_of(model._system).note
+    assert threshold_of(model._system).note.endswith("Settle it in [new_infections].")
+    assert flows_of(model._system).unexpanded
 
 
 def test_imports_under_seasonal_forcing():
