@@ -21,7 +21,7 @@ from sweep._bifurcation.variables import (
     MULTISTABLE,
     UNRESOLVED,
 )
-from sweep._bifurcation.verdict import AtRest, Reached, Classification, judge
+from sweep._bifurcation.verdict import AtRest, Classification, Reached, judge
 from sweep._equilibria.finder import Finder
 from sweep._equilibria.reduced import ReducedModel
 from sweep._equilibria.region import bounds_of

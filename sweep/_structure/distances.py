@@ -114,6 +114,14 @@ def _add_distance(system: System, bound: Bound) -> System:
         rate -= u * excess
         for i in bound.parts:
             roots[i] -= state(i) * excess
+    wholes = [i for i in bound.weights if i not in bound.parts]
+    if len(wholes) == 1 and bound.constant is ZERO:
+        # A state N may die out more slowly than its parts, and its error then outlasts them. So
+        # the other rates read their sum, as they would if no compartment had been eliminated.
+        [whole] = wholes
+        own, added = roots[whole], bound.on_plane(whole) + u / bound.weights[whole]
+        *roots, rate = substitute([*roots, rate], {state(whole): added})
+        roots[whole] = own
     return _with_distance(system, roots, rate, bound.distance)
 
 
