@@ -18,7 +18,7 @@ Terms = dict[Monomial, Fraction]
 # A product of sums with more terms than this keeps its longer sum whole, which bounds the work.
 _MOST_TERMS = 2048
 _HIGHEST_POWER = 8
-# A part stays whole if a term of it has more factors than this, or a number with more binary digits.
+# A part stays whole if a term of it has more factors than this, or a number with more bits.
 # Definitions that each square the one before would otherwise double both at every level.
 _MOST_FACTORS, _MOST_DIGITS = 24, 900
 _MOST_WORK = 150_000  # terms that are written down, after which no more sums are multiplied out
