@@ -124,7 +124,8 @@ class _Isolation:
 
     def _leftovers(self, i: int) -> Iterator[tuple[Monomial, Monomial, float]]:
         """The terms with an infected state that an import may have, if typed multiplied out."""
-        terms, inflows = [x for x in self._joined[i] if x.shape.driven], self._steady(self._joined[i])
+        terms = [x for x in self._joined[i] if x.shape.driven]
+        inflows = self._steady(self._joined[i])
         # iota*(S + I + R) has the infected in place of the susceptible.
         for x in inflows:
             for _, rest in x.without_a_state(self._susceptible):
