@@ -1,6 +1,7 @@
 """The leading eigenvalue of equilibria, and their stability."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,7 @@ class Spectrum:
             return jacobian([rhs[i] for i in group], [state(i) for i in group])
 
         # The eigenvalues are those of the diagonal blocks, which are often small enough to write.
-        self._blocks = []
-        for block in map(entries, components(rhs, among)):
-            diagonal = gross([row[i] for i, row in enumerate(block)])
-            self._blocks.append((len(block), Evaluator([*sum(block, []), *diagonal])))
+        self._blocks = [_Block(entries(group)) for group in components(rhs, among)]
 
     def leading(self, parameters: list[Any], states: np.ndarray) -> np.ndarray:
         """The eigenvalue with the greatest real part, which is exactly 0 if rounding hides it."""
@@ -44,14 +42,39 @@ class Spectrum:
     def _leading(self, parameters: list[Any], states: np.ndarray) -> np.ndarray:
         count = states.shape[1]
         real, imag = np.full(count, -np.inf), np.zeros(count)
-        for size, evaluate in self._blocks:
-            values = evaluate(parameters, states)
-            re, im = _greatest(values[: size * size], size, count)
-            re = np.where(
-                abs(re) <= tol.ZERO_EIGENVALUE * (sum(values[size * size :]) + im), 0.0, re
-            )
+        for block in self._blocks:
+            re, im = block.leading(parameters, states)
             real, imag = np.maximum(real, re), np.where(re > real, im, imag)
         return np.where(np.isfinite(real), real + 1j * imag, np.nan)
+
+
+class _Block:
+    """A square part of the Jacobian."""
+
+    def __init__(self, rows: Sequence[list[Expr]]) -> None:
+        self._size, self._entries = len(rows), sum(rows, [])
+        diagonal = gross([row[i] for i, row in enumerate(rows)])
+        self._values = Evaluator([*self._entries, *diagonal])
+
+    @cached_property
+    def _gross(self) -> Evaluator:
+        return Evaluator(gross(self._entries))
+
+    def leading(self, parameters: list[Any], states: np.ndarray) -> tuple[Any, Any]:
+        """The real part, or 0 if rounding hides it, and the imaginary part."""
+        count, values = states.shape[1], self._values(parameters, states)
+        entries, diagonal = values[: len(self._entries)], values[len(self._entries) :]
+        re, im = (np.broadcast_to(x, count) for x in _greatest(entries, self._size, count))
+        hidden = abs(re) <= tol.ZERO_EIGENVALUE * (sum(diagonal) + im)
+        if self._size > 1 and len(at := np.flatnonzero(hidden & (re != 0))):
+            # A slow eigenvalue does not feel the rounding of a fast entry that its vectors miss.
+            matrices = linear.square(at_cells(entries, at), len(at))
+            errors = linear.square(self._gross(at_cells(parameters, at), states[:, at]), len(at))
+            errors = errors + abs(matrices).max((1, 2), keepdims=True)
+            right, left = linear.eigenvectors(matrices, re[at] + 1j * im[at])
+            felt = linear.dot(abs(left), linear.times(errors, abs(right)))
+            hidden[at] = ~(abs(re[at]) > tol.ZERO_EIGENVALUE * felt)
+        return np.where(hidden, 0.0, re), im
 
 
 def _greatest(entries: Sequence[Any], size: int, count: int) -> tuple[Any, Any]:

@@ -25,6 +25,7 @@ from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
 from sweep._structure.faces import gain_factors, is_coefficient, term_signs
 from sweep._structure.planes import Bound, candidate_bounds, moving_and_constant
+from sweep._structure.poles import denominators
 from sweep._structure.signs import sign
 from sweep._structure.terms import Monomial, Terms, expand, expression
 
@@ -39,7 +40,7 @@ def upper_bounds(system: System) -> tuple[Bound, ...]:
 
 def undecided_remainders(system: System) -> list[Expr]:
     """The factors such as 1 - x that could not be proved positive for all positive parameters."""
-    known = [x for x in upper_bounds(system) if x.holds_always] + eliminated_susceptibles(system)
+    known = [x for x in upper_bounds(system) if x.holds_always] + _never_negative(system)
     settled = {x.fingerprint for x in known}
     wholes = (x for x in candidate_bounds(system) if sign(x.constant) > 0)
     typed = (pair for x in wholes if x.fingerprint not in settled for pair in x.typed.items())
@@ -57,7 +58,7 @@ def feasible_region(system: System) -> list[Bound]:
     if not system.infected:
         return []
     holds = {x.fingerprint: (x, _holds(x)) for x in upper_bounds(system)}
-    holds |= {x.fingerprint: (x, ONE) for x in eliminated_susceptibles(system)}
+    holds |= {x.fingerprint: (x, ONE) for x in _never_negative(system)}
     parallel = defaultdict(list)
     for (_, *direction), entry in holds.items():
         parallel[tuple(direction)].append(entry)
@@ -71,6 +72,13 @@ def feasible_region(system: System) -> list[Bound]:
                 applies = apply("and", applies, apply("eq", apply("where", further, 1, 0), 0))
         region += [replace(bound, applies=applies)] * (applies is not ZERO)
     return region
+
+
+def _never_negative(system: System) -> list[Bound]:
+    """The remainders that need no proof: the susceptible, and any that the rates divide by."""
+    poles = set(denominators(system.rhs))
+    divisors = [x for x in candidate_bounds(system) if poles & x.typed.keys()]
+    return eliminated_susceptibles(system) + divisors
 
 
 def eliminated_susceptibles(system: System) -> list[Bound]:
@@ -108,7 +116,7 @@ def _proved(bound: Bound, rhs: Sequence[Expr]) -> Bound | None:
     pivot, u = bound.parts[-1], state(len(rhs))
     invariant = Approach({pivot: bound.on_plane(pivot)}).vanishes(bound.rate(rhs))
     # A net rate, such as beta*S - gamma, is no remainder.
-    if not invariant and not any(sign(factor) > 0 for factor in bound.typed.values()):
+    if not (invariant or bound.spread or any(sign(x) > 0 for x in bound.typed.values())):
         return None
     [rate] = bound.in_terms_of(u, [bound.rate(rhs)], any_cell=False)
     bound = replace(bound, invariant=invariant, repulsion=repulsion(rate, u, invariant))
@@ -117,10 +125,12 @@ def _proved(bound: Bound, rhs: Sequence[Expr]) -> Bound | None:
     [inflow] = substitute([rate], {u: ZERO})
     # The inflow's terms may show its sign as they stand, or only with some state put on the plane.
     forms = [substitute([inflow], {state(i): bound.on_plane(i)})[0] for i in bound.parts[:4]]
-    for form in [inflow] * (len(bound.weights) > 1) + forms:
-        if (conditions := _conditions(form)) is not None:
-            return replace(bound, conditions=conditions)
-    return None
+    forms = [inflow] * (len(bound.weights) > 1) + forms
+    proofs = (replace(bound, conditions=x) for x in map(_conditions, forms) if x is not None)
+    first = next(proofs, None)
+    if first is None or first.holds_always:
+        return first
+    return next((x for x in proofs if x.holds_always), first)
 
 
 def repulsion(rate: Expr, u: Expr, invariant: bool = True) -> Expr:

@@ -25,6 +25,7 @@ class Bound:
     constant: Expr
     weights: Mapping[int, Expr]
     typed: Mapping[Expr, Expr]  # the nodes that are multiples of the distance, with their factors
+    spread: bool = False  # whether it is a remainder of several states that was multiplied out
     invariant: bool = False  # whether a state on the plane stays on it
     repulsion: Expr = ZERO  # true in the cells in which a small distance may grow back
     conditions: tuple[Expr, ...] = ()  # of parameters; it holds in cells where none is negative
@@ -76,6 +77,8 @@ class Bound:
         Without `any_cell` they are simpler, but are undefined where a weight is 0.
         """
         roots = substitute(roots, {node: factor * u for node, factor in self.typed.items()})
+        if self.spread:
+            roots = [_gathered(root, self.distance, u) for root in roots]
         pivot, weight = self.parts[-1], self.weights[self.parts[-1]]
         changes = {u.value: (ZERO, u), pivot: (self.on_plane(pivot), u / weight)}
         accurate = without_cancellation(roots, changes)
@@ -86,12 +89,29 @@ class Bound:
         ]
 
 
+def _gathered(root: Expr, distance: Expr, u: Expr) -> Expr:
+    """With `u` for the distance in each set of terms that it was multiplied out to."""
+    if root.states & distance.states != distance.states:
+        return root
+    [terms], [parts] = expand([root], lambda node: _is_wide_factor(node, root)), expand([distance])
+    terms, (last, unit), found = dict(terms), [*parts.items()][-1], []
+    for monomial in list(terms):
+        factor, size = over(monomial, last), terms.get(monomial, 0) / unit
+        members = {times(factor, part): size * weight for part, weight in parts.items()}
+        if all(terms.get(x) == weight for x, weight in members.items()):
+            found.append(expression({factor: size}) * u)
+            terms = {x: weight for x, weight in terms.items() if x not in members}
+    return total([*found, expression(terms)]) if found else root
+
+
 @lru_cache(maxsize=64)
 def candidate_bounds(system: System) -> list[Bound]:
     """Each plane once, with all the ways in which it was typed."""
     candidates = list(_remainders(system.rhs, list(system.definitions.values())))
     for i, rate in enumerate(system.rhs):
-        candidates += [*_rest_values(rate, i), *_zeros_of_factors(rate, i)]
+        alike = _by_moving_factors(rate)
+        candidates += [*_rest_values(alike, i), *_spread_remainders(alike, i)]
+        candidates += _zeros_of_factors(rate, i)
     planes: dict[tuple, Bound] = {}
     for bound in candidates:
         first = planes.setdefault(bound.fingerprint, bound)
@@ -99,7 +119,8 @@ def candidate_bounds(system: System) -> list[Bound]:
         ratio = ONE if first is bound else bound.weights[pivot] / first.weights[pivot]
         if first is bound or _is_never_zero(first.weights[pivot]):
             typed = {node: factor * ratio for node, factor in bound.typed.items()}
-            planes[bound.fingerprint] = replace(first, typed={**typed, **first.typed})
+            spread = first.spread or bound.spread
+            planes[bound.fingerprint] = replace(first, typed=typed | first.typed, spread=spread)
     return list(planes.values())
 
 
@@ -154,24 +175,53 @@ def _plane_of(node: Expr, planes: Mapping[Expr, _Plane]) -> _Plane | None:
     return None
 
 
-def _rest_values(rate: Expr, i: int) -> Iterator[Bound]:
-    """Where two terms of a state's rate balance, if they differ by that state, as in x - x**2."""
-    x = state(i)
+def _by_moving_factors(rate: Expr) -> dict[Monomial, Terms]:
+    """A rate multiplied out: the constants that go with each product of states and t."""
     # A force of infection over many groups stays whole, or the work would grow as their square.
     [terms] = expand([rate], lambda node: _is_wide_factor(node, rate))
-    alike: dict[Monomial, Terms] = defaultdict(dict)
+    alike: dict[Monomial, Terms] = {}
     for monomial, weight in terms.items():
         moving, constant = moving_and_constant(monomial)
-        alike[moving][constant] = weight
+        alike.setdefault(moving, {})[constant] = weight
+    return alike
+
+
+def _rest_values(alike: Mapping[Monomial, Terms], i: int) -> Iterator[Bound]:
+    """Where two terms of a state's rate balance, if they differ by that state, as in x - x**2."""
+    x = state(i)
     for moving, lower in alike.items():
         for above, high in alike.get(times(moving, ((x, 1),)), {}).items():
             for below, low in (pair for pair in lower.items() if pair[1] * high < 0):
-                level = over(below, above)
-                whole = expression({tuple(f for f in level if f[1] > 0): -low / high})
-                scale = expression({tuple((f, -k) for f, k in level if k < 0): Fraction(-1)})
-                yield Bound(whole, {i: scale}, {})
-    if any(dict(monomial).get(x, 0) > 2 for monomial in terms):
+                yield _plane(over(below, above), -low / high, [i])
+    if any(dict(moving).get(x, 0) > 2 for moving in alike):
         yield Bound(ONE, {i: -ONE}, {})
+
+
+def _spread_remainders(alike: Mapping[Monomial, Terms], i: int) -> Iterator[Bound]:
+    """A remainder of state i and others that was multiplied out: b*I - b*I*I - b*I*R."""
+    sharing: dict[tuple[Monomial, Monomial, Fraction], list[int]] = defaultdict(list)
+    for moving, constants in alike.items():
+        for factor in ((x, 1) for x, power in moving if x.op == "state" and power > 0):
+            for constant, weight in constants.items():
+                sharing[over(moving, (factor,)), constant, weight].append(factor[0].value)
+    for (moving, above, high), parts in sharing.items():
+        # The whole must be a gain. Terms with the other signs line up by chance: x*(1 - x)*(y - 1).
+        if i not in parts or len(parts) < 2 or not moving or high > 0:
+            continue
+        for below, low in (pair for pair in alike.get(moving, {}).items() if pair[1] * high < 0):
+            yield replace(_plane(over(below, above), -low / high, sorted(parts)), spread=True)
+        # The whole may be a state, which a standard incidence also divides by.
+        divisors = [x.value for x, power in moving if x.op == "state" and power < 0]
+        for j in dict.fromkeys(sharing.get((moving, above, -high), []) + divisors):
+            if alike.get(times(moving, ((state(j), 1),)), {}).get(above) == -high:
+                yield Bound(ZERO, {j: ONE} | dict.fromkeys(sorted(parts), -ONE), {}, spread=True)
+
+
+def _plane(level: Monomial, weight: Fraction, parts: Sequence[int]) -> Bound:
+    """Where the parts add up to this weight times this level."""
+    whole = expression({tuple(f for f in level if f[1] > 0): weight})
+    scale = expression({tuple((f, -k) for f, k in level if k < 0): Fraction(-1)})
+    return Bound(whole, dict.fromkeys(parts, scale), {})
 
 
 def _is_wide_factor(node: Expr, rate: Expr) -> bool:

@@ -123,3 +123,22 @@ def test_a_cycle_whose_peak_is_a_plateau():
     with pytest.warns(sweep.SweepWarning, match="unresolved, since an orbit goes on oscillating"):
         neutral = sweep.bifurcate(typed("N = N*(1 - P); P = P*(N - 1)", {"N": 2, "P": 1}))
     assert regimes(neutral) == "unresolved"
+
+
+def test_susceptibles_that_were_multiplied_out_are_not_negative():
+    doses = "d/(k + 1 - I - V) - d*I/(k + 1 - I - V) - d*V/(k + 1 - I - V)"
+    text = f"I = b*I - b*I^2 - b*I*V - I - m*I; V = {doses} - m*V"
+    ds = sweep.bifurcate(typed(text, {"I": 1e-3}, b=6, d=0.2, k=0.005, m=0.001))
+    assert regimes(ds) == "disease_free"
+    S = max(np.roots([0.001, 0.2 + 0.001 * 0.005 - 0.001, -0.001 * 0.005]))
+    assert_allclose(ds.V_eq.dropna("branch"), [1 - S])
+
+
+def test_a_slow_eigenvalue_is_seen_beside_a_sharp_taper():
+    text = (
+        "S = m*N - S*I/N - d*S/(k + S) - m*S; I = S*I/N - I - m*I; R = I - m*R;"
+        "V = d*S/(k + S) - m*V; $N = S + I + R + V"
+    )
+    ds = sweep.bifurcate(typed(text, {"S": 0.999, "I": 1e-3}, m=1e-3, d=0.2, k=1e-6))
+    assert regimes(ds) == "disease_free"
+    assert_allclose(ds.eig_real.dropna("branch"), [-1e-3], rtol=1e-4)

@@ -16,6 +16,7 @@ import sweep
         "x = 100*cos(t)*sin(x)",
         "x = 100*cos(t)*x*(1 - (x/3)^a)",
         "x = 100*cos(t)*x*(1 - x - y); y = 100*cos(t)*y*(1 - x - y)",
+        "x = c*x - c*x^2 - c*x*y; y = c*y - c*x*y - c*y^2; $c = 100*cos(t)",
     ],
 )
 def test_what_goes_up_in_one_season_comes_down_in_the_next(text):
@@ -46,3 +47,12 @@ def test_a_parameter_that_is_negative_turns_the_distance_round():
     model = typed("x = x*(1 - x)*(a + b*y); y = 1", {"x": 0.5}, a=20, b=2)
     ds = sweep.run(model, {"b": [-2]}, t_end=20, stats="final")
     assert ds.status == 0 and ds.x_final == pytest.approx(0.5, rel=1e-4)
+
+
+def test_a_population_with_an_equation_of_its_own_may_die_out():
+    flows = "I = 900*S*I/N - 6*I - 100*I; R = 50*I - 6*R"
+    whole = typed(f"{flows}; N = 3*S - 6*N - 50*I; $S = N - I - R", {"I": 3, "N": 1e6})
+    parts = typed(f"{flows}; S = -3*S - 900*S*I/N; $N = S + I + R", {"I": 3, "S": 1e6 - 3})
+    a, b = (sweep.run(model, t_end=20) for model in (whole, parts))
+    assert a.status == 0 and b.status == 0
+    np.testing.assert_allclose(a.I_max, b.I_max, rtol=1e-5)

@@ -76,6 +76,8 @@ def test_strains_are_the_infected_that_can_be_absent_together():
         ("x = k*x*(1 - x)*cos(t) + e*(1 - 2*x)", [0.9]),
         ("N = r*(N - I) - a*I; I = b*(N - I)*I - a*I", [0.0]),
         ("I = b*I*(1 - I - R) - g*I; R = g*I - w*R", [0.8]),
+        ("I = b*I - b*I^2 - b*I*R - g*I; R = g*I - w*R", [0.8]),
+        ("I = 0.3*I - 0.003*I^2 - 0.003*I*R - g*I; R = g*I - w*R", [99.8]),
         ("x = k*x*(1 - x)*cos(t) + e", []),
         ("x = k*x*(1 - x) + cos(t)", []),
         ("S = m - b*S*I - m*S; I = (b*S - g)*I", []),
