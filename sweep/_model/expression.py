@@ -127,6 +127,8 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return apply("expm1", *b.args)
         case "log" if a.op == "add" and a.args[0] is ONE:
             return apply("log1p", a.args[1])
+        case "log" if a.op == "sub" and a.args[0] is ONE and a.constant:
+            return apply("log1p", -a.args[1])
         case "add" if b.op == "neg":
             return a - b.args[0]
         case "add" if a.op == "neg":

@@ -34,9 +34,12 @@ def gross(roots: Sequence[Expr]) -> list[Expr]:
 
 
 def _passed_on(node: Expr, errors: Sequence[Expr]) -> Expr:
-    """The arguments' errors times the function's slopes. An exponent counts as exact."""
-    terms = []
-    for k, error in enumerate(errors[: 1 if node.op == "pow" else None]):
+    """The arguments' errors times the function's slopes.
+
+    An exponent counts as exact. In (1 - p)**I the base does, as it rounds alike at every state.
+    """
+    terms, exact = [], int(node.constant or not node.args[0].constant) if node.op == "pow" else None
+    for k, error in (pair for pair in enumerate(errors) if pair[0] != exact):
         slope = chain_rule(node, [ONE if j == k else ZERO for j in range(len(errors))])
         terms.append(apply("where", apply("eq", error, 0), 0, apply("abs", slope) * error))
     return total(terms)

@@ -20,6 +20,9 @@ from sweep._structure.poles import saturating_arguments
 from sweep._structure.terms import expand, expression, over
 
 
+_TINY = 1e-300  # keeps 0/0 out of an empty population
+
+
 @lru_cache(maxsize=64)
 def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
     """With a state more for each bound that a small distance can matter at. These go last.
@@ -37,7 +40,25 @@ def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
         if longer := _with_factor(system, factor):
             system = longer
             wanted = [x for x in wanted if x.typed or not x.distance.states & factor.states]
-    return add_distances(system, wanted)
+    first, system = len(system.states), add_distances(system, wanted)
+    for k, bound in enumerate(wanted, first):
+        system = _with_whole_as_sum(system, bound, state(k))
+    return system
+
+
+def _with_whole_as_sum(system: System, bound: Bound, u: Expr) -> System:
+    """If the whole is a state N, the rates read the sum of its parts, and N follows that sum.
+
+    Otherwise the error of N could outlast a crash of the population, and grow back in its place.
+    """
+    wholes = [i for i in bound.weights if i not in bound.parts]
+    if len(wholes) != 1 or bound.constant is not ZERO:
+        return system
+    [i] = wholes
+    added = bound.on_plane(i) + u / bound.weights[i]
+    roots = substitute([*system.rhs, *system.definitions.values()], {state(i): added})
+    roots[i] *= (state(i) + _TINY) / (added + _TINY)
+    return _with_roots(system, roots)
 
 
 def _with_factor(system: System, typed: Expr) -> System | None:
@@ -114,14 +135,6 @@ def _add_distance(system: System, bound: Bound) -> System:
         rate -= u * excess
         for i in bound.parts:
             roots[i] -= state(i) * excess
-    wholes = [i for i in bound.weights if i not in bound.parts]
-    if len(wholes) == 1 and bound.constant is ZERO:
-        # A state N may die out more slowly than its parts, and its error then outlasts them. So
-        # the other rates read their sum, as they would if no compartment had been eliminated.
-        [whole] = wholes
-        own, added = roots[whole], bound.on_plane(whole) + u / bound.weights[whole]
-        *roots, rate = substitute([*roots, rate], {state(whole): added})
-        roots[whole] = own
     return _with_distance(system, roots, rate, bound.distance)
 
 

@@ -142,3 +142,13 @@ def test_a_slow_eigenvalue_is_seen_beside_a_sharp_taper():
     ds = sweep.bifurcate(typed(text, {"S": 0.999, "I": 1e-3}, m=1e-3, d=0.2, k=1e-6))
     assert regimes(ds) == "disease_free"
     assert_allclose(ds.eig_real.dropna("branch"), [-1e-3], rtol=1e-4)
+
+
+@pytest.mark.parametrize("p", [1e-9, 1e-12])
+def test_reed_frost_in_a_large_population(p):
+    # With x = p*I, the infected rest where b*(1 - x)*(1 - exp(-x)) = x.
+    model = typed("I = b*(1/p - I)*(1 - (1 - p)^I) - I", {"I": 100}, b=3, p=p)
+    ds = sweep.bifurcate(model)
+    assert regimes(ds) == "endemic" and ds.R0 == pytest.approx(3, rel=1e-8)
+    x = p * ds.I_eq.max().item()
+    assert 3 * (1 - x) * -np.expm1(-x) == pytest.approx(x, rel=1e-15 / p)

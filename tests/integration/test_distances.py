@@ -56,3 +56,11 @@ def test_a_population_with_an_equation_of_its_own_may_die_out():
     a, b = (sweep.run(model, t_end=20) for model in (whole, parts))
     assert a.status == 0 and b.status == 0
     np.testing.assert_allclose(a.I_max, b.I_max, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*R0")
+def test_a_population_with_an_equation_of_its_own_comes_back_from_a_crash():
+    # Births and culling leave N' = -100*cos(t)*N.
+    text = "N = 50*N - h*S - h*I; I = 60*S*I/N - h*I; $S = N - I; $h = 50 + 100*cos(t)"
+    ds = sweep.run(typed(text, {"N": 1e4, "I": 10}), t_end=np.pi, stats="final")
+    assert ds.status == 0 and ds.N_final == pytest.approx(1e4, rel=1e-4)
