@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._numerics.tolerances.attractors import REPEATING, SAME_DECAY, SMALL
+from sweep._numerics.tolerances.attractors import REPEATING, SAME_DECAY, SMALL, UNFELT
 from sweep._structure.faces import amplified_states
 
 _GONE = -1000.0  # the logarithm of nothing
@@ -38,17 +38,19 @@ class Fading:
         return self._whole((x <= SMALL * sizes) & falling)
 
     def hypotheses(
-        self, suspects: np.ndarray, done: np.ndarray
+        self, suspects: np.ndarray, z: np.ndarray, done: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The orbits to test, with the groups taken to be gone: all suspects, the infected, none.
+        """The orbits to test, with the groups taken to be gone.
 
-        An orbit that the caller has meanwhile marked as `done` is not tested again.
+        These are all suspects, the infected among them, those that are lost in the rounding of the
+        greatest, and none. An orbit that is meanwhile marked as `done` is not tested again.
         """
         infected = suspects & self._infected[:, None]
-        some = infected.any(0) & (infected != suspects).any(0)
+        lost = self._whole(suspects & (z < np.where(suspects, z, -np.inf).max(0) + np.log(UNFELT)))
         for gone, wanted in (
             (suspects, suspects.any(0)),
-            (infected, some),
+            (infected, infected.any(0) & (infected != suspects).any(0)),
+            (lost, lost.any(0)),
             (suspects & False, True),
         ):
             if len(tried := np.flatnonzero(wanted & ~done)):

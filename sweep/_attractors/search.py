@@ -241,7 +241,7 @@ class _Search:
         if self._logged.any():
             # Rates per head depend on shares, so a population that has shrunk needs finer units.
             some.orbits.units = self._units(some, sizes)
-        for tried, gone in self._fading.hypotheses(suspects, done):
+        for tried, gone in self._fading.hypotheses(suspects, some.orbits.z, done):
             rest = find_rest(coordinates, self._fading, some.orbits.take(tried), gone)
             found, perched = some.take(tried[rest.resting]), index[tried[rest.perched]]
             x = coordinates.leave(found.orbits.parameters, rest.z)
@@ -264,7 +264,7 @@ class _Search:
         done = np.zeros(len(index), bool)
         last = stretch.returns[index, stretch.report.returns[index].astype(int) - 1, :-1]
         suspects = self._suspects(tracks.take(index), (last < stretch.returns[index, 0, :-1]).T)
-        for tried, gone in self._fading.hypotheses(suspects, done):
+        for tried, gone in self._fading.hypotheses(suspects, last.T, done):
             chosen = index[tried]
             seen = self._model.cycles.recurrence(
                 tracks.orbits.take(chosen), stretch.take(chosen), gone

@@ -152,3 +152,14 @@ def test_reed_frost_in_a_large_population(p):
     assert regimes(ds) == "endemic" and ds.R0 == pytest.approx(3, rel=1e-8)
     x = p * ds.I_eq.max().item()
     assert 3 * (1 - x) * -np.expm1(-x) == pytest.approx(x, rel=1e-15 / p)
+
+
+def test_one_strain_dies_out_while_imports_keep_a_trace_of_the_other():
+    text = (
+        "S = 200*(1000 - S) - b*S*(I + J) - e*S; I = b*S*I + e*S - 200*I; J = b*S*J - 200*J;"
+        "$b = 0.02*(1 + 0.1*cos(2*pi*t))"
+    )
+    model = typed(text, {"S": 1000, "I": 1e-3, "J": 1e-3}, ["I", "J"], period=1)
+    ds = sweep.bifurcate(model, {"e": np.geomspace(1e-5, 1e-3, 12)})
+    assert (ds.period == 1).all() and (ds.J_max == 0).all()
+    assert_allclose(ds.I_max, 1000 * ds.e / (200 - 22), rtol=1e-3)
