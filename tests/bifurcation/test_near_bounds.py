@@ -163,3 +163,20 @@ def test_one_strain_dies_out_while_imports_keep_a_trace_of_the_other():
     ds = sweep.bifurcate(model, {"e": np.geomspace(1e-5, 1e-3, 12)})
     assert (ds.period == 1).all() and (ds.J_max == 0).all()
     assert_allclose(ds.I_max, 1000 * ds.e / (200 - 22), rtol=1e-3)
+
+
+def test_two_equilibria_with_the_same_population_are_both_listed():
+    # Without predators N = K, so two endemic states differ only in how it is shared out.
+    text = (
+        "S = (m + r)*N - b*S*I^2/(1 + k*I^2) - h*S - d*S; R = g*I - h*R - d*R;"
+        "I = b*S*I^2/(1 + k*I^2) - g*I - d*I; P = P*(c*a*(S + R)/(1 + u*N) - s);"
+        "$N = S + I + R; $d = m + r*N/K; $h = a*P/(1 + u*N)"
+    )
+    m, r, g, b, k = 0.06, 0.2, 1.1, 100, 3000
+    K = np.linspace(2.5, 2.6, 20)
+    ds = sweep.bifurcate(typed(text, m=m, r=r, g=g, b=b, k=k, c=0.17, a=0.18, s=0.026), {"K": K})
+    loss = g + m + r
+    for i, size in enumerate(K):
+        expected = np.roots([loss * k + b * (1 + g / (m + r)), -b * size, loss])
+        found = ds.I_eq[i].values[(ds.P_eq[i] == 0) & (ds.I_eq[i] > 0)]
+        assert_allclose(np.sort(found), np.sort(expected), rtol=1e-8)
