@@ -19,7 +19,6 @@ from sweep._structure.planes import Bound, curved_factors
 from sweep._structure.poles import saturating_arguments
 from sweep._structure.terms import expand, expression, over
 
-
 _TINY = 1e-300  # keeps 0/0 out of an empty population
 
 

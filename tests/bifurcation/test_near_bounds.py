@@ -149,7 +149,7 @@ def test_reed_frost_in_a_large_population(p):
     # With x = p*I, the infected rest where b*(1 - x)*(1 - exp(-x)) = x.
     model = typed("I = b*(1/p - I)*(1 - (1 - p)^I) - I", {"I": 100}, b=3, p=p)
     ds = sweep.bifurcate(model)
-    assert regimes(ds) == "endemic" and ds.R0 == pytest.approx(3, rel=1e-8)
+    assert regimes(ds) == "endemic" and pytest.approx(3, rel=1e-8) == ds.R0
     x = p * ds.I_eq.max().item()
     assert 3 * (1 - x) * -np.expm1(-x) == pytest.approx(x, rel=1e-15 / p)
 
