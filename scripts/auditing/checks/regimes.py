@@ -10,7 +10,7 @@ from ..spellings import Spelling
 from ..verdicts import FLAGGED, NEEDLESS, RIGHT, UNCHECKED, WRONG, Verdict
 from .results import CellResult
 
-BUDGET = 60_000  # evaluations of the rates, within which an orbit counts as settling easily
+BUDGET = 75_000  # evaluations of the rates, within which an orbit counts as settling easily
 ACCURACY = 1e-3  # of a period, and of an extreme as a share of the state's largest value
 
 

@@ -84,10 +84,12 @@ class RestPoints:
         invaders, faces = self.system.model.invaders, []
         for absent in itertools.product([False, True], repeat=len(invaders)):
             present = ~self.system.mask(sum(itertools.compress(invaders, absent), []))
-            for _ in present:
-                if present[self.system.hosts].any():
+            try:
+                for _ in present:
                     gains, losses = self.balance(self._anywhere * present)
                     present &= (gains > 0) | (losses == 0)
+            except ZeroDivisionError:  # a population that the rates divide by has drained away
+                continue
             if present[self.system.hosts].any():
                 faces.append(present)
         return list(np.unique(faces, axis=0)) if faces else []

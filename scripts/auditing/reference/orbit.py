@@ -31,7 +31,7 @@ class Orbit:
         self.system, self.tolerance, self.budget = system, tolerance, budget
         self.longest_step = longest_step
         self.t = 0.0
-        self._reserve = budget // 4
+        self._stop_at, self._last_work, self._last_span = 0.0, 0, 0.0
         with np.errstate(divide="ignore"):
             self.logs = np.log(system.start if start is None else start)
         self._switched_on = system.mask(system.model.switched_on)
@@ -54,7 +54,7 @@ class Orbit:
 
     def _spend(self) -> None:
         self.budget -= 1
-        if self.budget < 0:
+        if self.budget < self._stop_at:
             raise Unsure("too much work")
 
     def _stretch(self, times: np.ndarray) -> np.ndarray:
@@ -80,14 +80,23 @@ class Orbit:
         return rows
 
     def _solve(self, problem: "_Problem") -> np.ndarray:
-        """LSODA can fail to notice stiffness when it starts at rest, so BDF gets a second try."""
-        if self._reserve:
+        """LSODA can fail to notice stiffness when it starts near rest, and then crawls.
+
+        So BDF gets a try where a stretch takes far more work than the one before.
+        """
+        span = problem.times[-1] - problem.times[0]
+        usual = 4000 + 4 * self._last_work if span < 10 * self._last_span else math.inf
+        attempts = [(problem.by_lsoda, usual), (problem.by_bdf, usual)]
+        attempts += [(problem.by_lsoda, math.inf)] * (usual < math.inf)
+        for method, most in attempts:
+            before, self._stop_at = self.budget, max(self.budget - most, 0)
             try:
-                return problem.by_lsoda()
+                rows = method()
             except Unsure:
-                if self.budget < 0:
-                    self.budget, self._reserve = self._reserve, 0
-        return problem.by_bdf()
+                continue
+            self._last_work, self._last_span = before - self.budget, span
+            return rows
+        raise Unsure("too much work" if self.budget <= 0 else "the solvers failed")
 
 
 @dataclass(frozen=True)
@@ -140,7 +149,7 @@ class _Problem:
         for t in self.times.tolist():
             rows.append(self.start if t == begin else solver.integrate(t).copy())
             if not solver.successful():
-                raise Unsure("too much work for LSODA and BDF")
+                raise Unsure("BDF failed")
         if not np.isfinite(rows).all():
             raise Unsure("the rates are undefined")
         return np.array(rows)

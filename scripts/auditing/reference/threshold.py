@@ -38,7 +38,7 @@ def _disease_free(system: System, tolerance: float) -> tuple[np.ndarray, np.ndar
     for population in system.model.populations:
         infected = system.mask(population.states) & system.infected
         start[system.states.index(population.states[0])] += system.start[infected].sum()
-    orbit, span = Orbit(_frozen(system), tolerance, 20_000, start), 100.0
+    orbit, span = Orbit(_frozen(system), tolerance, 30_000, start), 100.0
     while True:
         logs = orbit.advance(orbit.t + span * np.array([1e-3, 0.7, 1]))
         hosts = log_hosts(system, logs)
