@@ -22,6 +22,21 @@ from user_models import MODELS, age_groups, regimes  # noqa: E402
 
 MEDIA = {"beta": (0.001, 0.02), "beta2": (0, 4)}
 THRESHOLD = {"beta": (1.5, 3), "sigma": (0, 1)}
+RATES = {"beta": (0.2, 3), "gamma": (0.05, 1)}
+SCANS = {
+    "exponential": ({"beta": (-1, 1)}, 10_000, {}),
+    "si": ({"beta": (0.1, 3)}, 250_000, {}),
+    "sis": (RATES, 500, {}),
+    "sir": (RATES, 500, {}),
+    "sis_saturated": (THRESHOLD, 500, {}),
+    "sirs_saturated": ({"beta": (0.001, 0.25), "c": (0.01, 0.1)}, 100, {}),
+    "sir_media": (MEDIA, 150, media_reference.FIXED),
+    "seir_seasonal": ({"beta1": (0, 0.3)}, 200, {}),
+    "seir": ({"beta": (50, 1000), "gamma": (20, 100)}, 50, {}),
+    "awareness": ({"beta": (0.1, 2), "m": (1, 20)}, 150, {}),
+    "40 states": ({"beta": (0.1, 2)}, 128, {}),
+}
+TYPED = MODELS | {"40 states": age_groups(10)}
 
 
 def scan(model, ranges: dict, side: int, **fixed):
@@ -82,24 +97,9 @@ def media() -> None:
 
 
 def models() -> None:
-    rates = {"beta": (0.2, 3), "gamma": (0.05, 1)}
-    scans = {
-        "exponential": ({"beta": (-1, 1)}, 10_000, {}),
-        "si": ({"beta": (0.1, 3)}, 250_000, {}),
-        "sis": (rates, 500, {}),
-        "sir": (rates, 500, {}),
-        "sis_saturated": (THRESHOLD, 500, {}),
-        "sirs_saturated": ({"beta": (0.001, 0.25), "c": (0.01, 0.1)}, 100, {}),
-        "sir_media": (MEDIA, 150, media_reference.FIXED),
-        "seir_seasonal": ({"beta1": (0, 0.3)}, 200, {}),
-        "seir": ({"beta": (50, 1000), "gamma": (20, 100)}, 50, {}),
-        "awareness": ({"beta": (0.1, 2), "m": (1, 20)}, 150, {}),
-        "40 states": ({"beta": (0.1, 2)}, 128, {}),
-    }
-    typed = MODELS | {"40 states": age_groups(10)}
-    for name, (ranges, side, fixed) in scans.items():
+    for name, (ranges, side, fixed) in SCANS.items():
         with warnings.catch_warnings(action="ignore", category=sweep.SweepWarning):
-            ds, seconds = scan(typed.get(name, name), ranges, side, **fixed)
+            ds, seconds = scan(TYPED.get(name, name), ranges, side, **fixed)
         unresolved = np.mean(np.array(regimes(ds)) == "unresolved")
         rate = ds.regime.size / seconds
         print(f"{name:15} {ds.regime.size:8,} cells {rate:12,.0f}/s {unresolved:7.2%} unresolved")
