@@ -56,6 +56,6 @@ def _fault(rest: RestPoints, spelling: Spelling, named: dict[str, float], stable
         if abs(ratio - 1) > 1e-7 and not dropped[members].any():
             return f"has {ratio:.8g} times the conserved total"
     if not dropped.any() and rest.is_isolated(point) and rest.stability(point) is (not stable):
-        values = np.sort_complex(np.linalg.eigvals(system.jacobian(point)))
+        values = np.sort_complex(rest.eigenvalues(point))
         return f"is listed with stable = {int(stable)}, but has eigenvalues {values} a day"
     return ""

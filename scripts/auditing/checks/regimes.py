@@ -97,7 +97,9 @@ def _cycle_fault(cycle: Attractor, system: System, spelling: Spelling, result: C
         for suffix, sign in (("_max", 1), ("_min", -1)):
             at = (sign * column).argmax()
             # The true extreme lies beyond the sampled one, by less than a step's change.
-            missed = np.ptp(np.take(column, range(at - 2, at + 3), mode="wrap"))
+            around = np.take(column, range(at - 2, at + 3), mode="wrap")
+            is_spike = around.max() > 10 * around.min()  # which may lie wholly between samples
+            missed = np.inf if is_spike else np.ptp(around)
             slack = ACCURACY * column.max() + 1e-9 * rows.max()
             beyond = sign * (float(result[name + suffix]) - column[at])
             if beyond < -slack or beyond > slack + missed:

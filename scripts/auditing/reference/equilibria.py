@@ -35,17 +35,26 @@ class RestPoints:
         explained = np.abs(self.system.jacobian(point)) @ rounding
         return (np.abs(gains - losses) - explained) / (gains + losses + 1e-300)
 
+    def eigenvalues(self, point: np.ndarray) -> np.ndarray:
+        """With the largest state of each conserved total eliminated."""
+        jacobian, kept = self.system.jacobian(point), np.ones(len(point), dtype=bool)
+        for members in self.conserved:
+            largest = np.where(members, point, -1).argmax()
+            jacobian = jacobian - np.outer(jacobian[:, largest], members)
+            kept[largest] = False
+        return np.linalg.eigvals(jacobian[kept][:, kept])
+
     def stability(self, point: np.ndarray) -> bool | None:
-        """None if an eigenvalue that no conserved total accounts for is about 0."""
-        values = np.linalg.eigvals(self.system.jacobian(point))
+        """None if the leading eigenvalue is about 0."""
+        values = self.eigenvalues(point)
         margin = NEUTRAL * np.abs(values).max()
         if (values.real > margin).any():
             return False
-        return True if (values.real >= -margin).sum() == len(self.conserved) else None
+        return True if (values.real < -margin).all() else None
 
     def is_isolated(self, point: np.ndarray) -> bool:
-        sizes = np.abs(np.linalg.eigvals(self.system.jacobian(point)))
-        return (sizes <= 100 * NEUTRAL * sizes.max()).sum() == len(self.conserved)
+        sizes = np.abs(self.eigenvalues(point))
+        return bool(sizes.min() > 100 * NEUTRAL * sizes.max())
 
     def solve(self, guess: np.ndarray) -> np.ndarray | None:
         """An equilibrium at which the same states are 0 as in the guess."""
