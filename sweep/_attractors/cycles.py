@@ -63,21 +63,26 @@ class Cycles:
     def recurrence(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> Recurrence:
         """For orbits with two returns or more."""
         last, each = stretch.report.returns.astype(int) - 1, np.arange(len(orbits))
+        rows, firsts = (
+            stretch.returns.reshape(-1, len(orbits.z) + 1),
+            each * stretch.returns.shape[1],
+        )
 
         def at(position: np.ndarray) -> np.ndarray:
-            return stretch.returns[each, np.maximum(position, 0)].T
+            return rows.take(firsts + np.maximum(position, 0), 0).T
 
-        gaps = []
+        gaps, final = [], at(last)
         for k in range(1, min(LONGEST, last.max()) + 1):
             # A chaotic orbit often comes close by chance, but seldom twice.
-            changes = ((at(end) - at(end - k))[:-1] for end in (last, last - (last - k) // 4))
-            gap = np.maximum(*(self.gap(change, orbits, gone) for change in changes))
+            earlier = last - (last - k) // 4
+            changes = final - at(last - k), at(earlier) - at(earlier - k)
+            gap = np.maximum(*(self.gap(change[:-1], orbits, gone) for change in changes))
             gaps.append(np.where(k <= last, gap, np.inf))
         table = np.array(gaps) / self.amplitude(orbits, stretch, gone)
         multiple = (table <= 3 * table.min(0) + tolerances.RETURN_NOISE).argmax(0) + 1
-        change = at(last) - at(last - multiple)
+        change = final - at(last - multiple)
         gap = table[multiple - 1, each]
-        return Recurrence(multiple, gap, at(last)[:-1], change[-1], change[:-1] / change[-1])
+        return Recurrence(multiple, gap, final[:-1], change[-1], change[:-1] / change[-1])
 
     def solve(self, orbits: Orbits, seen: Recurrence, gone: np.ndarray) -> Solution:
         """Marks as stiff the orbits that prove so, and leaves them where they are."""

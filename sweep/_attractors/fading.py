@@ -61,6 +61,8 @@ class Fading:
 
     def relative(self, change: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """A change without the common fall of each group. It may have axes between the two."""
+        if not mask.any():
+            return change
         mask = mask.reshape(len(mask), *[1] * (change.ndim - 2), -1)
         return np.where(mask, change - change[self.leaders], change)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,9 +166,8 @@ class Integrator:
                 orbits.stiff |= Report(*results[: len(Report._fields)]).outcome == PAUSED
         if orbits.stop[0]:
             results[:] = np.nan
-        head, z, vector, low, high = np.split(
-            results, np.cumsum([len(Report._fields), n, len(point) - n, ranges])
-        )
+        ends = accumulate([0, len(Report._fields), n, len(point) - n, ranges, ranges])
+        head, z, vector, low, high = (results[a:b] for a, b in pairwise(ends))
         report = Report(*head)
         if tangent is not None:
             length = np.maximum(sum(abs(vector) / orbits.units), 1e-300)

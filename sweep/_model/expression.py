@@ -239,22 +239,22 @@ class Evaluator:
 
     def __init__(self, roots: Iterable[Expr]) -> None:
         self.roots = list(roots)
-        self._order = postorder(self.roots)
+        order = postorder(self.roots)
+        slots = {node: k for k, node in enumerate(order)}
+        self._results = [slots[root] for root in self.roots]
+        self._numbers = [node.value if node.op == "number" else None for node in order]
+        self._leaves = [(slots[x], x.op, x.value) for x in order if not x.args and x.op != "number"]
+        self._steps = [
+            (slots[x], OPERATIONS[x.op].numpy, [slots[arg] for arg in x.args])
+            for x in order
+            if x.args
+        ]
 
     def __call__(self, parameters: Any, states: Any = (), t: Any = 0.0) -> list[Any]:
-        values: dict[Expr, Any] = {}
+        values: list[Any] = self._numbers.copy()
+        for slot, op, i in self._leaves:
+            values[slot] = t if op == "time" else (states if op == "state" else parameters)[i]
         with np.errstate(all="ignore"):
-            for node in self._order:
-                match node.op:
-                    case "number":
-                        value = node.value
-                    case "parameter":
-                        value = parameters[node.value]
-                    case "state":
-                        value = states[node.value]
-                    case "time":
-                        value = t
-                    case _:
-                        value = OPERATIONS[node.op].numpy(*[values[arg] for arg in node.args])
-                values[node] = value
-        return [values[root] for root in self.roots]
+            for slot, function, args in self._steps:
+                values[slot] = function(*map(values.__getitem__, args))
+        return [values[slot] for slot in self._results]

@@ -19,9 +19,9 @@ def at_cells(columns: Sequence[Any], index: Any) -> list[Any]:
 
 def stack(rows: Sequence[Any], shape: int | tuple[int, ...], dtype: Any = float) -> np.ndarray:
     """Values that broadcast to this shape, as the rows of one array."""
-    table = np.empty((len(rows), *np.atleast_1d(shape)), dtype)
-    for target, row in zip(table, rows, strict=True):
-        target[...] = row
+    table = np.empty((len(rows), *(shape if isinstance(shape, tuple) else [shape])), dtype)
+    for k, row in enumerate(rows):
+        table[k] = row
     return table
 
 
