@@ -1,9 +1,10 @@
 """Finds the states that are the size of a population, as N is where S was replaced by N - I - R."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+from sweep._model.expression import Expr, postorder
 from sweep._structure.rates import Term
-from sweep._structure.terms import Monomial
+from sweep._structure.terms import Monomial, summands
 
 
 def totals(terms: Sequence[Sequence[Term]], infected: int) -> dict[int, set[int]]:
@@ -24,7 +25,21 @@ def totals(terms: Sequence[Sequence[Term]], infected: int) -> dict[int, set[int]
         for atom, power in x.shape.factors:
             if atom.op == "state" and power < 0 and not atom.states & infected:
                 found.setdefault(atom.value, {x.state})
+    functions = dict.fromkeys(atom for x in gains for atom, _ in x.shape.factors if atom.args)
+    for whole, part in _differences_inside(functions, infected):
+        if whole not in losing:
+            found.setdefault(whole, set()).add(part)
     return found
+
+
+def _differences_inside(functions: Iterable[Expr], infected: int) -> Iterator[tuple[int, int]]:
+    """The same as `_differences`, where N - I was not multiplied out, as under a power."""
+    for node in postorder(functions, lambda node: bool(node.states & infected)):
+        if node.op == "sub" and node.states & infected:
+            counts = {x.value: count for x, count in summands(node).items() if x.op == "state"}
+            wholes = [j for j, count in counts.items() if count > 0 and not infected >> j & 1]
+            parts = [j for j, count in counts.items() if count < 0 and infected >> j & 1]
+            yield from ((whole, part) for whole in wholes for part in parts)
 
 
 def _differences(terms: Sequence[Term], infected: int) -> Iterator[tuple[int, int]]:
