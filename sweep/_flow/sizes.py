@@ -3,7 +3,8 @@
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._model.expression import bit_set
+from sweep._model.expression import ZERO, Expr, bit_set, postorder, state, substitute
+from sweep._model.operations import COMPARISONS
 from sweep._numerics.tolerances.attractors import ABSOLUTE_BELOW, LEAST_UNIT, NOTHING
 from sweep._structure.faces import amplified_states, may_grow, relative_states
 
@@ -20,7 +21,9 @@ class Sizes:
         self._unnamed = np.isin(
             positions, amplified_states(model.rhs, range(len(positions) * unnamed))
         )[:, None]
-        self._relative = np.isin(positions, list(relative))[:, None]
+        # Nor could a step cross a jump that starts to fill an empty state, with a relative error.
+        filled = {i for i in relative - set(model.infected) if _jumps_at_zero(model.rhs[i], i)}
+        self._relative = np.isin(positions, list(relative - filled))[:, None]
         # The recovered vanish in a trough as well, but nothing grows back from them.
         others, rhs = relative - set(model.infected), model.rhs
         inert = [
@@ -50,3 +53,9 @@ class Sizes:
     def strict(self, floors: np.ndarray) -> np.ndarray:
         """Floors at which every trough is accurate, even one that has no effect."""
         return np.where(self._relative & ~self._logged, NOTHING, floors)
+
+
+def _jumps_at_zero(rate: Expr, i: int) -> bool:
+    """Whether the inflow of state i is switched by the states."""
+    inflow = substitute([rate], {state(i): ZERO})
+    return any(x.op in COMPARISONS and x.states for x in postorder(inflow))

@@ -9,6 +9,7 @@ import numpy as np
 from sweep._model.expression import Evaluator
 from sweep._model.system import System
 from sweep._numerics import linear
+from sweep._numerics.arrays import stack
 from sweep._numerics.newton import Newton, Options
 from sweep._numerics.one_cell import OneCell
 from sweep._numerics.tolerances import equilibria as tol
@@ -29,7 +30,10 @@ class RestPoint:
             again = self._newton.follow(parameters, start, growth=1.3)
             moved = abs(again - rest).sum(0) > tol.SAME_REST_POINT * abs(rest).sum(0)
             matrices = linear.square(self._jacobian(parameters, rest), rest.shape[1])
-            rest[:, moved | _spirals_out(matrices)] = np.nan
+            # A state that was rounded to 0 in a deep trough would have grown back from there.
+            lost = (rest == 0) & (stack(start, rest.shape[1]) > 0)
+            revives = (lost & (matrices.diagonal(0, 1, 2).T > 0)).any(0)
+            rest[:, moved | revives | _spirals_out(matrices)] = np.nan
         rest[:, rest.min(0) < -tol.NEGATIVE * abs(rest).sum(0)] = np.nan
         rest[:, rest.max(0) > tol.RUNAWAY] = np.nan
         return rest

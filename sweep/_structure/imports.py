@@ -154,7 +154,7 @@ class _Isolation:
                 owed[x.shape, x.rate] += side * float(x.weight)
         spared, sums, shapes = {}, shortened(self._cuts), {x.shape for x in staying}
         for j in set(range(len(self._terms))) - rhs.keys():
-            cut = self._cut_alike(j, sums, shapes)
+            cut = self._cut_alike(j, sums, shapes, owed)
             others = [x for x in self._terms[j] if x.typed not in cut]
             settled = {(x.shape, x.rate) for x in self._terms[j] if x.typed in cut}
             keys = {(x.shape, x.rate) for x in others} - settled
@@ -164,13 +164,21 @@ class _Isolation:
                 spared[j] = kept + total(left.values()) + total(cut.values())
         return spared
 
-    def _cut_alike(self, j: int, sums: dict[int, Expr], staying: set[Shape]) -> dict[Expr, Expr]:
+    def _cut_alike(
+        self, j: int, sums: dict[int, Expr], staying: set[Shape], owed: _Owed
+    ) -> dict[Expr, Expr]:
         """The parts of a state's rate that the same cuts rid of their imports."""
+
+        def may_stay(x: Term) -> bool:
+            # Deaths may share a bracket with the incidence, as in S*(-force - mu).
+            bystander = x.typed and not (x.shape.infected or owed.get((x.shape, x.rate)))
+            return x.shape in staying or bool(bystander)
+
         parts = [x * count for x, count in summands(self._system.rhs[j]).items()]
         cut = {x: y for x, y in zip(parts, self._cut(parts, sums), strict=True) if y is not x}
         terms = self._rates.terms([(j, x) for x in cut.values()], joined=False)
         pairs = zip(cut, terms, strict=True)
-        return {x: cut[x] for x, own in pairs if all(y.shape in staying for y in self._steady(own))}
+        return {x: cut[x] for x, own in pairs if all(map(may_stay, self._steady(own)))}
 
     def _repaid(self, terms: Sequence[Term], owed: _Owed) -> Iterator[tuple[Term, Expr]]:
         """The terms of an uninfected state that feed the imports, and what is left of each."""

@@ -159,6 +159,8 @@ class Threshold:
             a, b = (self._r0(shares.search, values, x)[0] for x in (far, further))
             settled = goes_on & np.isclose(a, b, rtol=tol.SAME_R0, atol=0)
             r0, by_shares = (np.array(np.broadcast_to(x, len(wanted))) for x in (r0, by_shares))
+            # In a huge population predators may leave no hosts, which says nothing of this one.
+            settled &= (a > 0) | (r0[cells] == 0)
             r0[cells], by_shares[cells] = np.where(settled, a, r0[cells]), settled
             sized = np.zeros(len(wanted), bool)
             sized[cells] = goes_on & (a > 0) & (b > 0)

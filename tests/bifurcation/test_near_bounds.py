@@ -180,3 +180,20 @@ def test_two_equilibria_with_the_same_population_are_both_listed():
         expected = np.roots([loss * k + b * (1 + g / (m + r)), -b * size, loss])
         found = ds.I_eq[i].values[(ds.P_eq[i] == 0) & (ds.I_eq[i] > 0)]
         assert_allclose(np.sort(found), np.sort(expected), rtol=1e-8)
+
+
+def test_a_total_under_a_power_holds_hosts():
+    text = "N = A - m*N; I = b*(N - I - R)^p*I - g*I - m*I; R = g*I - m*R"
+    ds = sweep.bifurcate(typed(text, {"N": 1, "I": 0.01}, b=0.2, p=1.7))
+    assert regimes(ds) == "disease_free"
+
+
+def test_vaccination_that_a_threshold_of_cases_starts_in_a_logistic_population():
+    text = (
+        "S = (m + r)*N - b*S*I/N - v*S - d*S; I = b*S*I/N - g*I - d*I; R = g*I - d*R;"
+        "V = v*S - d*V; $N = S + I + R + V; $d = m + r*N/K; $v = where(I > 1e-4, 0.05, 0)"
+    )
+    ds = sweep.bifurcate(typed(text, {"S": 1, "I": 1e-7}, b=6, K=3))
+    assert regimes(ds) == "endemic"
+    # With N = K the death rate is 1, S = K/4, and I follows from the balance of S.
+    assert ds.I_eq.max() == pytest.approx((3 - 1.05 * 0.75) / 1.5)
