@@ -3,7 +3,7 @@
     python benchmarks/releases.py OTHER_CLONE [WORD ...]
 
 With words, only the scans whose names have one of them. Each clone has a process of its own, and
-the two take turns. All scans take about four minutes, and the first run compiles for a few more.
+the two take turns. All scans take about four minutes.
 """
 
 import argparse
