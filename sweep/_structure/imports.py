@@ -155,7 +155,10 @@ class _Isolation:
         spared, sums, shapes = {}, shortened(self._cuts), {x.shape for x in staying}
         for j in set(range(len(self._terms))) - rhs.keys():
             cut = self._cut_alike(j, sums, shapes, owed)
-            others = [x for x in self._terms[j] if x.typed not in cut]
+            # Multiplied out by themselves, since a term of theirs may cancel one of a cut part.
+            parts = (x * count for x, count in summands(self._system.rhs[j]).items())
+            uncut = total(x for x in parts if x not in cut)
+            [others] = self._rates.terms([(j, uncut)], joined=False) if cut else [self._terms[j]]
             settled = {(x.shape, x.rate) for x in self._terms[j] if x.typed in cut}
             keys = {(x.shape, x.rate) for x in others} - settled
             left = dict(self._repaid(others, {key: owed[key] for key in keys if key in owed}))

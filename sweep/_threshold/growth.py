@@ -95,10 +95,11 @@ class Shares:
         )
         # Beside other states, such as predators, the search may have failed for another reason.
         alone = sum(map(len, self.groups)) == len(self._original.free)
-        steady, moving = np.array([True]), np.array([alone])
+        steady, moving = np.array([True]), np.array([False])
         for end, a, b, c in zip(ends, near, here, beyond, strict=True):
             onward = (b * end > 0) & (not self._seasonal)
-            steady, moving = steady & _same(b, c) & (onward | _same(a, b)), moving | onward
+            steady = steady & _same(b, c) & (onward | _same(a, b))
+            moving = moving | onward | (alone & ((b != 0) | self._seasonal))
         return states, further, steady & moving
 
     def _at_size(

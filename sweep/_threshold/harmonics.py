@@ -37,7 +37,30 @@ def sinusoidal_r0(m: int, r: int, frequency: Any, *parts: Sequence[Any]) -> np.n
     r0 = _run(m, r, columns, _DEPTHS[0])
     if len(again := np.flatnonzero(np.isnan(r0))):
         r0[again] = _run(m, r, [np.broadcast_to(x, len(r0))[again] for x in columns], _DEPTHS[1])
+    if _has_parallel_routes(m, r, parts[0]):
+        # Harmonics cannot show a deep trough, in which a slow reservoir may be what matters.
+        r0[_largest_swing(m, r, r0, *parts) > tol.DEEPEST_SWING * frequency] = np.nan
     return r0
+
+
+def _has_parallel_routes(m: int, r: int, mean: Sequence[Any]) -> bool:
+    """Whether some infected state gains from more than one."""
+    gains = np.array([np.any(x) for x in mean]).reshape(r + m, m)
+    feeding = gains[r:] & ~np.eye(m, dtype=bool)
+    feeding[:r] |= gains[:r]
+    return bool((feeding.sum(1) > 1).any())
+
+
+def _largest_swing(m: int, r: int, r0: np.ndarray, *parts: Sequence[Any]) -> np.ndarray:
+    """The amplitude of the infected's growth rate, by the lesser of two rough bounds."""
+    plain = relative = fastest = np.zeros(len(r0))
+    for k, (mean, re, im) in enumerate(zip(*parts, strict=True)):
+        if np.any(amplitude := 2 * np.hypot(re, im)):
+            plain = np.fmax(plain, amplitude / r0 if k < r * m else amplitude)
+            relative = np.fmax(relative, amplitude / abs(mean))
+        if k >= r * m and (k - r * m) % (m + 1) == 0:
+            fastest = np.fmax(fastest, abs(mean))
+    return np.minimum(plain, relative * fastest)
 
 
 def averaged_r0(m: int, r: int, mean: Sequence[Any]) -> np.ndarray:

@@ -64,3 +64,26 @@ def test_a_population_with_an_equation_of_its_own_comes_back_from_a_crash():
     text = "N = 50*N - h*S - h*I; I = 60*S*I/N - h*I; $S = N - I; $h = 50 + 100*cos(t)"
     ds = sweep.run(typed(text, {"N": 1e4, "I": 10}), t_end=np.pi, stats="final")
     assert ds.status == 0 and ds.N_final == pytest.approx(1e4, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+def test_the_stiff_method_brings_two_states_back_from_the_floor():
+    text = (
+        "S = u*V + b*N - c*I*S/N - e*S*W/(h + W) - v*S - m*S; V = v*S - u*V - m*V;"
+        "I = e*S*W/(h + W) + c*I*S/N - g*I - r*I/(1 + d*I) - m*I; W = g*I - k*W;"
+        "R = g*I + r*I/(1 + d*I) - m*R; $N = S + I + R + V"
+    )
+    values = {
+        "g": 0.77,
+        "m": 5.3e-4,
+        "c": 0.4,
+        "k": 2.1,
+        "h": 0.225,
+        "e": 2.8e-3,
+        "r": 0.44,
+        "d": 2.4,
+    }
+    model = typed(text, {"S": 100, "I": 0.07}, ["I", "W"], v=0.0476, u=5.9e-4, b=9.4e-4, **values)
+    ds = sweep.run(model, {"e": np.linspace(3e-3, 4e-3, 8)}, t_end=18000, method="rosenbrock")
+    # The trough is about 10,000 e-folds deep, and the growth of S has made up for it by then.
+    assert (ds.status == 0).all() and (ds.I_final > 1).all()

@@ -20,6 +20,8 @@ def check_r0(system: System, values: list[float]) -> list[Verdict]:
             return Verdict(RIGHT)
         if not _agree(rough.value, exact, 0.1 * min(1, abs(ours - exact) / (exact or 1))):
             raise Unsure("two tolerances disagree")
+        if max(ours, exact) < 1e-5 and abs(ours - exact) < 1e-6:
+            raise Unsure("so few susceptibles may be lost in the rounding of a remainder")
         return Verdict(WRONG, f"R0 is {ours:.10g}, reference {exact:.10g}")
 
     verdicts = []

@@ -79,8 +79,8 @@ class FloorOfChosenSteps(Floor):
         with when((low | self._watching.value) & mask, likely=False):
             for i in rows(self._relative):
                 underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
-                # The old rate would carry a dropped state below 0, and a power of that is NaN.
-                stale = (y_next[i] < 0.0) & tile.hazards.roots | (settings.below_floor == 0.0)
+                # The old rate would carry the state below 0 again, and keep it from growing back.
+                stale = (y_next[i] < 0.0) | (settings.below_floor == 0.0)
                 tile.restart(underflows & stale)
                 y_next.update(i, underflows, settings.below_floor)
                 self._history.update(i, underflows & self._is_lowest, _HELD)

@@ -39,6 +39,9 @@ LESS_FAR, LESS_FURTHER = 2.0**36, 4.0
 SINUSOID = 1e-11
 # The continued fraction has converged if dropping its two highest harmonics changes R0 by less.
 HARMONICS = 1e-8
+# It is used while the logarithm of the infected swings by less than this each way. Beyond, a route
+# too weak to change it by that much could still lead in the trough.
+DEEPEST_SWING = 8.0
 # Where its residual changes with 1/R0 by less than this, rounding would be magnified too much.
 LEAST_SLOPE = 1e-5
 # The secant method's first change in 1/R0, and its largest, as shares of it.

@@ -1,0 +1,60 @@
+"""R0 is right or NaN where a shortcut to it would mislead."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from typed_models import typed
+
+import sweep
+
+
+def test_the_initial_infected_are_returned_when_imports_share_a_bracket_with_vaccination():
+    force = "b*(1 - exp(-k*(I + e)))"
+    model = typed(
+        f"S = S*(-{force} - v) + w*R; I = {force}*S - g*I; R = g*I - w*R; V = v*S",
+        {"S": 0.7, "I": 0.2, "R": 0.1},
+        b=3,
+    )
+    assert pytest.approx(3) == sweep.run(model, {"v": [0]}, t_end=1).R0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N = -9*P*N; P = 9*P*N - P",  # the hosts that are left depend on the whole hunt
+        "N = 50*N*(1 - N/9) - P*N/(1 + 3*N); P = P*N/(1 + 3*N) - 0.03*P",  # a cycle with crashes
+    ],
+)
+def test_predators_never_make_r0_zero(text):
+    model = typed(f"{text}; I = (N - I)*I - I - P*I", {"N": 1, "P": 0.1, "I": 0.01})
+    with pytest.warns(sweep.SweepWarning, match="R0 is NaN"):
+        assert np.isnan(sweep.run(model, t_end=1).R0)
+
+
+def test_births_keep_their_deaths_when_imports_are_cut_from_the_same_bracket():
+    text = "S = m*(S + I + R) + S*(-b*(I + 0.2) - m); I = b*S*(I + 0.2) - I - m*I; R = I - m*R"
+    assert pytest.approx(2) == sweep.run(typed(text, {"S": 0.9, "I": 0.1}, b=3), t_end=1).R0
+
+
+def test_a_population_that_comes_to_a_halt_is_not_taken_to_grow():
+    text = "S = S*(1 - (S + V)/3 - 0.02 - I); V = 0.02*S - I*V/(1 + V); I = I*(S + V/(1 + V) - 1)"
+    with pytest.warns(sweep.SweepWarning, match="R0 is NaN"):
+        assert np.isnan(sweep.run(typed(text, {"S": 5, "I": 0.01}), t_end=1).R0)
+
+
+@pytest.mark.filterwarnings("ignore:.*ambiguous")
+def test_a_weak_reservoir_counts_where_it_outlasts_a_deep_seasonal_trough():
+    text = "I = 70*(1 + 0.6*cos(2*pi*t))*I*(1 - I) + 1e-9*W*(1 - I) - 900*I; W = I - 90*W"
+    model = typed(text, {"I": 1e-9}, ["I", "W"], period=1)
+    model = sweep.Model(
+        **{key: getattr(model, key) for key in ("equations", "initial", "infected", "period")},
+        new_infections={"I": "70*(1 + 0.6*cos(2*pi*t))*I + 1e-9*W"},
+    )
+    r0 = sweep.run(model, t_end=0.01).R0.item()
+
+    def rates(t, z):
+        infection = 70 * (1 + 0.6 * np.cos(2 * np.pi * t)) + 1e-9 * np.exp(z[1] - z[0])
+        return [infection / r0 - 900, np.exp(z[0] - z[1]) - 90]
+
+    logs = solve_ivp(rates, (0, 3), [0, -6], "LSODA", t_eval=[2, 3], rtol=1e-11, atol=1e-11).y[0]
+    assert r0 > 1.1 * 70 / 900 and logs[1] == pytest.approx(logs[0], abs=1e-3)
