@@ -119,8 +119,8 @@ def candidate_bounds(system: System) -> list[Bound]:
         ratio = ONE if first is bound else bound.weights[pivot] / first.weights[pivot]
         if first is bound or _is_never_zero(first.weights[pivot]):
             typed = {node: factor * ratio for node, factor in bound.typed.items()}
-            spread = first.spread or bound.spread
-            planes[bound.fingerprint] = replace(first, typed=typed | first.typed, spread=spread)
+            typed, spread = {**typed, **first.typed}, first.spread or bound.spread
+            planes[bound.fingerprint] = replace(first, typed=typed, spread=spread)
     return list(planes.values())
 
 
