@@ -52,8 +52,8 @@ def _has_family(rhs: Sequence[Expr], infected: Sequence[int], known: Mapping[int
     """Whether the system conserves more once the infection is gone."""
     if not infected or invariant_face(rhs, infected) != set(infected):
         return False
-    # Putting in 0 does not simplify such terms as min(I, capacity).
-    choices = [x for x in postorder(rhs) if x.op in KINKS or x.op == "where"]
+    # Putting in 0 does not simplify such terms as min(I, capacity) and I**p.
+    choices = [x for x in postorder(rhs) if x.op in KINKS or x.op in ("where", "pow")]
     gone = itertools.compress(choices, vanishing(choices, infected))
     face = substitute(rhs, dict.fromkeys([*gone, *map(state, infected)], ZERO))
     face = [ZERO if i in infected else rate for i, rate in enumerate(face)]

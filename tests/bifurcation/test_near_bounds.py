@@ -197,3 +197,9 @@ def test_vaccination_that_a_threshold_of_cases_starts_in_a_logistic_population()
     assert regimes(ds) == "endemic"
     # With N = K the death rate is 1, S = K/4, and I follows from the balance of S.
     assert ds.I_eq.max() == pytest.approx((3 - 1.05 * 0.75) / 1.5)
+
+
+def test_a_closed_epidemic_with_a_power_of_the_infected_burns_out():
+    model = typed("S = -b*S*I^p; I = b*S*I^p - I; R = I", {"S": 0.9, "I": 0.1}, b=8, p=1.7)
+    ds = sweep.bifurcate(model)
+    assert regimes(ds) == "disease_free" and ds.status == 0
