@@ -190,7 +190,7 @@ class _Isolation:
             if x.state in self._totals and due == x.size:  # N gains the arrivals too
                 owed[x.shape, x.rate] = 0
                 yield x, ZERO
-            if due * x.size >= 0:
+            if due * x.size >= 0 or x.state in self._totals:  # infection takes nobody from N
                 continue
             gains = (y for y in terms if y.shape is x.shape and y.sign > 0 > x.sign)
             if any(set(y.rate) < set(x.rate) and (y.rate or y.size == due != 1) for y in gains):

@@ -58,3 +58,9 @@ def test_a_weak_reservoir_counts_where_it_outlasts_a_deep_seasonal_trough():
 
     logs = solve_ivp(rates, (0, 3), [0, -6], "LSODA", t_eval=[2, 3], rtol=1e-11, atol=1e-11).y[0]
     assert r0 > 1.1 * 70 / 900 and logs[1] == pytest.approx(logs[0], abs=1e-3)
+
+
+def test_imports_typed_as_a_number_are_not_taken_from_the_deaths_of_the_total():
+    text = "N = 1 - 0.1*N; I = 0.01*(N - I - R) + b*I*(N - I - R) - 1.1*I; R = I - 0.1*R"
+    ds = sweep.run(typed(text, {"N": 1, "I": 0.1}, b=0.22), t_end=1)
+    assert ds.R0.item() == pytest.approx(2)
