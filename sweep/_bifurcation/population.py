@@ -7,6 +7,7 @@ import numpy as np
 from sweep._bifurcation.variables import DISEASE_FREE, ENDEMIC, EXTINCT, STEADY
 from sweep._equilibria.reduced import ReducedModel
 from sweep._structure.faces import is_coefficient, term_signs, vanishing
+from sweep._structure.flows import flows_of
 from sweep._structure.hosts import hosts_of
 from sweep._structure.poles import denominators, radicands
 from sweep._structure.terms import expand
@@ -26,14 +27,22 @@ class Population:
         # The susceptible were left out of the model, or are what remains of a fixed whole.
         if set(self.hosts) <= {*system.infected, *counters} or hosts_of(system).has_remainder:
             return DISEASE_FREE
-        # A counter that fills without infection holds the vaccinated.
-        if not all(vanishing((system.rhs[i] for i in counters), system.infected)):
+        if any(map(self._holds_vaccinated, counters)):
             return DISEASE_FREE
         # In a closed population the rest are in counters. They are the dead only if they are
         # missing from a total that the incidence is divided by.
         closed = any(min(law) >= 0 for law in reduction.laws.values())
         dead = any(vanishing(denominators(self._model.rhs), self._shrinking))
         return DISEASE_FREE if closed and not dead else EXTINCT
+
+    def _holds_vaccinated(self, counter: int) -> bool:
+        """Whether it fills without infection, and by more than imported cases."""
+        flows = flows_of(self._system)
+        if all(vanishing([flows.imports.system.rhs[counter]], self._system.infected)):
+            return False
+        imported = {x.key for x in flows.imports.inflows}
+        steady = (x for x in flows.balance.terms[counter] if not x.shape.driven)
+        return not imported or any(x.key not in imported for x in steady)
 
     @cached_property
     def spreads_among_few(self) -> bool:

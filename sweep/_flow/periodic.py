@@ -127,6 +127,8 @@ class _Settling(PeriodicNewton):
         rounding = tolerances.CLOSED_ROUNDING * abs(end).max(0)
         closed = (abs(residual) <= tolerances.CLOSED * abs(end) + rounding).all(0)
         stable = closed & (abs(leading) < 1 + tolerances.NEUTRAL)
-        self.found[:, index[stable]] = end[:, stable]
+        # A share beside head counts passes for their rounding while it is still on its way to 0.
+        fading = abs(ahead) < 0.5 * abs(end)
+        self.found[:, index[stable]] = np.where(fading, 0.0, end)[:, stable]
         self._x[:, index] = np.where((ahead >= np.minimum(0, end) - rounding).all(0), ahead, end)
         return ~closed & np.isfinite(end).all(0)

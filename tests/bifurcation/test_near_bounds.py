@@ -203,3 +203,9 @@ def test_a_closed_epidemic_with_a_power_of_the_infected_burns_out():
     model = typed("S = -b*S*I^p; I = b*S*I^p - I; R = I", {"S": 0.9, "I": 0.1}, b=8, p=1.7)
     ds = sweep.bifurcate(model)
     assert regimes(ds) == "disease_free" and ds.status == 0
+
+
+@pytest.mark.parametrize("new", ["b*S*(I + e)/N", "b*S*I/N + e*S"])
+def test_a_count_of_imported_cases_holds_no_hosts(new):
+    text = f"S = I + 0.3*N - n - m*S; I = n - I - m*I; C = n; $N = S + I; $n = {new}"
+    assert regimes(sweep.bifurcate(typed(text, {"S": 1, "I": 0.01}, e=0))) == "extinct"

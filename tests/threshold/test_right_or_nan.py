@@ -64,3 +64,9 @@ def test_imports_typed_as_a_number_are_not_taken_from_the_deaths_of_the_total():
     text = "N = 1 - 0.1*N; I = 0.01*(N - I - R) + b*I*(N - I - R) - 1.1*I; R = I - 0.1*R"
     ds = sweep.run(typed(text, {"N": 1, "I": 0.1}, b=0.22), t_end=1)
     assert ds.R0.item() == pytest.approx(2)
+
+
+def test_a_share_fades_beside_head_counts_with_seasonal_births():
+    text = "S = 8e9*(1 + 0.1*cos(2*pi*t)) - S - n; I = n - I; $n = b*(1 - c*x)*S*I; x = x*(I - 1)"
+    model = typed(text, {"S": 8e9, "I": 1, "x": 0.5}, period=1, b=1e-9, c=0.9)
+    assert sweep.run(model, t_end=1e-3).R0.item() == pytest.approx(8, rel=1e-7)
