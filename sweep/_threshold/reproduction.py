@@ -146,7 +146,7 @@ class Threshold:
         """R0 at the disease-free rest point or, if the population has none, at its shares."""
         states = self.disease_free(parameters, initial)
         r0, steep = self._r0(self.disease_free, parameters, states)
-        causes = {} if self.smooth else {_INFINITE_SLOPE: steep}
+        causes: _Causes = {}
         by_shares = np.array([False])
         for shares in self._shares if not (r0 > 0).all() else ():
             ends = np.broadcast_arrays(*shares.ends(initial, states))
@@ -166,6 +166,8 @@ class Threshold:
             sized[cells] = goes_on & (a > 0) & (b > 0)
             sized = (sized & (np.max(ends, 0) > 0)) | causes.get(_SIZE_MATTERS, False)
             causes[_SIZE_MATTERS] = sized & np.isnan(r0)
+        if not self.smooth:
+            causes[_INFINITE_SLOPE] = steep | (by_shares & np.isinf(r0))
         return _Found(r0, states, by_shares, causes)
 
     @cached_property

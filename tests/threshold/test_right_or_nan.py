@@ -70,3 +70,9 @@ def test_a_share_fades_beside_head_counts_with_seasonal_births():
     text = "S = 8e9*(1 + 0.1*cos(2*pi*t)) - S - n; I = n - I; $n = b*(1 - c*x)*S*I; x = x*(I - 1)"
     model = typed(text, {"S": 8e9, "I": 1, "x": 0.5}, period=1, b=1e-9, c=0.9)
     assert sweep.run(model, t_end=1e-3).R0.item() == pytest.approx(8, rel=1e-7)
+
+
+def test_an_infinite_slope_is_told_in_a_population_that_dies_out():
+    model = typed("S = I - S*I^0.7 - 0.1*S; I = S*I^0.7 - I + S*I/(S + I)", {"S": 1, "I": 0.1})
+    with pytest.warns(sweep.SweepWarning, match="R0 is infinite"):
+        assert np.isinf(sweep.run(model, t_end=1).R0)
