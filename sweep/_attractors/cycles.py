@@ -63,10 +63,8 @@ class Cycles:
     def recurrence(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> Recurrence:
         """For orbits with two returns or more."""
         last, each = stretch.report.returns.astype(int) - 1, np.arange(len(orbits))
-        rows, firsts = (
-            stretch.returns.reshape(-1, len(orbits.z) + 1),
-            each * stretch.returns.shape[1],
-        )
+        rows = stretch.returns.reshape(-1, len(orbits.z) + 1)
+        firsts = each * stretch.returns.shape[1]
 
         def at(position: np.ndarray) -> np.ndarray:
             return rows.take(firsts + np.maximum(position, 0), 0).T

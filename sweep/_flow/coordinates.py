@@ -27,12 +27,13 @@ from sweep._model.expression import (
     substitute,
     total,
 )
-from sweep._model.operations import ARITHMETIC, COMPARISONS
+from sweep._model.operations import ARITHMETIC
 from sweep._model.system import System
 from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances.attractors import FLOOR, ON_BOUND
 from sweep._structure.distances import add_distances
 from sweep._structure.planes import Bound
+from sweep._structure.poles import has_jumps
 
 
 class Coordinates:
@@ -44,7 +45,7 @@ class Coordinates:
 
     def __init__(self, model: System, logarithmic: bool = True, with_ratios: bool = True) -> None:
         self.model, n = model, len(model.states)
-        self.jumps = any(x.op in COMPARISONS and x.states for x in postorder(model.rhs))
+        self.jumps = has_jumps(model.rhs)
         self._chosen = chosen = (
             choose_logarithms(model, with_ratios) if logarithmic else Logarithms()
         )

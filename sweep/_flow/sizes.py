@@ -3,10 +3,10 @@
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._model.expression import ZERO, Expr, bit_set, postorder, state, substitute
-from sweep._model.operations import COMPARISONS
+from sweep._model.expression import ZERO, Expr, bit_set, state, substitute
 from sweep._numerics.tolerances.attractors import ABSOLUTE_BELOW, LEAST_UNIT, NOTHING
 from sweep._structure.faces import amplified_states, may_grow, relative_states
+from sweep._structure.poles import has_jumps
 
 
 class Sizes:
@@ -57,5 +57,4 @@ class Sizes:
 
 def _jumps_at_zero(rate: Expr, i: int) -> bool:
     """Whether the inflow of state i is switched by the states."""
-    inflow = substitute([rate], {state(i): ZERO})
-    return any(x.op in COMPARISONS and x.states for x in postorder(inflow))
+    return has_jumps(substitute([rate], {state(i): ZERO}))

@@ -38,8 +38,11 @@ def _passed_on(node: Expr, errors: Sequence[Expr]) -> Expr:
 
     An exponent counts as exact. In (1 - p)**I the base does, as it rounds alike at every state.
     """
-    terms, exact = [], int(node.constant or not node.args[0].constant) if node.op == "pow" else None
-    for k, error in (pair for pair in enumerate(errors) if pair[0] != exact):
+    terms, inexact = [], list(enumerate(errors))
+    if node.op == "pow":
+        base, exponent = node.args
+        inexact = inexact[1:] if base.constant and not exponent.constant else inexact[:1]
+    for k, error in inexact:
         slope = chain_rule(node, [ONE if j == k else ZERO for j in range(len(errors))])
         terms.append(apply("where", apply("eq", error, 0), 0, apply("abs", slope) * error))
     return total(terms)

@@ -154,9 +154,9 @@ class _Isolation:
                 owed[x.shape, x.rate] += side * float(x.weight)
         spared, sums, shapes = {}, shortened(self._cuts), {x.shape for x in staying}
         for j in set(range(len(self._terms))) - rhs.keys():
-            cut = self._cut_alike(j, sums, shapes, owed)
+            parts = [x * count for x, count in summands(self._system.rhs[j]).items()]
+            cut = self._cut_alike(j, parts, sums, shapes, owed)
             # Multiplied out by themselves, since a term of theirs may cancel one of a cut part.
-            parts = (x * count for x, count in summands(self._system.rhs[j]).items())
             uncut = total(x for x in parts if x not in cut)
             [others] = self._rates.terms([(j, uncut)], joined=False) if cut else [self._terms[j]]
             settled = {(x.shape, x.rate) for x in self._terms[j] if x.typed in cut}
@@ -168,7 +168,7 @@ class _Isolation:
         return spared
 
     def _cut_alike(
-        self, j: int, sums: dict[int, Expr], staying: set[Shape], owed: _Owed
+        self, j: int, parts: list[Expr], sums: dict[int, Expr], staying: set[Shape], owed: _Owed
     ) -> dict[Expr, Expr]:
         """The parts of a state's rate that the same cuts rid of their imports."""
 
@@ -177,7 +177,6 @@ class _Isolation:
             bystander = x.typed and not (x.shape.infected or owed.get((x.shape, x.rate)))
             return x.shape in staying or bool(bystander)
 
-        parts = [x * count for x, count in summands(self._system.rhs[j]).items()]
         cut = {x: y for x, y in zip(parts, self._cut(parts, sums), strict=True) if y is not x}
         terms = self._rates.terms([(j, x) for x in cut.values()], joined=False)
         pairs = zip(cut, terms, strict=True)

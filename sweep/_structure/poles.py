@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sweep._model.expression import Expr, members, postorder
-from sweep._model.operations import ARITHMETIC, ROOTS, Shape, shaped
+from sweep._model.operations import ARITHMETIC, COMPARISONS, ROOTS, Shape, shaped
 from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 
@@ -26,6 +26,11 @@ def radicands(rhs: Sequence[Expr]) -> list[Expr]:
     """The functions of the states that the rates take a root, a power or a logarithm of."""
     roots = (x for x in postorder(rhs) if x.op in ROOTS and not _is_monomial(x))
     return [x.args[0] for x in roots if x.args[0].states and x.op != "log1p"]
+
+
+def has_jumps(rhs: Sequence[Expr]) -> bool:
+    """Whether the rates are switched by a comparison of the states."""
+    return any(x.op in COMPARISONS and x.states for x in postorder(rhs))
 
 
 def saturating_arguments(rhs: Sequence[Expr]) -> list[Expr]:
