@@ -43,7 +43,8 @@ class BifurcateJob:
         """`labels` are the grid's swept names, and those of its other coordinates."""
         self._system = system = model._system
         self._fixed, self._branches = _unswept(system, fixed, labels), branches
-        self._generic = classifier_of(_structure(system, *self._fixed.items()))
+        self._given = frozenset([*fixed, *labels])
+        self._generic = classifier_of(_structure(system, self._given, *self._fixed.items()))
         self._r0 = Reproduction(system, labels, dtype)
         attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
         self.attrs = attrs | {"dtype": dtype, **self._r0.attrs}
@@ -105,7 +106,7 @@ class BifurcateJob:
             for zero in zeros.values():
                 alike &= zero[index] == zero[index[0]]
             off = ((x, 0.0) for x, zero in zeros.items() if zero[index[0]])
-            yield _structure(self._system, *self._fixed.items(), *off), index[alike]
+            yield _structure(self._system, self._given, *self._fixed.items(), *off), index[alike]
             index = index[~alike]
 
     def _by_coincidence(self, cells: Cells, index: np.ndarray) -> dict[ReducedModel, list[int]]:
@@ -114,7 +115,7 @@ class BifurcateJob:
         for cell in index:
             values = self._system.parameter_values(cells.take(np.array([cell])).values)
             fixed = {x: v[0] for x, v in zip(self._system.parameters, values, strict=True)}
-            groups[reduce_model(self._system, fixed)].append(cell)
+            groups[reduce_model(self._system, fixed, self._given)].append(cell)
         return groups
 
     def _classify(
@@ -173,8 +174,9 @@ def enough_branches(
     zeros = [(x, 0.0) for x in system.parameters if x in swept and (swept[x] == 0).any()]
     patterns = (x for size in range(len(zeros) + 1) for x in itertools.combinations(zeros, size))
     most, others = 2, _unswept(system, fixed, swept).items()
+    given = frozenset([*fixed, *swept])
     for pattern in itertools.islice(patterns, 16):
-        finder = classifier_of(_structure(system, *others, *pattern)).finder
+        finder = classifier_of(_structure(system, given, *others, *pattern)).finder
         guess = max(_DEFAULT_BRANCHES, min(2 ** len(finder.strains), 64))
         # Few of the roots of a switch's pieces lie on their own piece, so their sum is no guide.
         switched = any(x.op in SWITCHES and x.states for x in postorder(finder.rhs))
@@ -191,8 +193,8 @@ def _unswept(
 
 
 @lru_cache(maxsize=1024)
-def _structure(system: System, *fixed: tuple[str, float]) -> ReducedModel:
-    return reduce_model(system, dict(fixed))
+def _structure(system: System, given: frozenset[str], *fixed: tuple[str, float]) -> ReducedModel:
+    return reduce_model(system, dict(fixed), given)
 
 
 def _counting(dim: str, size: int, what: str) -> Coordinate:

@@ -36,9 +36,8 @@ class Plane:
 
     def _reduced(self, more: dict[str, float]) -> ReducedModel:
         values = {**self.system.parameters, **self.scan.fixed}
-        return reduce_model(
-            self.system, {x: values[x] for x in values if x not in self.names} | more
-        )
+        fixed = {x: values[x] for x in values if x not in self.names} | more
+        return reduce_model(self.system, fixed, [*self.scan.fixed, *self.names])
 
     def _singular_ends(self, name: str, values: np.ndarray) -> list[bool]:
         """Whether the model has another structure at each end of an axis than just inside it."""

@@ -1,12 +1,10 @@
 """What the form of the equations says about their equilibria and attractors."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep._equilibria.limit_system import LimitSystem, limit_system
-from sweep._model.expression import ZERO, Expr, number, postorder, state, substitute
-from sweep._model.operations import KINKS
+from sweep._model.expression import ZERO, Expr, number, postorder, substitute
 from sweep._model.system import System
 from sweep._structure.conservation import (
     ReducedSystem,
@@ -15,7 +13,7 @@ from sweep._structure.conservation import (
     reduce_system,
     without_zeros,
 )
-from sweep._structure.faces import invariant_face, vanishing
+from sweep._structure.faces import invariant_face, on_face
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,11 @@ class ReducedModel:
     limit: LimitSystem
 
 
-def reduce_model(system: System, fixed: Mapping[str, float]) -> ReducedModel:
-    """Of the cells in which the parameters in `fixed` have those values."""
-    reduction, known = reduce_system(system, fixed), positions(system, fixed)
+def reduce_model(
+    system: System, fixed: Mapping[str, float], given: Collection[str] | None = None
+) -> ReducedModel:
+    """Of the cells in which the parameters in `fixed` have those values. See `reduce_system`."""
+    reduction, known = reduce_system(system, fixed, given), positions(system, fixed)
     rhs = _specialised(reduction.system.rhs, known)
     has_family = _has_family(rhs, reduction.system.infected, known)
     limit = limit_system(reduction, _specialised(system.rhs, known), known)
@@ -52,9 +52,6 @@ def _has_family(rhs: Sequence[Expr], infected: Sequence[int], known: Mapping[int
     """Whether the system conserves more once the infection is gone."""
     if not infected or invariant_face(rhs, infected) != set(infected):
         return False
-    # Putting in 0 does not simplify such terms as min(I, capacity) and I**p.
-    choices = [x for x in postorder(rhs) if x.op in KINKS or x.op in ("where", "pow")]
-    gone = itertools.compress(choices, vanishing(choices, infected))
-    face = substitute(rhs, dict.fromkeys([*gone, *map(state, infected)], ZERO))
+    face = on_face(rhs, infected)
     face = [ZERO if i in infected else rate for i, rate in enumerate(face)]
     return len(find_laws(face, known, range(len(face)))) > len(infected)

@@ -31,6 +31,7 @@ from sweep._numerics import linear
 from sweep._numerics.arrays import at_cells, flat_take
 from sweep._numerics.certificate import Certificate
 from sweep._numerics.tolerances import equilibria as tol
+from sweep._structure.conservation import find_laws
 from sweep._structure.faces import stays_positive
 from sweep._structure.poles import denominators, saturating_states
 
@@ -39,6 +40,7 @@ _MAX_BLOCKED = 20  # steps that push against a limit
 _MAX_POLISHING = 2  # steps after the rates are first lost in rounding
 
 Limits = tuple[list[Any], list[Any]]  # the low and the high end of each state, by cell
+Totals = tuple[tuple[tuple[int, float], ...], ...]  # each has its states, with their weights
 
 
 class Options(NamedTuple):
@@ -55,12 +57,13 @@ class Newton:
         self.entries = [x for row in jacobian(system.rhs, system.variables) for x in row]
         functions = {"balance": [*system.rhs, *gross(system.rhs)], "jacobian": self.entries}
         kept = signs_kept(system.rhs) if options.follow_flow else []
+        laws = conserved_totals(system.rhs) if options.follow_flow else ()
         if options.follow_flow:
             functions |= {"rhs": list(system.rhs), "signs_kept": kept}
         source = write_source(system, functions)
         self._constants = Evaluator(source.constants)
         self._width = lanes_per_vector("float64") * (1 + (self._n <= 8 and not options.follow_flow))
-        plan = self._n, tuple(options), layout_of(source), len(kept)
+        plan = self._n, tuple(options), layout_of(source), len(kept), laws
         arguments = [("float64", 1), ("int64", 1), ("float64", 2), ("float64", 2)]
         self._kernel = compile_kernel(iterate, plan, source.text, arguments, self._width)
 
@@ -120,6 +123,16 @@ def signs_kept(rhs: Sequence[Expr]) -> list[Expr]:
     return [*denominators(rhs), *positive]
 
 
+def conserved_totals(rhs: Sequence[Expr]) -> Totals:
+    """Long implicit steps would let rounding move these. In a nonlinear flow that can matter far
+    more than its size: with births mu*N*(x + y), N dies out if x + y has slipped below 1.
+    """
+    if not any(x.states for row in jacobian(rhs, list(map(state, range(len(rhs))))) for x in row):
+        return ()
+    laws = find_laws(rhs, {}, range(len(rhs))).values()
+    return tuple(tuple((i, w) for i, w in enumerate(law) if w) for law in laws)
+
+
 def two_steps(
     matrix: np.ndarray, residual: np.ndarray, residual_after: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -139,7 +152,7 @@ def iterate(
 ) -> None:
     n, options, equations = plan[0], Options(*plan[1]), Equations(model, plan[2])
     shared = n, options, equations, setting[0]
-    steps = _FlowSteps(plan[3], *shared) if options.follow_flow else _FullSteps(*shared)
+    steps = _FlowSteps(plan[3], plan[4], *shared) if options.follow_flow else _FullSteps(*shared)
     x, balance = steps.x, steps.balance
     for first in span(0, inputs.shape[1], current().width):
         unpack(inputs, [x, equations.constants, *steps.limits], first)
@@ -183,13 +196,16 @@ class _FlowSteps(_Steps):
 
     most = _MAX_FLOW_STEPS
 
-    def __init__(self, kept: int, *shared: Any) -> None:
+    def __init__(self, kept: int, laws: Totals, *shared: Any) -> None:
         super().__init__(*shared)
+        self.laws, self.totals = laws, Block(len(laws))
         self.before, self.after = Block(kept), Block(kept)
 
     def begin(self) -> None:
         self.size, self.shift = Variable(self.total(self.x)), Variable(real(0))
         self.found = Variable(real(0) > 0.0)
+        for k, law in enumerate(self.laws):
+            self.totals[k] = sum(self.x[i] * w for i, w in law)
 
     def rounding(self, count: Lanes) -> Any:
         return where(count < self.most // 3, tol.FLOW_ROUNDING, tol.FLOW_ROUNDING_LATE)
@@ -210,6 +226,7 @@ class _FlowSteps(_Steps):
         solve(self.matrix, move)
         for i in rows(n):
             trial[i] = where(abs(x[i] + move[i]) < tol.FLOW_ZERO * size, 0.0, x[i] + move[i])
+        self._restore_totals(trial)
         # A second iteration on this step shows whether it was too long.
         second = self.balance.part(0, n)
         self.equations.evaluate("rhs", trial, second)
@@ -226,6 +243,14 @@ class _FlowSteps(_Steps):
                 sound.value &= ~(self.before[k] * self.after[k] < 0.0)
         copy(x, trial, sound.value & going.value)
         shift.value = shift.value * where(sound.value, 1.0 / self.setting, 4.0)
+
+    def _restore_totals(self, x: Block) -> None:
+        """Each state takes its share of the correction, so that a small one keeps its digits."""
+        for k, law in enumerate(self.laws):
+            size: Any = sum(abs(x[i] * w) for i, w in law)
+            slip = where(size > 0.0, (self.totals[k] - sum(x[i] * w for i, w in law)) / size, 0.0)
+            for i, w in law:
+                x[i] += slip * abs(x[i]) * math.copysign(1, w)
 
     def results(self) -> Any:
         return ((i, where(self.found.value, self.x[i], math.nan)) for i in rows(self.n))

@@ -11,7 +11,7 @@ from sweep._model.calculus import jacobian
 from sweep._model.expression import ZERO, Evaluator
 from sweep._model.rounding import gross
 from sweep._model.system import System
-from sweep._numerics.newton import signs_kept
+from sweep._numerics.newton import conserved_totals, signs_kept
 from sweep._numerics.tolerances import equilibria as tol
 
 _MAX_STEPS = 600
@@ -24,6 +24,9 @@ class OneCell:
         self._jacobian = Evaluator(self.entries[k] for k in self._filled)
         self._rates, self._gross = Evaluator(system.rhs), Evaluator(gross(system.rhs))
         self._signs_kept = Evaluator(signs_kept(system.rhs))
+        self._laws = [
+            tuple(map(np.array, zip(*x, strict=True))) for x in conserved_totals(system.rhs)
+        ]
         self._linear = not any(x.states for x in self._jacobian.roots)
 
     def follow(
@@ -39,6 +42,7 @@ class OneCell:
     def _follow(self, values: list[float], x: np.ndarray, growth: float) -> np.ndarray:
         size, matrix = abs(x).sum(), self._matrix(values, x)
         shift = 10 * abs(matrix).max() or 1.0
+        totals = [weights @ x[at] for at, weights in self._laws]
         for count in range(_MAX_STEPS):
             rates = np.array(self._rates(values, x), float)
             rounding = tol.FLOW_ROUNDING if count < _MAX_STEPS // 3 else tol.FLOW_ROUNDING_LATE
@@ -51,6 +55,9 @@ class OneCell:
             shifted = Elimination(shift * np.eye(len(x)) - matrix)
             move = shifted.solve(rates)
             trial = np.where(abs(x + move) < tol.FLOW_ZERO * size, 0.0, x + move)
+            for (at, weights), total in zip(self._laws, totals, strict=True):
+                slip = (total - weights @ trial[at]) / (abs(weights * trial[at]).sum() or np.inf)
+                trial[at] += slip * abs(trial[at]) * np.sign(weights)
             second = shifted.solve(np.array(self._rates(values, trial)) - shift * move)
             allowed = tol.FLOW_STEP_ERROR * (abs(x) + abs(move)) + tol.FLOW_STEP_FLOOR * size
             # With a pivot below 0 the step would go towards an unstable root.

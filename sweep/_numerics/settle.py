@@ -4,6 +4,8 @@ Following the flow keeps every conserved total, which picks the right one of a c
 family of rest points.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sweep._model.expression import Evaluator
@@ -25,7 +27,14 @@ class RestPoint:
 
     def __call__(self, parameters: list[np.ndarray], start: list[np.ndarray]) -> np.ndarray:
         """By state and cell. It is NaN where there is none, or where it is negative."""
+        return self.search(parameters, start)[0]
+
+    def search(
+        self, parameters: list[np.ndarray], start: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Also the cells that are NaN only because the end hangs on the exact way there."""
         rest = self._newton.follow(parameters, start, growth=2.0)
+        moved = np.zeros(rest.shape[1], bool)
         if self._jacobian:
             again = self._newton.follow(parameters, start, growth=1.3)
             moved = abs(again - rest).sum(0) > tol.SAME_REST_POINT * abs(rest).sum(0)
@@ -33,10 +42,16 @@ class RestPoint:
             # A state that was rounded to 0 in a deep trough would have grown back from there.
             lost = (rest == 0) & (stack(start, rest.shape[1]) > 0)
             revives = (lost & (matrices.diagonal(0, 1, 2).T > 0)).any(0)
-            rest[:, moved | revives | _spirals_out(matrices)] = np.nan
+            rest[:, revives | _spirals_out(matrices)] = np.nan
         rest[:, rest.min(0) < -tol.NEGATIVE * abs(rest).sum(0)] = np.nan
         rest[:, rest.max(0) > tol.RUNAWAY] = np.nan
-        return rest
+        return np.where(moved, np.nan, rest), moved & np.isfinite(rest).all(0)
+
+    def time_scale(self, parameters: list[np.ndarray], x: np.ndarray) -> np.ndarray:
+        """The time of the fastest process, roughly, whatever the units of the states are."""
+        assert self._jacobian
+        matrices = linear.square(self._jacobian(parameters, x), x.shape[1])
+        return 1 / abs(linear.eigenvalues(matrices)).max(1)
 
 
 def _spirals_out(matrices: np.ndarray) -> np.ndarray:

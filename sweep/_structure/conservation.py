@@ -15,7 +15,7 @@ The weights of a law are numbers: one whose weights change with a swept paramete
 import itertools
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import Any
@@ -87,16 +87,41 @@ class ReducedSystem:
         return Evaluator(self.states)(parameters, reduced)
 
 
-def reduce_system(system: System, fixed: Mapping[str, float]) -> ReducedSystem:
-    """The reduction that holds wherever the parameters in `fixed` have those values."""
+def reduce_system(
+    system: System, fixed: Mapping[str, float], given: Collection[str] | None = None
+) -> ReducedSystem:
+    """The reduction that holds wherever the parameters in `fixed` have those values.
+
+    If `given` lists every `X_init` that a scan sets, the model's other initial values are used too.
+    """
     known = positions(system, fixed)
     rhs = without_zeros(system.rhs, known)
     counters = _counters(rhs)
     # Infected states stay if they can, as a difference of totals could not hold a tiny number.
     order = sorted(range(len(rhs)), key=lambda i: (i not in counters, i in system.infected))
     laws = find_laws(rhs, known, order)
+    # With births mu*N*x + mu*N*y, N is conserved because x + y is, and starts at 1.
+    while given is not None and (level := _on_level(system, rhs, laws, given)) != rhs:
+        if len(more := find_laws(level, known, order)) == len(laws):
+            break
+        laws = more
     kept = tuple(i for i in range(len(rhs)) if i not in laws and i not in counters)
     return _shared(system, kept, tuple(laws.items()), counters)
+
+
+def _on_level(system: System, rhs: list[Expr], laws: Laws, given: Collection[str]) -> list[Expr]:
+    """The rates where each conserved total has the value that it starts with."""
+    start: dict[Expr, Expr] = {}
+    for i, value in system.initial.items():
+        unknown = parameter(len(system.parameters) + i)
+        is_given = f"{system.states[i]}_init" in given
+        start[state(i)] = unknown if is_given else substitute([value], start)[0]
+    determined = {
+        state(i): start[state(i)]
+        + total(w * (start[state(j)] - state(j)) for j, w in enumerate(law) if w and j != i)
+        for i, law in laws.items()
+    }
+    return substitute(rhs, determined)
 
 
 @lru_cache(maxsize=64)

@@ -4,10 +4,12 @@ Such states grow in proportion to themselves. What is left of them in a trough, 
 decides when they come back, so they must be followed to relative accuracy.
 """
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
-from sweep._model.expression import ZERO, Expr, bit_set, members
+from sweep._model.expression import ZERO, Expr, bit_set, members, postorder, state, substitute
+from sweep._model.operations import KINKS
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
 from sweep._structure.graph import strong_components
@@ -18,6 +20,14 @@ from sweep._structure.terms import Monomial, Terms, expand
 def vanishing(roots: Iterable[Expr], zero_states: Iterable[int]) -> list[bool]:
     """Whether each expression tends to 0 with these states, whatever the others are."""
     return list(map(Approach(dict.fromkeys(zero_states, ZERO)).vanishes, roots))
+
+
+def on_face(roots: Sequence[Expr], zero_states: Collection[int]) -> list[Expr]:
+    """The expressions with these states at 0."""
+    # Putting in 0 does not simplify such terms as min(I, capacity) and I**p.
+    choices = [x for x in postorder(roots) if x.op in KINKS or x.op in ("where", "pow")]
+    gone = itertools.compress(choices, vanishing(choices, zero_states))
+    return substitute(roots, dict.fromkeys([*gone, *map(state, zero_states)], ZERO))
 
 
 def invariant_face(rhs: Sequence[Expr], among: Iterable[int]) -> frozenset[int]:

@@ -17,7 +17,8 @@ _MOST_ITEMS, _LONGEST = 12, 200  # in a line, and operations in an item
 
 def describe_structure(system: System) -> str:
     """The section that `sweep show` prints. Totals are those at the default parameters."""
-    reduction, everything = reduce_system(system, system.parameters), range(len(system.states))
+    reduction = reduce_system(system, system.parameters, given=())
+    everything = range(len(system.states))
     bounds = [x for x in upper_bounds(system) if x.typed or x.repels]
     rows = {
         "conserved": _texts(system, reduction.totals),

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from sweep._flow.rest import EndOfFlow
 from sweep._model.expression import TIME, ZERO, Evaluator, Expr, bit_set, members, state, substitute
 from sweep._model.system import System
-from sweep._numerics.settle import RestPoint
+from sweep._structure.faces import on_face
 from sweep._structure.graph import sources
 
 
@@ -28,7 +29,7 @@ class DiseaseFree:
         self.known = {**self.frozen, **{state(i): ZERO for i in system.infected}}
         for i, value in system.disease_free.items():
             self.known[state(i)] = substitute([value], self.known)[0]
-        self.rates = substitute(system.rhs, self.known)
+        self.rates = substitute(on_face(system.rhs, system.infected), self.known)
         values = substitute(system.variables, self.known)
         self.free = members(sources([values[i] for i in members(wanted)], self.rates))
         self._values = Evaluator(values)
@@ -59,8 +60,8 @@ class DiseaseFree:
         return self._values(parameters, states)
 
     @cached_property
-    def _flow(self) -> RestPoint:
-        return RestPoint(self.subsystem, self._one_cell)
+    def _flow(self) -> EndOfFlow:
+        return EndOfFlow(self.subsystem, self._one_cell)
 
     @property
     def subsystem(self) -> System:

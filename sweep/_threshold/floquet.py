@@ -77,6 +77,19 @@ class Floquet:
                     r0[index] = self._by_shooting(values, at, some(period, index), len(index))
         return r0
 
+    def averaged(self, parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
+        """R0 of the averaged rates, which is of the same order and needs no integration."""
+        count = max(map(np.size, [*parameters, *states]))
+        with np.errstate(all="ignore"):
+            return averaged_r0(self._m, self._r, self._mean(parameters, states, count))
+
+    def _mean(self, parameters: list, states: list, count: int) -> np.ndarray:
+        period, mean = period_of(self._system, parameters), np.zeros((len(self._entries), count))
+        for k in range(_SAMPLES):
+            values = self._evaluate(parameters, states, (k + 0.5) / _SAMPLES * period)
+            mean += stack(values, count) / _SAMPLES
+        return mean
+
     def _by_harmonics(self, parameters: list, states: list, period: np.ndarray) -> np.ndarray:
         """NaN where the rates are more than a mean and a sinusoid of the period."""
         tables = [self._evaluate(parameters, states, x * period) for x in (0, 0.25, 0.5, *_PROBES)]
@@ -147,10 +160,7 @@ class Floquet:
             radius = abs(eigenvalues(matrix, cells_last=True)).max(0)
             return np.where(stretch.report.outcome == ARRIVED, scale + np.log(radius), np.nan)
 
-        mean: Any = 0.0
-        for k in range(_SAMPLES):
-            values = self._evaluate(parameters, states, (k + 0.5) / _SAMPLES * period)
-            mean = mean + stack(values, count) / _SAMPLES
+        mean = self._mean(parameters, states, count)
         guess = averaged_r0(m, self._r, mean)
         r0, usable = np.full(count, np.nan), np.isfinite(guess)
         if len(index := np.flatnonzero(~usable & np.isfinite(mean).all(0))):

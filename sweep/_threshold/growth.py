@@ -107,6 +107,9 @@ class Shares:
     ) -> list[Any]:
         """The shares when each group has grown, or shrunk, by its factor."""
         start = self._original.start(initial)
+        # What else came to rest as the hosts died out, such as their predators, starts there.
+        for i in set(self._original.free).difference(*self.groups):
+            start[i] = np.where(np.isnan(rest[i]), start[i], rest[i])
         for group, end, factor in zip(self.groups, self.ends(initial, rest), factors, strict=True):
             for i in group:
                 scaled = np.where(end > 0, start[i] * factor, start[i] / factor)

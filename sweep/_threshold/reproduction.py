@@ -201,11 +201,16 @@ class Threshold:
         radius, infected = self._radius(search), set(self._system.infected)
         if self.smooth:
             return radius(parameters, states), np.array([False])
-        few, far, near = (
-            radius(parameters, [tiny if i in infected else x for i, x in enumerate(states)])
+        points = [
+            [tiny if i in infected else x for i, x in enumerate(states)]
             for tiny in (tol.FEW_INFECTED, tol.FAR_FROM_ZERO, tol.NEAR_ZERO)
-        )
+        ]
+        # A slope of 1e40 could not be integrated over a period.
+        rough = radius.averaged if isinstance(radius, Floquet) else radius
+        few, far, near = (rough(parameters, x) for x in points)
         rises, falls = near > (1 + tol.SLOPE_DRIFT) * far, near < (1 - tol.SLOPE_DRIFT) * far
+        if rough is not radius and not (rises | falls).all():
+            near = radius(parameters, points[-1])
         r0 = np.where(rises, np.inf, np.where(falls, 0.0, near))
         return r0, np.isinf(r0) & np.isfinite(few)
 

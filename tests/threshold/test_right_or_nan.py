@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from typed_models import typed
 
 import sweep
@@ -18,14 +19,16 @@ def test_the_initial_infected_are_returned_when_imports_share_a_bracket_with_vac
     assert pytest.approx(3) == sweep.run(model, {"v": [0]}, t_end=1).R0
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "N = -9*P*N; P = 9*P*N - P",  # the hosts that are left depend on the whole hunt
-        "N = 50*N*(1 - N/9) - P*N/(1 + 3*N); P = P*N/(1 + 3*N) - 0.03*P",  # a cycle with crashes
-    ],
-)
-def test_predators_never_make_r0_zero(text):
+def test_the_hosts_that_a_hunt_leaves_are_found():
+    text = "N = -9*P*N; P = 9*P*N - P; I = (N - I)*I - I - P*I"
+    # N + P - log(N)/9 is constant, as in the final size of an epidemic.
+    left = brentq(lambda N: N - np.log(N) / 9 - 1.1, 1e-9, 1 / 9, xtol=1e-18)
+    ds = sweep.run(typed(text, {"N": 1, "P": 0.1, "I": 0.01}), t_end=1)
+    assert ds.R0.item() == pytest.approx(left, rel=1e-7)
+
+
+def test_predators_that_cycle_through_crashes_never_make_r0_zero():
+    text = "N = 50*N*(1 - N/9) - P*N/(1 + 3*N); P = P*N/(1 + 3*N) - 0.03*P"
     model = typed(f"{text}; I = (N - I)*I - I - P*I", {"N": 1, "P": 0.1, "I": 0.01})
     with pytest.warns(sweep.SweepWarning, match="R0 is NaN"):
         assert np.isnan(sweep.run(model, t_end=1).R0)
@@ -38,8 +41,13 @@ def test_births_keep_their_deaths_when_imports_are_cut_from_the_same_bracket():
 
 def test_a_population_that_comes_to_a_halt_is_not_taken_to_grow():
     text = "S = S*(1 - (S + V)/3 - 0.02 - I); V = 0.02*S - I*V/(1 + V); I = I*(S + V/(1 + V) - 1)"
-    with pytest.warns(sweep.SweepWarning, match="R0 is NaN"):
-        assert np.isnan(sweep.run(typed(text, {"S": 5, "I": 0.01}), t_end=1).R0)
+
+    def rates(t, x):
+        return [x[0] * (0.98 - x.sum() / 3), 0.02 * x[0]]
+
+    S, V = solve_ivp(rates, (0, 1e9), [5.01, 0], "Radau", rtol=1e-10, atol=1e-14).y[:, -1]
+    ds = sweep.run(typed(text, {"S": 5, "I": 0.01}), t_end=1)
+    assert ds.R0.item() == pytest.approx(S + V / (1 + V), rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:.*ambiguous")
@@ -76,3 +84,21 @@ def test_an_infinite_slope_is_told_in_a_population_that_dies_out():
     model = typed("S = I - S*I^0.7 - 0.1*S; I = S*I^0.7 - I + S*I/(S + I)", {"S": 1, "I": 0.1})
     with pytest.warns(sweep.SweepWarning, match="R0 is infinite"):
         assert np.isinf(sweep.run(model, t_end=1).R0)
+
+
+def test_births_by_shares_that_are_both_states_keep_the_population():
+    text = (
+        "S = m*(S + I + R)*y - n - m*S + R/2e3; I = n - I; R = (1 - m)*I + m*(S + I + R)*x - m*R"
+        " - R/2e3; x = x*y*(I/8e7 - 0.1 + (x - y)/200); y = -x*y*(I/8e7 - 0.1 + (x - y)/200);"
+        " $n = 3*S*I/6e7"
+    )
+    model = typed(text, {"S": 5.9e7, "I": 1e6, "x": 0.85, "y": 0.15}, m=0.005)
+    grid = {"m": np.geomspace(1e-4, 0.1, 20)}
+    np.testing.assert_allclose(sweep.run(model, grid, t_end=1e-3).R0, 3, rtol=1e-9)
+    assert not sweep.bifurcate(model, grid).status.any()
+
+
+def test_an_infinite_slope_is_told_under_school_terms():
+    model = typed("I = where(sin(2*pi*t) > 0.5, 1, 2)*(1 - I)*I^0.8 - I", {"I": 0.1}, period=1)
+    with pytest.warns(sweep.SweepWarning, match="R0 is infinite"):
+        assert np.isinf(sweep.run(model, t_end=0.1).R0)

@@ -24,9 +24,14 @@ class Threshold:
 def reproduction_number(system: System, strict: bool) -> Threshold:
     system = system.without_imports()
     earlier, point, at_rest = _disease_free(system, 1e-12 if strict else 1e-10)
+    # An infinite slope stays so however few the hosts are, though FEW is then no longer few.
+    if not at_rest and _constant(system, _at_first_size(system, point)) == math.inf:
+        return Threshold(math.inf, at_rest)
     before, value = _constant(system, earlier), _constant(system, point)
     if not math.isclose(before, value, rel_tol=1e-7, abs_tol=NOTHING):
         raise Unsure("R0 has no limit")
+    if value == 0 and _constant(system, np.where(system.infected, 0, system.start)) == math.inf:
+        raise Unsure("no susceptibles are left, and the slope is infinite")
     if system.period and 0 < value < math.inf:
         value = _floquet(system, point, value, 4 if strict else 1)
     return Threshold(value, at_rest)
@@ -45,6 +50,10 @@ def _disease_free(system: System, tolerance: float) -> tuple[np.ndarray, np.ndar
         if orbit.t > SETTLED or abs(hosts[-1]) > 100:
             return np.exp(logs[1]), np.exp(logs[2]), abs(hosts[2] - hosts[1]) < 1e-4
         span = next_span(span, hosts, 8)
+
+
+def _at_first_size(system: System, point: np.ndarray) -> np.ndarray:
+    return np.where(system.hosts, point / point[system.hosts].sum(), point)
 
 
 def _frozen(system: System) -> System:
