@@ -83,7 +83,7 @@ class Floquet:
         with np.errstate(all="ignore"):
             return averaged_r0(self._m, self._r, self._mean(parameters, states, count))
 
-    def _mean(self, parameters: list, states: list, count: int) -> np.ndarray:
+    def _mean(self, parameters: list, states: list, count: int) -> Any:
         period, mean = period_of(self._system, parameters), np.zeros((len(self._entries), count))
         for k in range(_SAMPLES):
             values = self._evaluate(parameters, states, (k + 0.5) / _SAMPLES * period)
