@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sweep._analyses.benchmark import benchmark
     from sweep._analyses.bifurcate import bifurcate
     from sweep._analyses.boundaries import boundaries
+    from sweep._analyses.branches import branches
     from sweep._analyses.run import run
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
@@ -26,6 +27,7 @@ __all__ = [
     "benchmark",
     "bifurcate",
     "boundaries",
+    "branches",
     "load_model",
     "open_dataset",
     "plot",
@@ -40,6 +42,7 @@ _HOMES = {
     "run": "_analyses.run",
     "bifurcate": "_analyses.bifurcate",
     "boundaries": "_analyses.boundaries",
+    "branches": "_analyses.branches",
     "load_model": "_model.files",
     "open_dataset": "_store.reading",
 }

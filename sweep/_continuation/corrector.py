@@ -1,7 +1,7 @@
 """The corrector: Newton's method for the points of a manifold that meet a condition.
 
 It is apart from the Newton for rest points. Its unknowns include the axes, its equations may be
-fewer or more than those, and they come from eigenvalues and from shooting, which no kernel holds.
+fewer or more than those, and they come from eigenvalues, which no kernel holds.
 """
 
 from __future__ import annotations

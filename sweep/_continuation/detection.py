@@ -7,21 +7,20 @@ Counting eigenvalues, unlike a test function, gives no false alarm at a neutral 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sweep._continuation.conditions import Condition, Crossing, Hopf, Singular
 from sweep._continuation.continuation import LOST, Paths, bisect, changes, differ, follow
 from sweep._continuation.corrector import Locus, Points, joined
+from sweep._continuation.doubts import Doubts
+from sweep._continuation.kinds import FOLD, HOPF, TRANSCRITICAL
 from sweep._continuation.kinks import passages, turns_back
 from sweep._continuation.manifolds import ACROSS, WITHIN, Manifold, Problem, faces_of
 from sweep._continuation.rates import Rates
 from sweep._numerics import linear
 from sweep._numerics.tolerances import continuation as tol
-
-KINDS = ("transcritical", "fold", "hopf", "period_doubling", "bogdanov_takens", "cusp")
-TRANSCRITICAL, FOLD, HOPF, PERIOD_DOUBLING, BOGDANOV_TAKENS, CUSP = KINDS
 
 _MAX_PASSAGES = 16  # through switches, on one path
 
@@ -42,20 +41,6 @@ class Special:
         return replace(self, points=self.points.take(index))
 
 
-@dataclass
-class Doubts:
-    """Places where something may have been missed."""
-
-    unsolved: list[np.ndarray] = field(default_factory=list)  # stability changes there
-    lost: list[np.ndarray] = field(default_factory=list)  # a branch could not be followed on
-    broken: list[np.ndarray] = field(default_factory=list)  # nor a boundary
-
-
-def too_unstable(growth: np.ndarray) -> np.ndarray:
-    """Of a cycle, whose growths are its multipliers plus 1. Shooting is for those that attract."""
-    return np.any((growth > 2.2) | (growth < -30), axis=1)
-
-
 def lines_through(
     equations: Problem, axis: int, starts: np.ndarray
 ) -> Iterator[tuple[Manifold, np.ndarray]]:
@@ -70,33 +55,22 @@ def search_branches(
     manifold: Manifold,
     starts: np.ndarray,
     reach: np.ndarray,
-    reliable: np.ndarray,
     doubts: Doubts,
 ) -> list[Special]:
-    """Follow the branch through each start both ways, within its `reach`: a low and a high place.
-
-    Losing one is a doubt if its start is `reliable`.
-    """
+    """Follow the branch through each start both ways, between the two places of its `reach`."""
     branch, n = Locus(manifold), manifold.equations.n
     points = branch.correct(starts, iterations=12)
-    doubts.lost.append(starts[reliable & ~points.found, n:])
+    doubts.lost.append(starts[~points.found, n:])
     points = points.take(found := points.found)
     both = joined(points, points._replace(tangent=-points.tangent))
     index = np.tile(np.flatnonzero(found), 2)
-    return _search(manifold, both, reach[index], reliable[index], doubts)
-
-
-def search_onwards(manifold: Manifold, starts: Points, doubts: Doubts) -> list[Special]:
-    """Follow branches along their tangents, as far as they go."""
-    reach = np.tile([-np.inf, np.inf], (len(starts.at), 1))
-    return _search(manifold, starts, reach, np.zeros(len(reach), bool), doubts)
+    return _search(manifold, both, reach[index], doubts)
 
 
 def _search(
     manifold: Manifold,
     starts: Points,
     reach: np.ndarray,
-    reliable: np.ndarray,
     doubts: Doubts,
     passed: int = 0,
 ) -> list[Special]:
@@ -105,7 +79,7 @@ def _search(
         return []
     n, plane, [axis] = manifold.equations.n, manifold.equations.plane, manifold.axes
     paths, brackets = _brackets(manifold, starts, reach)
-    doubts.lost.append(paths.last.at[reliable & (paths.ending == LOST), n:])
+    doubts.lost.append(paths.last.at[paths.ending == LOST, n:])
     found = _solve(manifold, *brackets, doubts)
     for passage in passages(manifold, paths.last, doubts.unsolved):
         points, (low, high) = passage.starts, reach[passage.paths].T
@@ -116,7 +90,7 @@ def _search(
         onwards = inside & (places[:, axis] > low) & (places[:, axis] < high)
         if passed < _MAX_PASSAGES:  # a closed branch would go round for ever
             index = passage.paths[onwards]
-            some = points.take(onwards), reach[index], reliable[index]
+            some = points.take(onwards), reach[index]
             found += _search(passage.manifold, *some, doubts, passed + 1)
     return found
 
@@ -138,10 +112,8 @@ def _brackets(
     low[:, axis] = np.maximum(low[:, axis], reach[:, 0])
     high[:, axis] = np.minimum(high[:, axis], reach[:, 1])
     step = np.minimum((high - low)[:, axis] / 6, tol.FIRST_STEP)
-    until = too_unstable if equations.periodic else None
-    paths = follow(branch, starts, (low, high), step, watch, until)
-    width = tol.CYCLE_BRACKET if equations.periodic else tol.BRACKET
-    a, b = bisect(branch, *changes(paths), watch, width)
+    paths = follow(branch, starts, (low, high), step, watch)
+    a, b = bisect(branch, *changes(paths), watch, tol.BRACKET)
     # Where a branch has all but stopped moving along the axis, its eigenvalues are noise.
     moves = np.maximum(*(abs(x.tangent[:, equations.n + axis]) for x in (a, b))) > tol.STILL
     return paths, (a.take(moves), b.take(moves))
@@ -159,8 +131,7 @@ def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Spe
     blocks = (np.arange(values.shape[1]) >= len(manifold.present)).astype(int)
     middle, length = (a.at + b.at) / 2, linear.norm(b.at - a.at)
     # A bracket stays wide if its ends lie on two branches, which then cross a little way off.
-    apart = (length > tol.BRACKET) & (not equations.periodic)
-    leeway = np.where(apart, 100, 2) * length + tol.BRACKET
+    leeway = np.where(length > tol.BRACKET, 100, 2) * length + tol.BRACKET
     found = []
 
     def attempt(
@@ -186,16 +157,13 @@ def _solve(manifold: Manifold, a: Points, b: Points, doubts: Doubts) -> list[Spe
         spinning = here & (abs(values.imag) > tol.COMPLEX * abs(values).max(1, keepdims=True))
         real, omega2 = (here & ~spinning).sum(1), (spinning * abs(values) ** 2).max(1)
         left = np.zeros(len(real), bool)
-        if equations.periodic:
-            left = attempt(PERIOD_DOUBLING, Singular(), (real % 2 == 1) & (block == WITHIN), omega2)
-        elif block == ACROSS:
+        if block == ACROSS:
             left |= attempt(TRANSCRITICAL, Singular(block), real == 1, omega2)
             left |= attempt(TRANSCRITICAL, Singular(block, repeated=True), real > 1, omega2)
         else:
             left = attempt(
                 FOLD, Singular(), attempt(TRANSCRITICAL, Crossing(), real > 0, omega2), omega2
             )
-        if not equations.periodic:
-            left |= attempt(HOPF, Hopf(block), spinning.any(1), omega2)
+        left |= attempt(HOPF, Hopf(block), spinning.any(1), omega2)
         doubts.unsolved.append(middle[left, equations.n :])
     return found

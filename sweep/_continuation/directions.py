@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep._continuation.conditions import Crossing
-from sweep._continuation.cycles import forcing_period
-from sweep._continuation.detection import HOPF, TRANSCRITICAL, Special
+from sweep._continuation.detection import Special
+from sweep._continuation.kinds import HOPF, TRANSCRITICAL
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
 from sweep._flow.flow import flow_of
+from sweep._flow.forcing import period_of
 from sweep._numerics import linear
 from sweep._numerics.tolerances import continuation as tol
 
@@ -30,7 +31,7 @@ def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.nd
     elif rates is None:
         coefficient = _forced_invasion(plane, states, curve.places)
     elif curve.kind == HOPF:
-        coefficient = _first_lyapunov(rates, at, np.sqrt(curve.points.omega2))
+        coefficient = first_lyapunov(rates, at, np.sqrt(curve.points.omega2))
     elif manifold.equations is rates:
         crossing = isinstance(curve.locus.condition, Crossing)
         coefficient = _branch_point(rates, at, range(rates.n) if crossing else manifold.absent)
@@ -40,8 +41,10 @@ def directions(curve: Special, states: np.ndarray, rates: Rates | None) -> np.nd
     return np.array(names)[(coefficient < 0) + 2 * (coefficient > 0)]
 
 
-def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """A positive multiple of it (Kuznetsov, 2004, section 5.4)."""
+def first_lyapunov(
+    rates: Rates, at: np.ndarray, frequency: np.ndarray, zero: float = tol.ZERO_COEFFICIENT
+) -> np.ndarray:
+    """A positive multiple of it (Kuznetsov, 2004, section 5.4); 0 below this share of its terms."""
     matrix = rates.matrix(at)
     q, p = linear.eigenvectors(matrix, 1j * frequency)
     twice = 2j * frequency[:, None, None] * np.eye(rates.n)
@@ -54,7 +57,7 @@ def _first_lyapunov(rates: Rates, at: np.ndarray, frequency: np.ndarray) -> np.n
     ]
     total = linear.dot(p, np.sum(terms, 0)).real
     gross = linear.dot(abs(p), np.abs(terms).sum(0))
-    return np.where(abs(total) > tol.ZERO_COEFFICIENT * gross, total, 0.0)
+    return np.where(abs(total) > zero * gross, total, 0.0)
 
 
 def _invasion(matrix: np.ndarray, absent: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +95,7 @@ def _branch_point(rates: Rates, at: np.ndarray, absent: Sequence[int]) -> np.nda
 def _forced_invasion(plane: Plane, states: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The same coefficient for the map over one period, by differencing its monodromy matrix."""
     system, parameters = plane.reduction.system, plane.parameters(places)
-    flow, period = flow_of(system), forcing_period(plane, parameters, len(places))
+    flow, period = flow_of(system), period_of(system, parameters)
     _, before = flow(parameters, states.T, period)
     v, w = _invasion(before - np.eye(states.shape[1]), system.infected)
     size = linear.norm(states)[:, None]

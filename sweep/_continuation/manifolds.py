@@ -21,7 +21,6 @@ class Problem(Protocol):
 
     plane: Plane
     n: int
-    periodic: bool  # whether a solution is a cycle, which has one point for each of its phases
     tolerance: float  # the length of Newton's last step
     difference: float  # the step for differencing
 

@@ -12,7 +12,6 @@ from sweep._continuation.scaling import along_axes
 from sweep._continuation.scan import Scan
 from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._model.expression import Expr, number, parameter, state, substitute
-from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances import continuation as tol
 from sweep._threshold.reproduction import threshold_of
 
@@ -82,10 +81,6 @@ class Plane:
         if threshold is None or not len(values):
             return np.full(len(values), np.nan)
         return np.broadcast_to(threshold(*self.inputs(values))[0], len(values)).copy()
-
-    def lift(self, reduced: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """All the model's states, as rows."""
-        return stack(self.reduction.lift(self.parameters(places), reduced.T), len(places)).T
 
     def specialise(self, roots: Sequence[Expr]) -> list[Expr]:
         """Expressions of the reduced system, without parameters. The axes follow its states."""

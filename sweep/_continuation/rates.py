@@ -58,7 +58,6 @@ class Rates:
     """
 
     tolerance, difference = tol.LAST_STEP, tol.DIFFERENCE
-    periodic = False
 
     def __init__(self, plane: Plane, whole: Rates | None = None, sides: Sides = ()) -> None:
         self.plane, self.n, self.whole = plane, len(plane.reduction.kept), whole or self

@@ -1,113 +1,138 @@
-"""The boundaries as a Dataset, and the warnings that go with it."""
+"""The Datasets of `boundaries` and of `branches`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep._continuation.detection import HOPF, KINDS, Special
-from sweep._continuation.directions import directions
+from sweep._continuation.branches import Branch
+from sweep._continuation.kinds import KINDS, Boundary
 from sweep._continuation.plane import Plane
-from sweep._continuation.rates import Rates
-from sweep._continuation.search import BoundarySearch
+from sweep._continuation.quantities import Quantities
 from sweep._job import Variable, check_names
 from sweep._model.metadata import model_attrs, settable, time_attrs
-from sweep._numerics import linear
-from sweep._numerics.tolerances import continuation as tol
 from sweep._store.writing import stamp
 from sweep._threshold.result import Reproduction
 
-_SHOWN = 3
-_DOUBTS = {
-    "unsolved": "Stability changes near {}, but Newton's method found no bifurcation there. Look"
-    " for a kink or a jump in the equations (min, max, abs, where), or a degenerate point.",
-    "lost": "A branch could not be followed beyond {}, so boundaries may be missing there. Look"
-    " for a jump in the equations, or equilibria that are not isolated.",
-    "broken": "A boundary could not be followed, or a special point on it solved, near {}. Scan"
-    " that region more finely to see what happens there.",
-}
+
+def _number(name: str, long_name: str) -> Variable:
+    return Variable(name, "float64", {"long_name": long_name})
 
 
-class Layout:
+class _Layout:
     """The variables and attributes, which are known and checked before anything is solved."""
 
+    def __init__(self, plane: Plane, sweep_kind: str) -> None:
+        scan, known = plane.scan, settable(plane.scan.model)
+        self._plane, self.quantities = plane, Quantities(plane)
+        self._swept = [
+            Variable(name, "float64", known[name]) for name in (*scan.axes, *scan.slices)
+        ]
+        self._curve = Variable("curve", "int32", {"long_name": "number of the curve"})
+        self._taken = [*scan.axes, *scan.slices, *self.quantities.names]
+        r0 = Reproduction(plane.system, self._taken, "float64")
+        self._r0 = r0.variables
+        self._variables: list[Variable] = []
+        self._attrs: dict[str, Any] = {"sweep_kind": sweep_kind, **model_attrs(scan.model)}
+        self._attrs |= {"swept": " ".join(scan.axes), "cells": " × ".join(map(str, scan.shape))}
+        self._attrs |= {"outputs": " ".join(scan.outputs)} if scan.outputs else {}
+        self._attrs |= r0.attrs | {f"fixed_{x}": value for x, value in scan.fixed.items()} | stamp()
+
+    def _period(self, long_name: str) -> list[Variable]:
+        attrs = time_attrs(self._plane.scan.model, long_name)
+        return [] if "period" in self._taken else [Variable("period", "float64", attrs)]
+
+    def _dataset(self, curves: Iterable[tuple[np.ndarray, dict[str, Any]]]) -> xr.Dataset:
+        """From the places of each curve, and its own columns. The model's names come first."""
+        plane, parts = self._plane, {x.name: [np.empty(0, x.dtype)] for x in self._variables}
+        for k, (places, columns) in enumerate(curves):
+            values = plane.values(places)
+            columns |= {"curve": k} | {x.name: plane.reproduction(values) for x in self._r0}
+            columns |= dict(zip(plane.names, values.T, strict=True)) | plane.scan.slices
+            for name, part in parts.items():
+                part.append(np.broadcast_to(columns[name], len(places)))
+        variables = {
+            x.name: xr.Variable("point", np.concatenate(parts[x.name]).astype(x.dtype), x.attrs)
+            for x in self._variables
+        }
+        return xr.Dataset(variables, attrs=self._attrs)
+
+
+class BoundariesLayout(_Layout):
     def __init__(self, plane: Plane) -> None:
-        scan, model = plane.scan, plane.scan.model
-        swept, known = [*scan.axes, *scan.slices], settable(model)
-        r0 = Reproduction(plane.system, [*swept, *model.states], "float64")
-        self._plane, self._r0 = plane, [x.name for x in r0.variables]
+        super().__init__(plane, "boundaries")
         self._variables = [
             Variable("kind", "str", {"long_name": "kind of bifurcation"}),
             Variable("direction", "str", {"long_name": "direction of the bifurcation"}),
-            Variable("curve", "int32", {"long_name": "number of the curve"}),
-            *(Variable(name, "float64", known[name]) for name in swept),
-            *(Variable(name, "float64", {"long_name": name}) for name in model.states),
-            *r0.variables,
+            self._curve,
+            *self._swept,
+            *(_number(name, name) for name in self.quantities.names),
+            *self._r0,
+            *self._period("period of the cycle"),
         ]
-        self._period = "period" not in (*swept, *model.states)
-        if self._period:
-            long_name = "period of the cycle that is born or doubles"
-            self._variables.append(Variable("period", "float64", time_attrs(model, long_name)))
+        if "attracting" not in self._taken:
+            long_name = "whether it makes or unmakes an attractor"
+            self._variables.append(Variable("attracting", "int8", {"long_name": long_name}))
         check_names(["point"], self._variables)
-        self._attrs: dict[str, Any] = {"sweep_kind": "boundaries", **model_attrs(model)}
-        self._attrs |= {"swept": " ".join(scan.axes), "cells": " × ".join(map(str, scan.shape))}
-        self._attrs |= r0.attrs | {f"fixed_{x}": value for x, value in scan.fixed.items()} | stamp()
 
-    def dataset(self, search: BoundarySearch, rates: Rates | None) -> xr.Dataset:
-        curves = [_oriented(curve) for curve in search.curves if len(curve.places)]
-        curves.sort(key=lambda x: (KINDS.index(x.kind), *x.places[0].round(9), *x.points.at[0]))
+    def dataset(self, boundaries: list[Boundary]) -> xr.Dataset:
+        curves = [_oriented(x) for x in boundaries]
+        curves.sort(key=lambda x: (KINDS.index(x.kind), *x.places[0].round(9), *x.states[0]))
         if len(self._plane.names) == 1:
             curves.sort(key=lambda x: x.places[0, 0].round(12))
-        rows: list[dict[str, Any]]
-        rows = [self._columns(curve, rates) | {"curve": k} for k, curve in enumerate(curves)]
-        variables = {}
-        for v in self._variables:
-            parts = (np.broadcast_to(row[v.name], len(row["direction"])) for row in rows)
-            column = np.concatenate([np.empty(0, v.dtype), *parts]).astype(v.dtype)
-            variables[v.name] = xr.Variable("point", column, v.attrs)
-        return xr.Dataset(variables, attrs=self._attrs)
+        return self._dataset((x.places, self._columns(x)) for x in curves)
 
-    def _columns(self, curve: Special, rates: Rates | None) -> dict[str, Any]:
-        plane = self._plane
-        reduced, period = curve.locus.manifold.equations.describe(curve.points.at)
-        values = plane.values(curve.places)
-        columns: dict[str, Any] = {"kind": curve.kind}
-        columns["direction"] = directions(curve, reduced, rates)
-        columns["period"] = (
-            2 * np.pi / np.sqrt(curve.points.omega2) if curve.kind == HOPF else period
-        )
-        columns |= dict.fromkeys(self._r0, plane.reproduction(values))
-        columns |= dict(zip(plane.names, values.T, strict=True)) | plane.scan.slices
-        states = plane.lift(reduced, curve.places)
-        return columns | dict(zip(plane.system.states, states.T, strict=True))
+    def _columns(self, curve: Boundary) -> dict[str, Any]:
+        values = self.quantities(curve.states.T, curve.places)
+        return curve._asdict() | dict(zip(self.quantities.names, values, strict=True))
 
 
-def _oriented(curve: Special) -> Special:
+def _oriented(curve: Boundary) -> Boundary:
     first, last = curve.places[[0, -1]].round(9).tolist()
     return curve.take(slice(None, None, -1)) if first > last else curve
 
 
-def warnings_of(search: BoundarySearch) -> Iterator[str]:
-    plane = search.plane
-    none = np.empty((0, len(plane.names)))
-    solved = np.vstack([none, *(curve.places for curve in search.curves)])
-    for name, text in _DOUBTS.items():
-        places = np.vstack([none, *getattr(search.doubts, name)])
-        # Where an axis starts at 0 a population may vanish, and rounding takes over just before.
-        at_zero = [values[0] == 0 for values in plane.scan.axes.values()] & (places < tol.INSET)
-        places = places[~at_zero.any(1)]
-        places = places[np.unique(places.round(4), axis=0, return_index=True)[1]]
-        if name != "broken":
-            gaps = (linear.norm(solved - place).min(initial=1) for place in places)
-            places = places[np.fromiter(gaps, float) > tol.EXPLAINED]
-            solved = np.vstack([solved, places])  # one warning is enough for one place
-        if len(places):
-            shown = [
-                ", ".join(f"{x} = {value:.6g}" for x, value in zip(plane.names, row, strict=True))
-                for row in plane.values(places[:_SHOWN])
-            ]
-            more = [f"{len(places) - _SHOWN:,} more places"] * (len(places) > _SHOWN)
-            yield text.format("; ".join(shown + more))
+class BranchesLayout(_Layout):
+    def __init__(self, plane: Plane) -> None:
+        super().__init__(plane, "branches")
+        self._taken = [x.name for x in self._swept]
+        ends = {"min": "least", "max": "greatest"}
+        self._variables = [
+            Variable("kind", "str", {"long_name": "equilibrium or cycle"}),
+            self._curve,
+            *self._swept,
+            Variable("stable", "int8", {"long_name": "whether it is stable"}),
+            Variable("bifurcation", "str", {"long_name": "kind of the bifurcation here, if any"}),
+            *self._period("period of the cycle"),
+            *(
+                _number(f"{x}_{end}", f"{ends[end]} {x}")
+                for x in self.quantities.names
+                for end in ends
+            ),
+            _number("multiplier_real", "leading Floquet multiplier, real part"),
+            _number("multiplier_imag", "leading Floquet multiplier, imaginary part"),
+            *self._r0,
+        ]
+        check_names(["point"], self._variables)
+
+    def dataset(self, branches: Iterable[Branch]) -> xr.Dataset:
+        curves = [x if x.places[0, 0] <= x.places[-1, 0] else _reversed(x) for x in branches]
+        curves.sort(key=lambda x: (x.kind == "cycle", x.places[0, 0].round(9)))
+        return self._dataset((x.places, self._columns(x)) for x in curves)
+
+    def _columns(self, curve: Branch) -> dict[str, Any]:
+        columns = curve._asdict()
+        columns |= {
+            "multiplier_real": curve.multiplier.real,
+            "multiplier_imag": curve.multiplier.imag,
+        }
+        for name, low, high in zip(self.quantities.names, curve.low.T, curve.high.T, strict=True):
+            columns |= {f"{name}_min": low, f"{name}_max": high}
+        return columns
+
+
+def _reversed(branch: Branch) -> Branch:
+    return Branch(branch.kind, *(np.flip(x, 0) for x in branch[1:]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,15 @@ _LINES = {1: 2**16, 2: 1024}  # values kept along an axis, by the number of axes
 _NUMBERS = 2**25  # kept in all
 _SLAB = 2**22  # read at a time
 _PER_CELL = ("regime", "status", "period", "period_multiple")
+_EQUILIBRIUM, _CYCLE = 1, 2  # among the flags of `attractor_kind`
+
+
+class Cycles(NamedTuple):
+    """By cell and attractor, and then by state. Under forcing a steady state has the period 0."""
+
+    periods: np.ndarray  # NaN for other attractors
+    points: np.ndarray | None  # older scans have them only under forcing
+    sizes: np.ndarray  # the largest magnitudes
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,8 @@ class Scan:
     results: dict[str, np.ndarray]  # one for each cell; the computed R0 is "R0"
     states: np.ndarray  # by branch and state: equilibria, or else a point on a forced attractor
     stable: np.ndarray  # by branch
+    cycles: Cycles
+    outputs: tuple[str, ...]  # definitions that are reported like states
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,10 +72,12 @@ def read_scan(ds: xr.Dataset) -> Scan:
     names = {name: name for name in _PER_CELL if name in ds}
     if model.infected and (r0 := "R0_ngm" if "R0_ngm" in ds.data_vars else "R0") in ds.data_vars:
         names["R0"] = r0
+    of_cycles = _cycle_variables(ds, model)
     width = ds.sizes[own] * len(per_branch) + len(names)
+    width += sum(ds[name].size for name in of_cycles) // ds["regime"].size
     most = min(_LINES[len(dims)], int((_NUMBERS / width) ** (1 / len(dims))))
     kept = {dim: _thinned(name, ds[name].values, most) for name, dim in dims.items()}
-    part = _load(ds[[*names.values(), *per_branch]], kept).transpose(*kept, own)
+    part = _load(ds[[*names.values(), *per_branch, *of_cycles]], kept).transpose(*kept, ...)
     fixed = {name: ds.attrs.get(f"fixed_{name}") for name in settable(model) if name not in swept}
     return Scan(
         model,
@@ -73,7 +87,37 @@ def read_scan(ds: xr.Dataset) -> Scan:
         results={key: part[name].values for key, name in names.items()},
         states=np.stack([part[name].values for name in states], -1, dtype=float),
         stable=part[states[0]].values > math.inf if forced else part["stable"].values == 1,
+        cycles=_cycles(part, model),
+        outputs=tuple(
+            x for x in str(ds.attrs.get("outputs", "")).split() if x in model.definitions
+        ),
     )
+
+
+def _cycle_variables(ds: xr.Dataset, model: Model) -> list[str]:
+    names = ["attractor_kind", "attractor_period"]
+    names += [f"{x}_attractor_{part}" for x in model.states for part in ("point", "min", "max")]
+    if all(name in ds and "attractor" in ds[name].dims for name in names):
+        return names
+    return [f"{x}_{end}" for x in model.states for end in ("min", "max") if f"{x}_{end}" in ds]
+
+
+def _cycles(ds: xr.Dataset, model: Model) -> Cycles:
+    forced, periods = model._system.timed, ds["period"].values[..., None]
+
+    def by_state(suffix: str) -> np.ndarray:
+        unknown = np.full(periods.shape[:-1], np.nan)
+        columns = (ds[x + suffix].values if x + suffix in ds else unknown for x in model.states)
+        return np.stack(list(columns), -1, dtype=float)
+
+    if "attractor_kind" in ds:
+        kind = ds["attractor_kind"].values
+        steady = np.where((kind == _EQUILIBRIUM) & forced, 0.0, np.nan)
+        periods = np.where(kind == _CYCLE, ds["attractor_period"].values, steady)
+        sizes = np.fmax(abs(by_state("_attractor_min")), abs(by_state("_attractor_max")))
+        return Cycles(periods, by_state("_attractor_point"), sizes)
+    sizes = np.fmax(abs(by_state("_min")), abs(by_state("_max")))[..., None, :]
+    return Cycles(periods, by_state("_strobe") if forced else None, sizes)
 
 
 def _axis_dims(ds: xr.Dataset, swept: list[str]) -> dict[str, Hashable]:

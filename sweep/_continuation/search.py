@@ -1,4 +1,4 @@
-"""All boundaries of a scan. The grid says where to look, and continuation does the rest."""
+"""The boundaries of equilibria. The grid says where to look, and continuation does the rest."""
 
 from __future__ import annotations
 
@@ -9,31 +9,21 @@ import numpy as np
 
 from sweep._continuation.conditions import Crossing, Hopf, Singular
 from sweep._continuation.corrector import Locus
-from sweep._continuation.cycles import Shooting
-from sweep._continuation.detection import (
-    BOGDANOV_TAKENS,
-    CUSP,
-    FOLD,
-    HOPF,
-    Doubts,
-    Special,
-    lines_through,
-    search_branches,
-    search_onwards,
-)
+from sweep._continuation.detection import Special, lines_through, search_branches
+from sweep._continuation.doubts import Doubts
 from sweep._continuation.feasibility import is_bifurcation
+from sweep._continuation.kinds import BOGDANOV_TAKENS, CODIMENSION_TWO, FOLD, HOPF
 from sweep._continuation.manifolds import WITHIN, Problem
 from sweep._continuation.plane import Plane
 from sweep._continuation.rates import Rates
 from sweep._continuation.scan import spread
-from sweep._continuation.sources import EXPECTED, MAX_MULTIPLE, POSSIBLE, Source
+from sweep._continuation.sources import Source
 from sweep._continuation.tracing import trace
 from sweep._numerics import linear
 from sweep._numerics.tolerances import continuation as tol
 
 _FIRST_LOOK = 40  # intervals of each kind that are searched before any curve is known
 _NUMBERS = 2**20  # in the matrices of one batch of cells
-_GENERATIONS = 2  # of a cascade that are followed from a doubling, unseen by the grid
 
 
 class BoundarySearch:
@@ -48,15 +38,13 @@ class BoundarySearch:
         todo = [self._intervals(source, axis) for axis in axes]
         self._add(x for axis in axes for x in self._along_lines(source, axis))
         # One curve accounts for many intervals, so they are searched a few at a time.
-        most = _FIRST_LOOK if len(axes) > 1 or source.equations.periodic else _NUMBERS
-        while any(len(cells) for cells, _ in todo):
-            for axis, (cells, expected) in enumerate(todo):
-                left = ~self._crossed(source, axis, cells)
-                now = np.zeros(len(cells), bool)
-                for group in (np.flatnonzero(left & expected), np.flatnonzero(left & ~expected)):
-                    now[group[spread(len(group), most)]] = True
-                self._add(self._within_intervals(source, axis, cells[now], expected[now]))
-                todo[axis] = cells[later := left & expected & ~now], expected[later]
+        most = _FIRST_LOOK if len(axes) > 1 else _NUMBERS
+        while any(map(len, todo)):
+            for axis, cells in enumerate(todo):
+                left = cells[~self._crossed(source, axis, cells)]
+                now = spread(len(left), most)
+                self._add(self._within_intervals(source, axis, left[now]))
+                todo[axis] = np.delete(left, now, 0)
             most *= 4
         self.curves = [curve for curve in self.curves if not self._is_redundant(curve)]
 
@@ -70,13 +58,12 @@ class BoundarySearch:
             return False
         kinds = [curve.kind] + [FOLD] * isinstance(curve.locus.condition, Crossing)
         others = [x for x in self.curves if len(x.places) > 1 or x.kind != curve.kind]
-        return any(_lies_on(replace(curve, kind=kind), x)[0] for kind in kinds for x in others)
+        return any(lies_on(replace(curve, kind=kind), x)[0] for kind in kinds for x in others)
 
-    def _intervals(self, source: Source, axis: int) -> tuple[np.ndarray, np.ndarray]:
-        """The lower cell of each interval worth searching, and whether a point is expected."""
-        sides = (source.cells[(slice(None),) * axis + (x,)] for x in (slice(-1), slice(1, None)))
-        odds = source.compare(*sides)
-        return np.argwhere(odds >= POSSIBLE), odds[odds >= POSSIBLE] == EXPECTED
+    def _intervals(self, source: Source, axis: int) -> np.ndarray:
+        """The lower cell of each interval whose ends differ."""
+        a, b = (source.cells[(slice(None),) * axis + (x,)] for x in (slice(-1), slice(1, None)))
+        return np.argwhere((a != b).any(-1))
 
     def _crossed(self, source: Source, axis: int, cells: np.ndarray) -> np.ndarray:
         """Whether a known curve passes through each of these intervals."""
@@ -94,27 +81,25 @@ class BoundarySearch:
 
     def _along_lines(self, source: Source, axis: int) -> Iterator[Special]:
         """Whole lines also show what no cell does: points that cancel, or on unstable branches."""
-        shape, periodic = self.plane.scan.shape, source.equations.periodic
+        shape = self.plane.scan.shape
         picks = [spread(size, source.lines) for size in shape]
-        stops = min(source.lines, 17) if len(shape) > 1 or periodic else 4 * source.lines
-        picks[axis] = spread(shape[axis], 2 * stops if periodic else stops)
+        stops = min(source.lines, 17) if len(shape) > 1 else 4 * source.lines
+        picks[axis] = spread(shape[axis], stops)
         cells = np.stack([x.ravel() for x in np.meshgrid(*picks)], -1)
         if len(cells):
             line = np.pad(self.plane.lines[axis][picks[axis]], 1, "reflect", reflect_type="odd")
             k = np.searchsorted(picks[axis], cells[:, axis])
             reach = np.stack([line[k], line[k + 2]], -1)
-            yield from self._search(source, axis, cells, reach, np.full(len(cells), not periodic))
+            yield from self._search(source, axis, cells, reach)
 
-    def _within_intervals(
-        self, source: Source, axis: int, lower: np.ndarray, expected: np.ndarray
-    ) -> Iterator[Special]:
+    def _within_intervals(self, source: Source, axis: int, lower: np.ndarray) -> Iterator[Special]:
         upper = lower + np.eye(lower.shape[1], dtype=int)[axis]
         reach = self.plane.lines[axis][np.stack([lower[:, axis], upper[:, axis]], -1)]
         cells = np.vstack([lower, upper])
-        return self._search(source, axis, cells, np.vstack([reach] * 2), np.tile(expected, 2))
+        return self._search(source, axis, cells, np.vstack([reach] * 2))
 
     def _search(
-        self, source: Source, axis: int, cells: np.ndarray, reach: np.ndarray, reliable: np.ndarray
+        self, source: Source, axis: int, cells: np.ndarray, reach: np.ndarray
     ) -> Iterator[Special]:
         # Past the next cell, in case that one lies exactly on a boundary.
         reach = reach + 0.03 * np.diff(reach) * [-1, 1]
@@ -125,27 +110,23 @@ class BoundarySearch:
             which, starts = source.starts(cells[batch])
             for manifold, group in lines_through(source.equations, axis, starts):
                 index = batch[which[group]]
-                yield from search_branches(
-                    manifold, starts[group], reach[index], reliable[index], self.doubts
-                )
+                yield from search_branches(manifold, starts[group], reach[index], self.doubts)
 
-    def _add(self, candidates: Iterable[Special], generation: int = 0) -> None:
+    def _add(self, candidates: Iterable[Special]) -> None:
         # A crossing comes last: it is often a point that is known better from another manifold.
         for batch in sorted(candidates, key=lambda x: isinstance(x.locus.condition, Crossing)):
             batch = batch.take(is_bifurcation(batch.locus, batch.points))
             for curve in self.curves:
-                batch = batch.take(~_lies_on(batch, curve))
+                batch = batch.take(~lies_on(batch, curve))
             while len(batch.places):
                 point, known = batch.take([0]), len(self.curves)
                 self._record(point)
-                if point.locus.manifold.equations.periodic and generation < _GENERATIONS:
-                    self._add(self._cascade(point), generation + 1)
                 batch = batch.take(slice(1, None))
                 for curve in self.curves[known:]:
-                    batch = batch.take(~_lies_on(batch, curve))
+                    batch = batch.take(~lies_on(batch, curve))
 
     def _record(self, point: Special) -> None:
-        if len(self.plane.names) == 1 or point.kind in (BOGDANOV_TAKENS, CUSP):
+        if len(self.plane.names) == 1 or point.kind in CODIMENSION_TWO:
             self.curves.append(point)
             if point.kind == BOGDANOV_TAKENS:
                 self._add(self._from_double_zero(point))
@@ -167,20 +148,6 @@ class BoundarySearch:
             if not Locus(manifold, Crossing()).correct(at, iterations=1).found[0]:
                 yield Special(FOLD, fold, point.points)
 
-    def _cascade(self, doubling: Special) -> list[Special]:
-        """Switch to the doubled cycle, and look for its own doubling."""
-        manifold, at = doubling.locus.manifold, doubling.points.at
-        assert isinstance(manifold.equations, Shooting)
-        if manifold.equations.multiple * 2 > MAX_MULTIPLE // 2:
-            return []
-        old = Locus(manifold).correct(at).tangent
-        equations, at = manifold.equations.doubled(at)
-        manifold = replace(manifold, equations=equations)
-        plane = manifold.embed(linear.least_move(*manifold(at), len(manifold.present) - 1)[1])[0]
-        new = linear.unit(np.array([[-1, 1]]) * (old @ plane.T)[:, ::-1] @ plane)
-        start = Locus(manifold).correct(at + tol.BESIDE_DOUBLING * new, new, iterations=12)
-        return search_onwards(manifold, start.take(start.found), self.doubts)
-
 
 def _problem(curve: Special) -> Problem:
     """Its equations, with all their pieces."""
@@ -188,15 +155,13 @@ def _problem(curve: Special) -> Problem:
     return equations.whole if isinstance(equations, Rates) else equations
 
 
-def _lies_on(candidates: Special, curve: Special) -> np.ndarray:
+def lies_on(candidates: Special, curve: Special) -> np.ndarray:
     """Whether each candidate is a point of this curve."""
-    equations, count = curve.locus.manifold.equations, len(candidates.places)
+    count = len(candidates.places)
     alike = candidates.kind == curve.kind and _problem(candidates) is _problem(curve)
     if not (alike and count and len(curve.places)):
         return np.zeros(count, bool)
-    # A cycle may have been met in another phase, so only its place is compared.
-    first = equations.n * equations.periodic
-    points, at = candidates.points.at[:, first:], curve.points.at[:, first:]
+    points, at = candidates.points.at, curve.points.at
     nearest = np.array([linear.norm(at - point).argmin() for point in points])
     offset = points - at[nearest]
     same = linear.norm(offset) < tol.SAME_SOLUTION
@@ -204,13 +169,9 @@ def _lies_on(candidates: Special, curve: Special) -> np.ndarray:
         spacing = np.pad(linear.norm(np.diff(at, axis=0)), 1)
         near = np.flatnonzero(~same & (linear.norm(offset) < (spacing[:-1] + spacing[1:])[nearest]))
         k = nearest[near]
-        chord = (
-            curve.points.at[np.minimum(k + 1, len(at) - 1)] - curve.points.at[np.maximum(k - 1, 0)]
-        )
-        normal = np.zeros_like(chord)
-        normal[:, first:] = linear.unit(chord[:, first:])
-        share = linear.dot(offset[near], normal[:, first:]) / linear.dot(chord, normal)
-        guess = curve.points.at[k] + share[:, None] * chord
-        exact = curve.locus.correct(guess, normal, curve.points.omega2[k])
-        same[near] = linear.norm(exact.at[:, first:] - points[near]) < tol.SAME_SOLUTION
+        chord = at[np.minimum(k + 1, len(at) - 1)] - at[np.maximum(k - 1, 0)]
+        share = linear.dot(offset[near], chord) / linear.dot(chord, chord)
+        guess = at[k] + share[:, None] * chord
+        exact = curve.locus.correct(guess, linear.unit(chord), curve.points.omega2[k])
+        same[near] = linear.norm(exact.at - points[near]) < tol.SAME_SOLUTION
     return same

@@ -17,7 +17,7 @@ from sweep._numerics.tolerances.periodic import AXIS_DIFFERENCE, THRESHOLD_STEP
 class UnitR0:
     """There are no unknowns but the axes, and the one eigenvalue has the sign of R0 - 1."""
 
-    n, periodic = 0, False
+    n = 0
     tolerance, difference = THRESHOLD_STEP, AXIS_DIFFERENCE
 
     def __init__(self, plane: Plane) -> None:

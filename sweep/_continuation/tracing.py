@@ -10,18 +10,13 @@ import numpy as np
 from sweep._continuation.conditions import Crossing, Cusp, DoubleZero, OnSwitch, quadratic_term
 from sweep._continuation.continuation import CLOSED, LOST, between, bisect, differ, follow
 from sweep._continuation.corrector import Locus, Points, joined
-from sweep._continuation.detection import (
-    BOGDANOV_TAKENS,
-    CUSP,
-    FOLD,
-    HOPF,
-    PERIOD_DOUBLING,
-    Doubts,
-    Special,
-    too_unstable,
-)
+from sweep._continuation.detection import Special
+from sweep._continuation.directions import first_lyapunov
+from sweep._continuation.doubts import Doubts
 from sweep._continuation.feasibility import is_bifurcation
+from sweep._continuation.kinds import BAUTIN, BOGDANOV_TAKENS, CUSP, FOLD, HOPF
 from sweep._continuation.manifolds import WITHIN
+from sweep._continuation.rates import Rates
 from sweep._numerics import linear
 from sweep._numerics.tolerances import continuation as tol
 
@@ -37,9 +32,10 @@ def trace(first: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
         return replace(first, locus=locus), []
     # Solved on a line of the grid, which it should not leave by a rounding error.
     curve = Special(first.kind, locus, start._replace(at=first.points.at))
-    curve = _onto_lines(_both_ways(curve, doubts))
+    curve = onto_lines(_both_ways(curve, doubts))
     if curve.kind == HOPF:
-        return _end_hopf(curve, doubts)
+        curve, ends = _end_hopf(curve, doubts)
+        return curve, [*ends, _bautin_points(curve)]
     return _mark_fold(curve, doubts) if _is_smooth_fold(curve) else (curve, [])
 
 
@@ -51,8 +47,6 @@ def _watched(curve: Special, points: Points) -> np.ndarray:
     """What changes sign at a Bogdanov–Takens point, or ends a curve."""
     if curve.kind == HOPF:
         return points.omega2[:, None].copy()
-    if curve.kind == PERIOD_DOUBLING:
-        return np.where(too_unstable(curve.locus.manifold.growth(points.at)), -1.0, 1.0)[:, None]
     if not _is_smooth_fold(curve) or len(curve.locus.manifold.present) < 2:
         return np.ones((len(points.at), 1))
     values = curve.locus.manifold.spectra(points.at)[WITHIN]
@@ -91,7 +85,7 @@ def _trimmed(locus: Locus, path: Points) -> Points:
     return joined(path.take(slice(-1)), last)
 
 
-def _onto_lines(curve: Special) -> Special:
+def onto_lines(curve: Special) -> Special:
     """Add the points at which the curve crosses the lines of the grid."""
     equations, points = curve.locus.manifold.equations, curve.points
     parts, positions = [], []
@@ -108,10 +102,10 @@ def _onto_lines(curve: Special) -> Special:
         near = (linear.norm(exact.at - guess) < linear.norm(chord)) & (abs(share - 0.5) < 0.5001)
         parts.append(exact.take(near))
         positions.append((step + share)[near])
-    return _insert(curve, joined(*parts), np.concatenate(positions))
+    return insert(curve, joined(*parts), np.concatenate(positions))
 
 
-def _insert(curve: Special, new: Points, positions: np.ndarray) -> Special:
+def insert(curve: Special, new: Points, positions: np.ndarray) -> Special:
     """Positions count steps along the curve. An old point gives way to a new one in its place."""
     count = len(curve.points.at)
     order = np.argsort(np.concatenate([np.arange(count), positions]), kind="stable")
@@ -149,9 +143,30 @@ def _end_hopf(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     inner += points.omega2[inner] <= 0
     last = between(curve.locus, ends.points, points.take(inner), 1e-3)
     positions = positions + 1e-3 * (inner - positions)
-    curve = _insert(curve, last.take(last.found), positions[last.found])
+    curve = insert(curve, last.take(last.found), positions[last.found])
     off = linear.norm(curve.points.at[:, None] - ends.points.at).min(1, initial=1) > tol.LAST_STEP
     return curve.take(off & (curve.points.omega2 > 0)), [ends]
+
+
+def _bautin_points(hopf: Special) -> Special:
+    """Where the first Lyapunov coefficient passes through 0, and not through a pole."""
+    assert isinstance(rates := hopf.locus.manifold.equations, Rates)
+
+    def coefficient(points: Points, zero: float = 0.0) -> np.ndarray:
+        return first_lyapunov(rates, points.at, np.sqrt(points.omega2), zero)[:, None]
+
+    found = [hopf.points.take([])]
+    values = (
+        coefficient(hopf.points, tol.SURE_COEFFICIENT)[:, 0] if len(hopf.places) else np.zeros(0)
+    )
+    sure = np.flatnonzero(abs(values) > 0)
+    for k in np.flatnonzero(differ(values[sure[:-1]], values[sure[1:]])):
+        ends = sure[k : k + 2]
+        a, b = (hopf.points.take([end]) for end in ends)
+        point = bisect(hopf.locus, a, b, coefficient, tol.SAME_POINT)[0].take(slice(1))
+        if len(point.at) and abs(coefficient(point)) < tol.VANISHED * abs(values[ends]).max():
+            found.append(point)
+    return Special(BAUTIN, hopf.locus, joined(*found))
 
 
 def _mark_fold(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
@@ -169,5 +184,5 @@ def _mark_fold(curve: Special, doubts: Doubts) -> tuple[Special, list[Special]]:
     turns = (linear.dot(before, after) < 0) | (linear.dot(heading[steps], heading[steps + 1]) < 0)
     found.append(_codimension_two(CUSP, curve, steps[turns], bend, doubts))
     specials, positions = zip(*found, strict=True)
-    curve = _insert(curve, joined(*(x.points for x in specials)), np.concatenate(positions))
+    curve = insert(curve, joined(*(x.points for x in specials)), np.concatenate(positions))
     return curve, list(specials)

@@ -64,9 +64,8 @@ ON_LINE = 1e-7
 
 # Special points
 
-# The width to which a change of stability is bracketed: of an equilibrium, and of a cycle, whose
-# multipliers cost more and have fewer digits.
-BRACKET, CYCLE_BRACKET = 1e-6, 1e-4
+# The width to which a change of stability is bracketed.
+BRACKET = 1e-6
 # A real part is not positive if it is below these shares of the eigenvalue's own imaginary part,
 # as at a centre, and of the largest eigenvalue.
 CENTRE, ZERO_EIGENVALUE = 1e-11, 1e-14
@@ -78,8 +77,10 @@ SAME_SOLUTION = 1e-6
 SAME_POINT, NO_STEP = 1e-10, 1e-11
 # A failure this near a point that was solved is about that point, and needs no warning.
 EXPLAINED = 1e-5
-# How far a Hopf curve starts from a Bogdanov–Takens point, and a doubled cycle from its birth.
-BESIDE_DOUBLE_ZERO, BESIDE_DOUBLING = 1e-4, 2e-3
+# How far a Hopf curve starts from a Bogdanov–Takens point.
+BESIDE_DOUBLE_ZERO = 1e-4
+# A special point is on a branch if it is within this share of a step from that step's cubic.
+ON_CUBIC = 1e-3
 # A point lies on a bound, and a null vector lies along one, to this accuracy.
 ON_BOUND = 1e-9
 # A singular value below this share of the Jacobian belongs to the null space of a solved point.
@@ -93,6 +94,9 @@ END_BRACKET = 1e-9
 AMPLITUDE = 1e-8
 # A coefficient below this share of its terms has no known sign.
 ZERO_COEFFICIENT = 1e-12
+# One above this share has a sign that a Bautin point may be inferred from. At that point it must
+# have fallen to the second share of its size nearby, or it changed sign at a pole.
+SURE_COEFFICIENT, VANISHED = 1e-8, 1e-3
 # A part of a unit null vector below this is 0.
 ZERO_PART = 1e-6
 # The share of the fastest rate at which a closed epidemic's susceptible are taken to return.
@@ -104,8 +108,6 @@ MONODROMY_STEP = 1e-5
 
 # Stored values agree with the model to this share, which allows for float32.
 STORED = 1e-4
-# A cycle that is found again is the scan's if their periods agree to this share.
-SAME_PERIOD = 1e-3
 # A state's unit is at least this share of what its rate's terms are worth in it, so that a state
 # that is 0 but for rounding is not taken for a small one.
 LEAST_SIZE = 1e-5

@@ -52,10 +52,7 @@ CREEPING, WEAK_SOURCE = 0.1, 1.2
 
 # Continuation
 
-# The corrector stops at a step of this size in scaled units: for a cycle, where the last step
-# leaves about 1e-4 of itself, and for R0 = 1.
-CYCLE_STEP, THRESHOLD_STEP = 1e-6, 1e-9
-# Derivatives along the axes are differences of this size: the root of the flow's error.
+# The corrector for R0 = 1 stops at a step of this size in scaled units.
+THRESHOLD_STEP = 1e-9
+# Its derivatives along the axes are differences of this size: the root of the flow's error.
 AXIS_DIFFERENCE = 1e-6
-# A cycle's infected are scaled as logarithms down to here, near the end of the range of floats.
-DEEPEST_TROUGH = 1e-280

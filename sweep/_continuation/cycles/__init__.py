@@ -1,0 +1,1 @@
+"""Periodic orbits by Gauss collocation: their branches, their bifurcations and those curves."""

@@ -1,0 +1,185 @@
+"""Newton's method for a cycle, perhaps at a bifurcation, on a mesh that is adapted to it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep._continuation.cycles.collocation import Linearisation
+from sweep._continuation.cycles.floquet import Spectrum, floquet
+from sweep._continuation.cycles.mesh import Mesh
+from sweep._continuation.cycles.orbit import PERIOD, Orbit
+from sweep._continuation.cycles.resolution import adapted, demand
+from sweep._numerics.tolerances import cycles as tol
+
+Test = Callable[[Spectrum], float]
+
+_ITERATIONS = 7
+_ADAPTATIONS = 6
+
+
+class Solution(NamedTuple):
+    """A cycle, and the directions in which there are others."""
+
+    orbit: Orbit
+    tangent: np.ndarray  # of length 1
+    sideways: np.ndarray | None  # over two axes: the way off the curve, among the cycles
+    flow: np.ndarray  # the move that only shifts its phase
+    sign: float  # changes where branches cross
+    spectrum: Spectrum
+    demand: np.ndarray  # the parts into which each interval should be split
+    gradient: float = math.nan  # of the problem's test, along `sideways` or else the tangent
+
+    def reversed(self) -> Solution:
+        return self._replace(tangent=-self.tangent, sign=-self.sign)
+
+    @property
+    def heading(self) -> np.ndarray:
+        """The tangent's part along the axes."""
+        return self.orbit.place_of(self.tangent)
+
+    @property
+    def slowing(self) -> float:
+        """The rate at which the period's logarithm grows along the tangent."""
+        return self.orbit.scalars_of(self.tangent)[PERIOD]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Cycles over these axes, perhaps those at which a test takes the value `level`.
+
+    Over two axes and without a test, they are the cycles of one period.
+    """
+
+    axes: tuple[int, ...]
+    fineness: float  # of the mesh; see `demand`
+    test: Test | None = None
+    level: float = 0.0
+    strict: bool = False  # whether the tangent needs all its digits too
+
+    def held(self, orbit: Orbit) -> list[int]:
+        still = [1 + k for k in range(orbit.field.axes) if k not in self.axes]
+        return [PERIOD] * orbit.field.forced + still
+
+    def rows(self, orbit: Orbit, *directions: np.ndarray | None) -> list[np.ndarray]:
+        """Those that pin down one cycle, from its tangent and its way off the curve."""
+        rows = [orbit.row(x) for x in directions[: len(self.axes)] if x is not None]
+        if len(self.axes) == 2 and not self.test:
+            rows[1:] = [orbit.scalar_row(PERIOD)]
+        return rows
+
+    def correct(
+        self, guess: Orbit, rows: Sequence[np.ndarray], iterations: int = _ITERATIONS
+    ) -> Solution | None:
+        """Keep the guess's value of each row, but for the last one if there is a test to meet."""
+        orbit, held, phase = guess, self.held(guess), None
+        previous, gradient = math.inf, math.nan
+        for iteration in range(iterations):
+            linearised = Linearisation(orbit)
+            if phase is None:
+                phase = [] if guess.field.forced else [phase_row(linearised)]
+            move, responses, sign = linearised.solve([*phase, *rows], held)
+            if self.test and guess.norm(move) < tol.DIVERGED:
+                off = responses[-1] / guess.norm(responses[-1])
+                value = self._value(orbit.moved(move))
+                if not previous < tol.SAME_GRADIENT:
+                    gradient = self._slope(orbit.moved(move), value, off)
+                move = move - off * ((value - self.level) / gradient)
+            length, orbit = guess.norm(move), orbit.moved(move)
+            left = length * length / min(previous, 1)
+            if length < tol.LAST_STEP or (left < tol.LEFT_OVER and not self.strict):
+                return self._solution(orbit, responses[len(phase) :], sign, gradient)
+            if not length < min(tol.DIVERGED, previous * (2 if iteration < 3 else 0.7)):
+                break
+            previous = length
+        return None
+
+    def _value(self, orbit: Orbit) -> float:
+        assert self.test
+        return self.test(spectrum_of(orbit))
+
+    def _slope(self, orbit: Orbit, value: float, direction: np.ndarray) -> np.float64:
+        return (
+            np.float64(self._value(orbit.moved(tol.DIFFERENCE * direction)) - value)
+            / tol.DIFFERENCE
+        )
+
+    def _solution(
+        self, orbit: Orbit, responses: np.ndarray, sign: float, gradient: float
+    ) -> Solution | None:
+        linearised = Linearisation(orbit)
+        spectrum, modes = floquet(linearised)
+        parts = demand(orbit, modes, self.fineness)
+        if orbit.field.switches:
+            spectrum = spectrum_of(orbit)
+        flow = orbit.move(linearised.flow)
+        tangent, *others = (without_shift(orbit, x, flow) for x in responses)
+        tangent, sideways = tangent / orbit.norm(tangent), others[0] if others else None
+        if self.test and sideways is not None:
+            sideways = sideways / orbit.norm(responses[-1])
+            slope = self._slope(orbit, self.test(spectrum), tangent)
+            tangent = tangent - sideways * (slope / gradient)
+            tangent /= orbit.norm(tangent)
+            sideways = sideways - tangent * (orbit.row(tangent) @ orbit.read(sideways))
+            length = orbit.norm(sideways)
+            sideways, gradient = sideways / length, gradient / length
+        if not np.isfinite(spectrum.growth.sum() + parts.sum() + tangent.sum()):
+            return None
+        return Solution(orbit, tangent, sideways, flow, sign, spectrum, parts, gradient)
+
+    def settle(self, solution: Solution, axis: int | None = None) -> Solution | None:
+        """The same cycle on a mesh that suits it. It keeps its place on `axis`, if given."""
+        for attempt in range(_ADAPTATIONS):
+            if not (mesh := adapted(solution.orbit, solution.demand, may_coarsen=not attempt)):
+                return solution
+            if not (moved := self.on_mesh(solution, mesh, axis)):
+                return None
+            solution = moved
+        return solution if solution.demand.max() < tol.TOO_COARSE else None
+
+    def on_mesh(self, solution: Solution, mesh: Mesh, axis: int | None = None) -> Solution | None:
+        old = solution.orbit
+        guess = old.on(mesh)
+        directions = (x if x is None else old.transfer(x, mesh) for x in solution[1:3])
+        rows = self.rows(guess, *directions)
+        if axis is not None:
+            rows[0] = along_axis(guess, axis, solution.heading[axis])
+        return self.correct(guess, rows)
+
+    def at_zero(self, solution: Solution, axis: int | None = None) -> Orbit:
+        """The cycle at which the test is 0. It keeps its place on `axis`, if that is given."""
+        if not self.level:
+            return solution.orbit
+        off = solution.tangent if solution.sideways is None else solution.sideways
+        if axis is not None:
+            off = off - solution.tangent * (solution.orbit.place_of(off) / solution.heading)[axis]
+        return solution.orbit.moved(off * (-self.level / solution.gradient))
+
+
+def along_axis(orbit: Orbit, axis: int, heading: float = 1.0) -> np.ndarray:
+    """The row that holds an orbit's place on this axis."""
+    return math.copysign(1, heading) * orbit.scalar_row(1 + axis)
+
+
+def spectrum_of(orbit: Orbit) -> Spectrum:
+    """The Jacobian jumps at a kink, so each must lie on an edge of the mesh."""
+    if len(kinks := orbit.crossings(orbit.field.switches)):
+        orbit = orbit.on(orbit.mesh.through(kinks))
+    return floquet(Linearisation(orbit))[0]
+
+
+def phase_row(linearised: Linearisation) -> np.ndarray:
+    flow = linearised.orbit.move(linearised.flow)
+    return linearised.orbit.row(flow) / np.float64(linearised.orbit.norm(flow))
+
+
+def without_shift(orbit: Orbit, move: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """A move without the part that only shifts the phase of an unforced cycle."""
+    if orbit.field.forced:
+        return move
+    row = orbit.row(flow)
+    return move - flow * (row @ orbit.read(move) / (row @ orbit.read(flow)))

@@ -1,0 +1,277 @@
+"""The rates that a cycle obeys: without the states that are absent from it, and in logarithms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep._continuation.cycles.budget import Budget
+from sweep._continuation.cycles.gauss import NODES
+from sweep._continuation.cycles.mesh import Mesh
+from sweep._continuation.cycles.tape import Tape
+from sweep._continuation.plane import Plane
+from sweep._equilibria.switches import Switches
+from sweep._flow.coordinates import Coordinates
+from sweep._flow.logarithms import choose_logarithms
+from sweep._integration.switches import find_stops
+from sweep._model.calculus import differentiate, gradients
+from sweep._model.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Evaluator,
+    Expr,
+    number,
+    parameter,
+    state,
+    substitute,
+)
+from sweep._model.system import System
+from sweep._numerics.tolerances import cycles as tol
+from sweep._structure.faces import invariant_face, on_face, vanishing
+from sweep._structure.graph import strong_components
+
+
+class Block(NamedTuple):
+    """States that all affect one another. Each block has Floquet multipliers of its own."""
+
+    members: np.ndarray  # coordinates; or reduced states, if these are absent
+    pattern: np.ndarray  # for each entry of its Jacobian: row, column, and row of the table
+    diagonal: np.ndarray  # those rows of the table that hold its diagonal
+
+
+class Fields:
+    """All those of one scan. `sizes` are typical of the reduced states."""
+
+    def __init__(self, plane: Plane, sizes: np.ndarray, budget: Budget) -> None:
+        self.plane, self.sizes, self.budget = plane, sizes, budget
+        self._known: dict[tuple, Field] = {}
+        system, rhs = plane.reduction.system, plane.model.rhs
+        # The scan's own equations share its kernels, but a rate of 0 may call for other logarithms.
+        special = system.with_rates(rhs)
+        differs = choose_logarithms(special).outline != choose_logarithms(system).outline
+        self._system = special if differs else system
+
+    def face(self, zero: Sequence[int]) -> tuple[int, ...]:
+        """Those of these states that stay at 0, and can only leave it to one side."""
+        rhs = self.plane.model.rhs
+        if not self._system.infected:
+            zero = [i for i in zero if vanishing([rhs[i]], [i])[0]]
+        return tuple(sorted(invariant_face(rhs, zero)))
+
+    def enter(
+        self, x: np.ndarray, place: np.ndarray, absent: tuple[int, ...], trace: float = 0.0
+    ) -> tuple[Field, np.ndarray]:
+        """The field and the coordinates of points of one orbit. They are by reduced state."""
+        present = np.delete(x, absent, 0) if len(absent) < len(x) else np.ones_like(x[:1])
+        given = self.plane.parameters(place[None])
+        for with_ratios in (True, False):
+            coordinates = _coordinates(self._system, absent, with_ratios)
+            parameters, z = coordinates.enter(given, present, trace)
+            if np.isfinite(z[coordinates.ratios]).all():
+                break
+        signs = tuple(float(x[0]) for x in parameters[len(given) :])
+        if (key := (absent, with_ratios, signs)) not in self._known:
+            self._known[key] = Field(self, absent, coordinates, signs)
+        return self._known[key], z
+
+
+@lru_cache(maxsize=64)
+def _coordinates(system: System, absent: tuple[int, ...], with_ratios: bool) -> Coordinates:
+    if absent:
+        present = [i for i in range(len(system.states)) if i not in absent]
+        system = system.with_rates(on_face(system.rhs, absent))
+        system = system.restrict(present, dict.fromkeys(absent, ZERO))
+    if not system.states:  # collocation needs something to solve for
+        system = system.augment(states={"placeholder": (1 - state(0), ONE)})
+    return Coordinates(system, with_ratios=with_ratios)
+
+
+class Field:
+    """Its `table` has the rates, their derivatives by each axis, and the blocks' Jacobians."""
+
+    def __init__(
+        self, fields: Fields, absent: tuple[int, ...], coordinates: Coordinates, signs: tuple
+    ) -> None:
+        plane = fields.plane
+        self.fields, self.plane, self.budget = fields, plane, fields.budget
+        self.absent, self.coordinates, self.signs = absent, coordinates, signs
+        self.present = [i for i in range(len(fields.sizes)) if i not in absent]
+        self.n, self.axes, self.forced = (
+            len(coordinates.logged),
+            len(plane.names),
+            plane.system.timed,
+        )
+        self.logged, self.has_logarithms = coordinates.logged, bool(coordinates.logged.any())
+        self.sizes = np.where(coordinates.ratios, 1.0, fields.sizes[self.present or [0]])
+
+        rhs, invasions = self.specialise(coordinates.system.rhs), self._invasions()
+        entries = [x for row in invasions for x in row.values()]
+        roots, stops = find_stops([*rhs, *entries], pulses=False)
+        rhs, timed = roots[: self.n], dict(zip(entries, roots[self.n :], strict=True))
+        self.forcing = _Forcing(self, stops) if self.forced else None
+        rows = [*rhs, *(x for k in range(self.axes) for x in self._along(rhs, k))]
+        if self.forcing and self.forcing.moves:
+            rows += differentiate(rhs, {TIME: ONE})
+        within = gradients(rhs, coordinates.system.variables)
+        self.pattern, blocks = _blocks(within, rows)
+        self.blocks = blocks if self.present else []
+        across = _blocks([{k: timed[x] for k, x in row.items()} for row in invasions], rows)[1]
+        self.invaders = [x._replace(members=np.take(absent, x.members)) for x in across]
+        self.table = self.tape(rows)
+
+    def tape(self, roots: Sequence[Expr]) -> Tape:
+        return Tape(roots, self.n, 2 * self.axes)
+
+    def specialise(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Expressions in the coordinates, with the axes as their only parameters."""
+        first, n = len(self.plane.reduction.system.parameters), len(self.fields.sizes)
+        signs = {parameter(k): number(x) for k, x in enumerate(self.signs, first)}
+        roots = self.plane.specialise(substitute(roots, signs))
+        return substitute(roots, {state(n + k): parameter(k) for k in range(self.axes)})
+
+    def _along(self, rhs: Sequence[Expr], axis: int) -> list[Expr]:
+        return differentiate(rhs, {parameter(axis): parameter(self.axes + axis)})
+
+    def _invasions(self) -> list[dict[int, Expr]]:
+        """The Jacobian of the absent states, while they are 0."""
+        rhs, absent = self.plane.model.rhs, self.absent
+        own = {state(i): state(k) for k, i in enumerate(self.present)}
+        own |= {state(i): ZERO for i in absent}
+        found = []
+        for row in gradients([rhs[i] for i in absent], list(map(state, absent))):
+            entries = self.coordinates.express(substitute(list(row.values()), own))
+            pairs = zip(row, self.specialise(entries), strict=True)
+            found.append({k: x for k, x in pairs if x is not ZERO})
+        return found
+
+    def arguments(self, place: np.ndarray) -> list[float]:
+        """The parameters of a tape: the values of the axes, and their derivatives by the place."""
+        values = self.plane.scaling.outward(place)
+        return [*values, *self.plane.scaling.derivative(values)]
+
+    def parameters(self, place: np.ndarray) -> list[Any]:
+        """Those of the coordinates' system."""
+        return [*self.plane.parameters(np.atleast_2d(place)), *(np.array([x]) for x in self.signs)]
+
+    def states(self, z: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """The reduced states. Points lie last, and may each have a row of `place`."""
+        x = np.zeros((len(self.fields.sizes), z.shape[1]))
+        if self.present:
+            x[self.present] = self.coordinates.leave(self.parameters(place), z)
+        return x
+
+    @cached_property
+    def _switches(self) -> Switches:
+        return Switches(self.coordinates.model.rhs)
+
+    @cached_property
+    def switches(self) -> Tape | None:
+        """Functions of the states that change sign at a kink or a jump of the rates."""
+        gaps = self.specialise(self.coordinates.express(self._switches.gaps))
+        gaps = [x for x in gaps if x.states]
+        return self.tape(gaps) if gaps else None
+
+    @cached_property
+    def jumps(self) -> Tape | None:
+        """The same for jumps alone."""
+        gaps = [self._switches.gaps[k] for k in self._switches.jumps]
+        return self.tape(self.specialise(self.coordinates.express(gaps))) if gaps else None
+
+    @cached_property
+    def plain(self) -> Tape:
+        """The rates of the present states themselves, and then their whole Jacobian."""
+        model = self.coordinates.model
+        rhs = self.specialise(model.rhs)
+        rows = gradients(rhs, model.variables)
+        return self.tape([*rhs, *(row.get(k, ZERO) for row in rows for k in range(self.n))])
+
+
+def _blocks(jacobian: list[dict[int, Expr]], rows: list[Expr]) -> tuple[np.ndarray, list[Block]]:
+    """The whole pattern, and the blocks, each after those that drive it. Entries join `rows`."""
+    where = {}
+    for i, row in enumerate(jacobian):
+        for k, entry in row.items():
+            where[i, k] = len(rows)
+            rows.append(entry)
+
+    def block(members: Sequence[int]) -> Block:
+        own = {i: k for k, i in enumerate(members)}
+        entries = [[own[i], own[k], row] for (i, k), row in where.items() if i in own and k in own]
+        pattern = np.array(entries, "int64").reshape(-1, 3)
+        diagonal = pattern[pattern[:, 0] == pattern[:, 1], 2]
+        return Block(np.array(members, "int64"), pattern, diagonal)
+
+    everything = range(len(jacobian))
+    groups = strong_components(everything, jacobian.__getitem__)
+    return block(everything).pattern, list(map(block, groups))
+
+
+class Times(NamedTuple):
+    """Of a mesh. Derivatives are by axis, and are left out if no switch moves with one."""
+
+    lengths: np.ndarray  # of the intervals
+    clocks: np.ndarray  # t at each node, and the middle of its interval
+    stretch: np.ndarray | None = None  # the derivative of the logarithm of each length
+    shift: np.ndarray | None = None  # and that of each t
+
+
+class _Forcing:
+    """The period and the switches in time, which may move with the axes."""
+
+    def __init__(self, field: Field, stops: Any) -> None:
+        assert field.plane.system.period
+        [period] = field.specialise([field.plane.system.period])
+        pairs = [x for pair in stops.repeating for x in pair]
+        self._evaluate, self._scaling = Evaluator([period, *pairs]), field.plane.scaling
+        self.moves = any(x.parameters for x in self._evaluate.roots)
+        self._fixed = None if self.moves else np.unique(self._knots(field.plane.low))
+        self._last: tuple[Mesh, Times] | None = None
+
+    def _knots(self, place: np.ndarray) -> np.ndarray:
+        period, *pairs = map(float, self._evaluate(self._scaling.outward(place)))
+        times = [0.0, period]
+        for first, interval in zip(pairs[::2], pairs[1::2], strict=True):
+            if math.isfinite(first) and 0 < period < tol.MOST_SWITCHES * interval:
+                within = first % interval + interval * np.arange(round(period / interval))
+                off_the_ends = abs(within / period - 0.5) < 0.5 - tol.SAME_TIME
+                times += within[off_the_ends].tolist()
+        return np.sort(times)
+
+    def knots(self, place: np.ndarray) -> np.ndarray:
+        """The times from 0 to the period at which its pieces begin or end."""
+        return self._knots(place) if self._fixed is None else self._fixed
+
+    def edges(self, mesh: Mesh, place: np.ndarray) -> np.ndarray:
+        """Their times. They are NaN where the period has another number of pieces."""
+        knots = self.knots(place)
+        if len(knots) != mesh.pieces + 1:
+            return mesh.edges * np.nan
+        times = (knots[:-1] + knots[-1] * np.arange(mesh.multiple)[:, None]).ravel()
+        return np.interp(mesh.edges, mesh.knots, np.r_[times, knots[-1] * mesh.multiple])
+
+    def times(self, mesh: Mesh, place: np.ndarray) -> Times:
+        if self._last and self._last[0] is mesh:
+            return self._last[1]
+        edges = self.edges(mesh, place)
+        lengths, t = np.diff(edges), _at_nodes(edges)
+        middle = np.broadcast_to(edges[:-1] + lengths / 2, t.shape)
+        times = Times(lengths, np.stack([t, middle]).reshape(2, -1))
+        if not self.moves:
+            self._last = mesh, times
+            return times
+        steps = tol.TIME_DIFFERENCE * np.eye(len(place))
+        change = np.array(
+            [self.edges(mesh, place + h) - self.edges(mesh, place - h) for h in steps]
+        )
+        change /= 2 * tol.TIME_DIFFERENCE
+        stretch = np.nan_to_num(np.diff(change) / lengths, posinf=0, neginf=0)
+        return times._replace(stretch=stretch, shift=np.array(list(map(_at_nodes, change))))
+
+
+def _at_nodes(edges: np.ndarray) -> np.ndarray:
+    return edges[:-1] + NODES[:, None] * np.diff(edges)

@@ -1,0 +1,157 @@
+"""Floquet multipliers, as logarithms, since they range far beyond what a float can hold.
+
+The trivial multiplier of an unforced cycle is never computed. The direction of the flow is taken
+out at every point of the mesh (Lust, 2001), which keeps the others exact near a homoclinic orbit
+and on a canard.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep._continuation.cycles.collocation import Condensed, Linearisation
+from sweep._continuation.cycles.field import Block
+from sweep._continuation.cycles.gauss import DEGREE, WEIGHTS, WIDTH
+from sweep._continuation.cycles.kernels import carry_basis, kernel
+from sweep._numerics import linear
+from sweep._numerics.tolerances import cycles as tol
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    within: np.ndarray  # complex logarithms of the multipliers, by descending real part
+    across: np.ndarray  # for each of the field's invaders, the logarithm of its growth in a period
+    trusted: bool  # false once the orbit is so near a saddle that rounding hides where it heads
+
+    @property
+    def growth(self) -> np.ndarray:
+        return np.concatenate([self.within.real, self.across])
+
+    @property
+    def leading(self) -> complex:
+        logarithms = np.concatenate([self.within, self.across])
+        return logarithms[logarithms.real.argmax()]
+
+    def distance(self, angle: float) -> float:
+        """A smooth measure of how far the nearest multiplier is from 1, or at angle π from -1.
+
+        Its sign changes whenever one passes. Others count too once they are near, so that it stays
+        smooth where two of them meet.
+        """
+        turns = abs(self.within.imag) - angle
+        sizes = np.sort(np.hypot(self.within.real, turns))
+        beyond = np.count_nonzero((turns == 0) & (self.within.real > 0))
+        return float((-1) ** beyond * sizes[:1].sum() * np.minimum(sizes[1:], 1).prod())
+
+    def pair(self) -> tuple[float, float]:
+        """Of the two multipliers most like e^±iθ: the logarithm of their product, and cos θ."""
+        near = self.within[np.argsort(abs(self.within.real))[:6]]
+        a, b = (near[i] for i in np.triu_indices(len(near), 1))
+        real_and_alike = (a.imag == b.imag) & np.isin(abs(a.imag), (0, math.pi))
+        product, cosine = (a + b).real, (np.exp(a) + np.exp(b)).real / 2
+        misfit = abs(product) + np.maximum(abs(cosine) - 1, 0)
+        misfit = np.where((a == b.conj()) | real_and_alike, misfit, np.inf)
+        if not np.isfinite(misfit).any():
+            return math.nan, math.nan
+        best = np.nanargmin(misfit)
+        return float(product[best]), float(cosine[best])
+
+
+class Mode(NamedTuple):
+    """Small deviations that the mesh must resolve, or the multipliers would be wrong."""
+
+    stages: np.ndarray
+    members: np.ndarray
+    points: np.ndarray  # by member and point of the mesh
+
+    def values(self) -> np.ndarray:
+        """By member, node and interval."""
+        stages = self.stages.reshape(-1, DEGREE, *self.stages.shape[1:])[self.members]
+        inner = np.einsum("ijck,ck->ijk", stages[:, :, self.members], self.points)
+        return np.concatenate([self.points[:, None], inner], 1)
+
+
+def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
+    orbit, field = linearised.orbit, linearised.orbit.field
+    within: list[complex] = []
+    modes: list[Mode] = []
+    driver, trusted = _driver(linearised), True
+    for block in field.blocks:
+        # One multiplier alone is the product of them all, which Liouville's formula gives.
+        if len(block.members) - (block is driver) == 1:
+            within.append(_log_determinant(linearised, block))
+            continue
+        flow = np.empty((0, 0))
+        if block is driver:
+            flow = linearised.flow[block.members, 0] / orbit.units[block.members, None]
+            speed = abs(flow).max(0)
+            trusted = speed.min() > tol.SLOWEST * speed.max()
+        logarithms, mode = _multipliers(linearised.condensed, block.members, flow)
+        within.extend(logarithms)
+        modes.append(mode)
+    across = []
+    for block in field.invaders:
+        if len(block.members) == 1:
+            across.append(_log_determinant(linearised, block))
+            continue
+        members = np.arange(len(block.members))
+        logarithms, mode = _multipliers(linearised.invasion(block), members, np.empty((0, 0)))
+        across.append(logarithms.real.max())
+        modes.append(mode)
+    return Spectrum(-np.sort(-np.array(within, complex)), np.array(across), trusted), modes
+
+
+def _driver(linearised: Linearisation) -> Block | None:
+    """The block that has the trivial multiplier: the first that oscillates of itself."""
+    orbit = linearised.orbit
+    loops = [x for x in orbit.field.blocks if len(x.members) > 1 and not orbit.field.forced]
+    if len(loops) > 1:
+        swing = np.ptp(orbit.values[:, 0], axis=1) / orbit.units
+        loops = [x for x in loops if swing[x.members].max() > tol.AT_REST * swing.max()]
+    return loops[0] if loops else None
+
+
+def _log_determinant(linearised: Linearisation, block: Block) -> float:
+    return WEIGHTS @ linearised.table[block.diagonal].sum(0) @ linearised.lengths
+
+
+def _multipliers(
+    condensed: Condensed, members: np.ndarray, flow: np.ndarray
+) -> tuple[np.ndarray, Mode]:
+    """By orthogonal iteration round the orbit, which sorts the modes by their growth."""
+    d, count, own = len(members), condensed.maps.shape[2], slice(1 if len(flow) else 0, None)
+    bases = np.empty((count + 1, *(start := _askew(d)).shape))
+    bases[-1] = start
+    for turn in range(3):
+        bases[0], product, growth = bases[-1], np.eye(*start.shape), np.zeros(d)
+        factor = np.empty(start.shape)
+        kernel(carry_basis)(condensed.maps, members, flow, bases, factor, product, growth)
+        # A multiplier that dwarfs those near the unit circle takes another turn to part from them.
+        if turn and not growth[own].max() > tol.APART / 2:
+            break
+    rotation = (bases[0, :, :d].T @ bases[-1, :, :d])[own, own]
+    product, growth = product[own, :d][:, own], growth[own]
+    gaps = np.minimum.accumulate(growth)[:-1] - np.maximum.accumulate(growth[::-1])[-2::-1]
+    found = []
+    for a, b in pairwise([0, *(np.flatnonzero(gaps > tol.APART) + 1), len(growth)]):
+        scale = growth[a:b].max()
+        matrix = (np.exp(growth[a:b, None] - scale) * product[a:b, a:b]) @ rotation[a:b, a:b]
+        values = linear.eigenvalues(matrix)
+        found.append(np.log(np.where(values == 0, np.finfo(float).tiny, values)) + scale)
+    matter = max(1, np.count_nonzero(growth > -tol.NEAR_CIRCLE))
+    points = bases[:-1, :, own][:, :, :matter].sum(2).T
+    return np.concatenate(found), Mode(condensed.stages, members, points)
+
+
+@lru_cache(maxsize=64)
+def _askew(d: int) -> np.ndarray:
+    """A basis that no structure of a model singles out, in rows of whole vectors."""
+    basis = np.zeros((d, -(-d // WIDTH) * WIDTH))
+    basis[:, :d] = np.linalg.qr(np.random.default_rng(0).normal(size=(d, d)))[0]
+    return basis

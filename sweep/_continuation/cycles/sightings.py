@@ -1,0 +1,93 @@
+"""The cycles that the scan saw in its cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from sweep._attractors.model import orbit_model
+from sweep._attractors.results import CYCLE
+from sweep._attractors.search import find_limit_sets
+from sweep._continuation.plane import Plane
+from sweep._equilibria.finder import Finder
+from sweep._flow.forcing import period_of
+from sweep._numerics.arrays import at_cells
+from sweep._numerics.tolerances import cycles as tol
+
+Cell = tuple[int, ...]
+
+
+class Sightings:
+    """`periods` is by cell and attractor, and NaN where that is no cycle.
+
+    Under forcing it counts periods of the forcing, and a steady state counts as a cycle of one.
+    """
+
+    def __init__(self, plane: Plane) -> None:
+        self._plane, self._cycles = plane, plane.scan.cycles
+        self._forced, self._kept = plane.system.timed, list(plane.reduction.kept)
+        cells = np.indices(plane.scan.shape).reshape(len(plane.names), -1).T
+        self.periods = self._cycles.periods.astype(float)
+        if self._forced:
+            forcing = period_of(plane.reduction.system, plane.parameters(plane.places(cells)))
+            forcing = np.broadcast_to(forcing, len(cells)).reshape(*plane.scan.shape, 1)
+            self._forcing, self.periods = forcing, np.maximum((self.periods / forcing).round(), 1)
+        self.periods[~plane.regular(cells).reshape(plane.scan.shape)] = np.nan
+
+    def period(self, cell: Cell, slot: int) -> float:
+        """In the model's time."""
+        return float(self.periods[cell][slot] * (self._forcing[cell][0] if self._forced else 1))
+
+    def point(self, cell: Cell, slot: int) -> tuple[np.ndarray, list[int]]:
+        """Reduced states on that cycle, or NaN; and those that are absent from it."""
+        if self._cycles.points is None:
+            x = self._found_again(cell)
+            return x, np.flatnonzero(x == 0).tolist()
+        x = self._cycles.points[cell][slot, self._kept]
+        return x, np.flatnonzero(
+            (self._cycles.sizes[cell][slot, self._kept] == 0) & (x == 0)
+        ).tolist()
+
+    @cached_property
+    def _finder(self) -> Finder:
+        return Finder(self._plane.model)
+
+    def _found_again(self, cell: Cell) -> np.ndarray:
+        """An older scan holds no point on an unforced cycle."""
+        plane = self._plane
+        inputs = plane.inputs(plane.values(plane.places(np.array([cell]))))
+        sample = self._finder.sample(*inputs, 1, np.zeros(1, "int64"))
+        rests = plane.scan.states[cell][:, self._kept].T
+        starts = np.hstack([sample.initial, 1.01 * rests]) + 1e-6 * sample.size
+        starts = starts[:, np.isfinite(starts).all(0)]
+        parameters = at_cells(sample.parameters, np.zeros(starts.shape[1], int))
+        ends = find_limit_sets(orbit_model(plane.reduction), parameters, starts)
+        same = (ends.kind == CYCLE) & (
+            abs(ends.period / self.periods[cell][0] - 1) < tol.SAME_PERIOD
+        )
+        return ends.point[:, same.argmax()] if same.any() else np.full(len(self._kept), np.nan)
+
+    def in_cells(self, cells: np.ndarray) -> list[tuple[Cell, int]]:
+        """The cycles in these rows of indices, shortest first."""
+        periods = self.periods[tuple(cells.T)]
+        which, slots = np.nonzero(np.isfinite(periods))
+        order = np.argsort(periods[which, slots], kind="stable")
+        return [(tuple(cells[which[k]].tolist()), int(slots[k])) for k in order]
+
+    def endings(self, axis: int) -> Iterator[tuple[int, np.ndarray]]:
+        """The cycles that the next cell on one side lacks: that side, and rows of cell and slot."""
+        factor = 1.0 if self._forced else tol.NEIGHBOURING_PERIODS
+        periods = np.moveaxis(self.periods, axis, 0)
+        for side, own, other in ((1, periods[:-1], periods[1:]), (-1, periods[1:], periods[:-1])):
+            ends = np.zeros(own.shape, bool)
+            for slot in range(own.shape[-1]):
+                period = own[..., slot, None]
+                here, there = (
+                    ((x <= period * factor) & (period <= x * factor)).sum(-1) for x in (own, other)
+                )
+                ends[..., slot] = here > there
+            rows = np.argwhere(np.moveaxis(ends, 0, axis))
+            rows[:, axis] += side < 0
+            yield side, rows
