@@ -198,8 +198,9 @@ class ConnectionHalf(Half):
     def _lengthened(self, here: Solution, amount: float) -> Solution | None:
         orbit, longer = here.orbit, self._longer(here)
         amount = math.copysign(min(abs(amount), tol.TURN / orbit.norm(longer)), amount)
-        along = sum(x * orbit.scalar_row(1 + k) for k, x in enumerate(here.heading))
-        rows = [along / math.hypot(*here.heading), orbit.scalar_row(PERIOD)]
+        along = orbit.scalar_row(PERIOD) * 0
+        orbit.place_of(along)[:] = here.heading / math.hypot(*here.heading)
+        rows = [along, orbit.scalar_row(PERIOD)]
         for share in (1, 0.3):
             if found := self._problem.correct(orbit.moved(share * amount * longer), rows):
                 return self._problem.settle(found)

@@ -76,11 +76,11 @@ def _assemble(
             for k in range(DEGREE):
                 work.store(i * DEGREE + j, i * DEGREE + k, 0, value=SLOPES[j, 1 + k])
     for entry in span(0, pattern.shape[0]):
-        i, k, row = (pattern[entry, j] for j in range(3))
-        factor = h * (units[k] / units[i])
-        for j in span(0, DEGREE):
-            at = i * DEGREE + j, k * DEGREE + j, 0
-            work.store(*at, value=work.load(*at) - factor * table.load(row, 1 + j, first))
+        i, other, row = (pattern[entry, part] for part in range(3))
+        factor = h * (units[other] / units[i])
+        for node in span(0, DEGREE):
+            at = i * DEGREE + node, other * DEGREE + node, 0
+            work.store(*at, value=work.load(*at) - factor * table.load(row, 1 + node, first))
 
 
 def _right_sides(
@@ -90,9 +90,9 @@ def _right_sides(
     own = work.shape[0] + n
     for i in span(0, n):
         for c in span(own, last):
-            for j in span(0, DEGREE):
-                rate = table.load((c - own) * n + i, 1 + j, first)
-                work.store(i * DEGREE + j, c, 0, value=h * rate / units[i])
+            for node in span(0, DEGREE):
+                rate = table.load((c - own) * n + i, 1 + node, first)
+                work.store(i * DEGREE + node, c, 0, value=h * rate / units[i])
         rises = _rises(values, i, first)
         for j in range(DEGREE):
             residual = h * table.load(i, 1 + j, first) - dot(SLOPES[j, 1:], rises)
@@ -214,10 +214,11 @@ def substitute_back(plan: Any, model: Any, *arrays: Array) -> None:
                     own = minimum(c, n - 1)
                     start = moves.load(lane, own * stride + first) * (1.0 / units[own])
                     cause = where(c < n, start, points[shared + c, lane])
-                    for j, total in enumerate(totals):
-                        total.value += stages.load(i * DEGREE + j, c, first) * cause
-                for j, total in enumerate(totals, 1):
-                    moves.store(lane, i * stride + j * count + first, value=total.value * units[i])
+                    for node, total in enumerate(totals):
+                        total.value += stages.load(i * DEGREE + node, c, first) * cause
+                for node, total in enumerate(totals, 1):
+                    at = lane, i * stride + node * count + first
+                    moves.store(*at, value=total.value * units[i])
 
 
 def carry_basis(plan: Any, model: Any, *arrays: Array) -> None:

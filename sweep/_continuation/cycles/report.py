@@ -188,15 +188,15 @@ def _extreme(values: np.ndarray, side: int, logarithmic: bool) -> np.ndarray:
     best = (side * values).argmax(2)[..., None]
     middle = best.clip(2, SAMPLES - 3)
     near = np.take_along_axis(values, middle + _AROUND, 2)
-    positive = (near > 0).all(2, keepdims=True) & logarithmic
-    near = np.where(positive, np.log(near), near)
+    positive = (near.min(2) > 0) & logarithmic
+    near = np.where(positive[..., None], np.log(near), near)
     a, b, c, d, _ = np.moveaxis((near - near[..., 2:3]) @ _QUARTIC.T, 2, 0)
     x = first = (best - middle)[..., 0]
     for _ in range(2):
         move = (((4 * a * x + 3 * b) * x + 2 * c) * x + d) / ((12 * a * x + 6 * b) * x + 2 * c)
         x = (x - np.nan_to_num(move)).clip(np.maximum(first - 1, -2), np.minimum(first + 1, 2))
     peak = (((a * x + b) * x + c) * x + d) * x + near[..., 2]
-    peak = np.where(positive[..., 0], np.exp(peak), peak)
+    peak = np.where(positive, np.exp(peak), peak)
     sampled = (side * values).max((1, 2))
     # Where samples have underflowed, a polynomial through them means nothing.
     usable = (near != 0).all(2) | (not logarithmic)

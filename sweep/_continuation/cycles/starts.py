@@ -155,10 +155,10 @@ def invaded(line: Line, point: Bifurcation) -> Solution | None:
 def _invading_mode(orbit: Orbit, invader: int) -> np.ndarray:
     """Roughly, by state and node, with 1 as its largest value."""
     maps = Linearisation(orbit).invasion(orbit.field.invaders[invader]).maps
-    vector, logarithms = np.ones(len(maps)), []
+    vector, logarithms = np.ones(len(maps)), [np.zeros(len(maps))]
     for k in np.tile(np.arange(orbit.mesh.count), 3):
         vector = abs(maps[:, :, k] @ vector)
-        logarithms.append((logarithms[-1].max() if logarithms else 0) + np.log(vector))
+        logarithms.append(logarithms[-1].max() + np.log(vector))
         vector /= vector.max()
     ends = np.array(logarithms[-orbit.mesh.count - 1 :]).T
     values = ends[:, None, :-1] + NODES[:, None] * np.diff(ends)[:, None]
