@@ -106,6 +106,10 @@ class Job(Protocol):
     def seconds_per_cell(self) -> float:
         """A rough guess, for sizing chunks."""
 
+    @property
+    def seconds_per_chunk(self) -> float:
+        """The same for what a chunk costs however few its cells are, if that matters."""
+
     def prepare(self) -> None:
         """Compile or load the kernels. Thread-safe, and free after the first call."""
 

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sweep._bifurcation.job import BifurcateJob, enough_branches
-from sweep._checks import float_type, positive_number
+import numpy as np
+from dask.system import CPU_COUNT
+
+from sweep._attractors.results import SAMPLES
+from sweep._bifurcation.job import BifurcateJob, Options, enough_attractors, enough_branches
+from sweep._bifurcation.lattice import Lattice
+from sweep._bifurcation.survey import optional_starts
+from sweep._checks import float_type, names_from, positive_number
 from sweep._errors import InputError
+from sweep._job import Cells
 from sweep._model.files import load_model
 from sweep._model.metadata import settable
 from sweep._scan.grid import Grid
+from sweep._scan.progress import Progress
 from sweep._scan.scan import scan
+from sweep._scan.threads import map_on_threads, run_interruptibly
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,14 +30,18 @@ if TYPE_CHECKING:
 
     from sweep._model.model import Model
 
-_MAX_BRANCHES = 256
+_MOST_ROOM = 256  # for the equilibria of a cell, or its attractors
+_SAMPLES_UNASKED = 2**24  # numbers in all
 
 
 def bifurcate(
     model: Model | str | os.PathLike[str],
     grid: Mapping[str, Any] | None = None,
     *,
+    outputs: str | Sequence[str] = (),
     branches: int | None = None,
+    attractors: int | None = None,
+    samples: bool | None = None,
     dtype: DTypeLike = "float64",
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -38,11 +52,15 @@ def bifurcate(
     lazy: bool = False,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Find the equilibria, their stability and the long-term regime in every cell of a grid.
+    """Find the equilibria, the attractors and the long-term regime in every cell of a grid.
 
     model, grid: as for `run`. A model that uses t must have a `period`.
+    outputs: definitions to report as the states are.
     branches: room for this many equilibria in each cell. By default it is the most that the
         model's polynomials allow, or else 8. A cell that has more is flagged.
+    attractors: room for this many attractors in each cell. By default it is 4, or 6 under forcing.
+    samples: whether to keep 64 samples of every attractor, for an orbit diagram. By default they
+        are kept if the grid has at most one axis, and they take under 128 MB.
     dtype: float64 or float32, in which results are stored. They are computed in float64.
 
     The other keywords are those of `run`.
@@ -54,13 +72,20 @@ def bifurcate(
             "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"
             " replace what changes with t by a parameter."
         )
-    if branches is not None and positive_number("branches", branches) not in range(
-        _MAX_BRANCHES + 1
-    ):
-        raise InputError(f"branches is {branches}. Give a whole number up to {_MAX_BRANCHES}.")
+    branches, attractors = _room("branches", branches), _room("attractors", attractors)
+    outputs = names_from("outputs", outputs, "definition", model.definitions)
+    if samples is not None and not isinstance(samples, bool | np.bool_):
+        raise InputError(f"samples must be True or False, not {samples!r}.")
     cells = Grid(grid, settable(model))
-    room = 0 if system.timed else int(branches or enough_branches(system, cells.fixed, cells.swept))
-    job = BifurcateJob(model, cells.fixed, set(cells.labels), room, float_type(dtype))
+    branches = 0 if system.timed else branches or enough_branches(system, cells.fixed, cells.swept)
+    attractors = attractors or enough_attractors(system, cells.fixed, cells.swept, branches)
+    if samples is None:
+        numbers = cells.size * attractors * SAMPLES * (len(model.states) + len(outputs))
+        samples = sum(size > 1 for size in cells.shape) <= 1 and numbers <= _SAMPLES_UNASKED
+    options = branches, attractors, outputs, bool(samples), float_type(dtype)
+    job = BifurcateJob(
+        model, cells.fixed, set(cells.labels), Options(*options, optional_starts(cells.size))
+    )
     return scan(
         job,
         cells,
@@ -72,4 +97,21 @@ def bifurcate(
         scheduler=scheduler,
         lazy=lazy,
         progress=progress,
+        preflight=lambda: _survey(job, cells, int(threads or CPU_COUNT), progress),
     )
+
+
+def _room(name: str, value: int | None) -> int | None:
+    if value is not None and positive_number(name, value) not in range(_MOST_ROOM + 1):
+        raise InputError(f"{name} is {value}. Give a whole number up to {_MOST_ROOM}.")
+    return value and int(value)
+
+
+def _survey(job: BifurcateJob, grid: Grid, threads: int, progress: bool | None) -> None:
+    if (lattice := Lattice.of(grid.swept)) is None:
+        return
+    nodes = Cells(lattice.size, {**grid.cells(np.zeros(1, int)).values, **lattice.values})
+    run_interruptibly(job.prepare, nodes.stop)
+    each = partial(map_on_threads, stop=nodes.stop, threads=threads)
+    with Progress(progress, "searching", lattice.size) as bar, np.errstate(all="ignore"):
+        job.survey(lattice, nodes, threads, each, bar.advance)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sweep._flow.orbits import Stretch
-from sweep._numerics.tolerances.attractors import CHAOS_E_FOLDS
+from sweep._numerics.tolerances.attractors import CHAOS_E_FOLDS, TORUS_E_FOLDS
 
 BLOCK = 128  # returns
 _BLOCKS = 16  # for which the stretching must last
@@ -57,6 +57,10 @@ class Evidence:
         long_enough = self.blocks >= np.where(beside_rest, _BLOCKS_BESIDE_REST, _BLOCKS)
         still_going = stretch.report.growth * self.blocks > 0.25 * self.growth
         return long_enough & (self.growth >= CHAOS_E_FOLDS) & still_going
+
+    def is_neutral(self) -> np.ndarray:
+        """Whether the tangent has neither grown nor shrunk exponentially, in a steady range."""
+        return (self.blocks >= _BLOCKS // 4) & (abs(self.growth) < TORUS_E_FOLDS)
 
     def exhausted(self, blocks: int) -> np.ndarray:
         return blocks >= np.where(

@@ -6,13 +6,13 @@ cut to a part of the amplitude and always point the way of the creep (envelope f
 1981). So they end where the orbit would: on a cycle, or at the centre of a slowly damped spiral.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep._attractors.fading import Fading
 from sweep._flow.orbits import Integrator, Orbits, Stretch
-from sweep._flow.periodic import PeriodicNewton, repelled_weight, return_map
+from sweep._flow.periodic import PeriodicNewton, repelled_weight, return_derivative, return_map
 from sweep._numerics.tolerances import periodic as tolerances
 from sweep._numerics.tolerances.equilibria import NEAR_REST
 
@@ -39,6 +39,7 @@ class Solution(NamedTuple):
     verdict: np.ndarray
     z: np.ndarray
     multiple: np.ndarray
+    period: np.ndarray
     multiplier: np.ndarray
     drift: np.ndarray
     steps: np.ndarray
@@ -82,6 +83,17 @@ class Cycles:
         gap = table[multiple - 1, each]
         return Recurrence(multiple, gap, final[:-1], change[-1], change[:-1] / change[-1])
 
+    def least_multiple(
+        self, orbits: Orbits, stretch: Stretch, gone: np.ndarray, multiple: np.ndarray, slack: Any
+    ) -> np.ndarray:
+        """The fewest returns, among the divisors of `multiple`, after which each orbit closes."""
+        least = multiple.copy()
+        for k in range(multiple.max() // 2, 0, -1):
+            if (divides := multiple % k == 0).any():
+                gap = self.gap(stretch.returns[:, k - 1, :-1].T - orbits.z, orbits, gone)
+                least[divides & (gap <= slack)] = k
+        return least
+
     def solve(self, orbits: Orbits, seen: Recurrence, gone: np.ndarray) -> Solution:
         """Marks as stiff the orbits that prove so, and leaves them where they are."""
         newton = _CycleNewton(self, orbits, seen, gone)
@@ -98,6 +110,8 @@ class _CycleNewton(PeriodicNewton):
         self._cycles, self._all_orbits, self._all_gone = cycles, orbits, gone
         count, jumps = len(orbits), cycles.integrator.jumps
         self._period, self._fine = seen.period.copy(), orbits.stiff | jumps
+        self._matrix, self._shear = np.empty((len(seen.z), *seen.z.shape)), np.empty(count)
+        self._outdated = np.ones(count, bool)
         self._margin = (
             tolerances.MULTIPLIER_ERROR_AT_JUMPS if jumps else tolerances.MULTIPLIER_ERROR
         )
@@ -105,6 +119,7 @@ class _CycleNewton(PeriodicNewton):
             verdict=np.full(count, FAILED),
             z=cycles.fading.removed(seen.z, gone),
             multiple=seen.multiple.copy(),
+            period=self._period,
             multiplier=np.full(count, np.nan, complex),
             drift=np.full(seen.z.shape, np.nan),
             steps=np.zeros(count),
@@ -115,9 +130,13 @@ class _CycleNewton(PeriodicNewton):
         self._orbits = orbits = self._all_orbits.take(index)
         self._gone, orbits.z = self._all_gone[:, index], found.z[:, index]
         returns, longest = found.multiple[index], 4 * self._period[index]
-        self._stretch, matrix, self._shear = return_map(
-            self._cycles.integrator, orbits, returns, longest, self._fine[index]
-        )
+        integrator, fine = self._cycles.integrator, self._fine[index]
+        self._stretch = stretch = return_map(integrator, orbits, returns, longest, fine)
+        if len(new := np.flatnonzero(self._outdated[index] | (stretch.report.returns != returns))):
+            some = orbits.take(new), returns[new], stretch.take(new), fine[new]
+            derivative = return_derivative(integrator, *some)
+            self._matrix[..., index[new]], self._shear[index[new]] = derivative
+        matrix = self._matrix[..., index]
         change, report = self._stretch.z - orbits.z, self._stretch.report
         self._all_orbits.stiff[index], self._period[index] = orbits.stiff, report.time
         found.drift[:, index] = change / report.time
@@ -140,10 +159,13 @@ class _CycleNewton(PeriodicNewton):
         found.multiplier[index] = leading
         step, whole = self._limited(step, residual, leading)
         distance, share = tolerances.NEAR_UNIT_CIRCLE
-        again = ~self._fine[index] & (abs(abs(leading) - 1) < distance + share * self._shear)
+        again = ~self._fine[index] & (abs(abs(leading) - 1) < distance + share * self._shear[index])
         self._fine[index] |= again
         step[:, again] = 0.0
+        before = found.multiple[index]
         ended = self._conclude(index, step, whole & ~again)
+        moved = ~(abs(step).max(0) < tolerances.SAME_DERIVATIVE) | (found.multiple[index] != before)
+        self._outdated[index] = moved | self._fine[index]
         orbits.z = found.z[:, index] = orbits.z + step * orbits.units
         going = ~ended & np.isfinite(step).all(0) & (found.steps[index] < _STEP_BUDGET)
         # A long step leaves the slow manifold, and would spoil the next multiplier.
@@ -179,20 +201,15 @@ class _CycleNewton(PeriodicNewton):
         amplitude = self._cycles.amplitude(self._orbits, self._stretch, self._gone)
         converged = whole & (abs(step).max(0) <= np.minimum(size, share * amplitude))
         multiple = found.multiple[index]
-        least = self._least_multiple(multiple, amplitude)
+        slack = tolerances.SHORTER_PERIOD * amplitude
+        least = self._cycles.least_multiple(
+            self._orbits, self._stretch, self._gone, multiple, slack
+        )
         found.multiple[index] = np.where(converged, least, multiple)
         closed = converged & (least == multiple)
         collapsed = (amplitude < 0.3 * NEAR_REST) & np.isfinite(step).all(0)
         found.verdict[index[closed]], found.verdict[index[collapsed]] = FOUND, COLLAPSED
         return closed | collapsed
-
-    def _least_multiple(self, multiple: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-        least, orbits = multiple.copy(), self._orbits
-        for k in range(multiple.max() // 2, 0, -1):
-            change = self._stretch.returns[:, k - 1, :-1].T - orbits.z
-            gap = self._cycles.gap(change, orbits, self._gone)
-            least[(multiple % k == 0) & (gap <= tolerances.SHORTER_PERIOD * amplitude)] = k
-        return least
 
 
 def _creeps(leading: np.ndarray) -> np.ndarray:

@@ -64,6 +64,10 @@ def vanished(
     steady &= ~(~remains & (change + fall > tolerance.SHIFT_IN_SHARES)).any(0)
     tracks.decline[index] = decline
     gone = (share < tolerance.VANISHED_ANYHOW) | (steady & (share < tolerance.VANISHED))
+    # A share that is next to its bound may be on its way back, and bring births with it.
+    z, ratios = tracks.orbits.z[:, index], model.coordinates.ratios[:, None]
+    inwards = -np.sign(z) * model.coordinates.rates(parameters, z) * stretch.report.time[index]
+    gone &= ~(ratios & ~hosts & (inwards > tolerance.SETTLED)).any(0)
     # Hosts may be left in a state that a conserved total determines.
     full = stack(model.reduction.lift(parameters, left), len(index))
     gone &= ~(abs(full[model.hosts]) > tolerance.VANISHED * peak).any(0)

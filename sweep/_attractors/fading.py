@@ -67,9 +67,9 @@ class Fading:
         return np.where(mask, change - change[self.leaders], change)
 
     def confirmed(self, rate: np.ndarray, seen: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        """The orbits whose groups fall, once removed, as fast as they were seen to."""
+        """The orbits whose groups fall when removed, as fast as in `seen` unless that is NaN."""
         rate, seen = rate[self.leaders], seen[self.leaders]
-        return (~mask | ((rate < 0) & (abs(rate - seen) < -SAME_DECAY * rate))).all(0)
+        return (~mask | ((rate < 0) & ~(abs(rate - seen) >= -SAME_DECAY * rate))).all(0)
 
     def skip_trough(self, z: np.ndarray, change: np.ndarray, headroom: np.ndarray) -> np.ndarray:
         """The point some whole periods on, if all that changes is the depth of groups too small to
@@ -80,6 +80,10 @@ class Fading:
         rise = np.where(deep & steady, change[self.leaders], 0.0)
         periods = np.where(rise > 0, np.floor(headroom / rise), np.inf).min(0)
         return z + np.where(periods < np.inf, periods, 0.0) * rise
+
+    def absent(self, x: np.ndarray) -> np.ndarray:
+        """The groups that are exactly 0 in these states."""
+        return self._whole(x == 0)
 
     def _whole(self, mask: np.ndarray) -> np.ndarray:
         """The groups that lie wholly in a mask."""

@@ -34,8 +34,8 @@ class OrbitModel:
         # The full system's states whose ranges are not those of one coordinate.
         determined = [i for i in reduction.laws if reduction.states[i].op != "number"]
         self.watched = [*(reduction.kept[k] for k in coordinates.mixed), *determined]
-        outputs = [*map(state, coordinates.mixed), *(reduction.states[i] for i in determined)]
-        self.integrator = Integrator(coordinates, outputs)
+        self.outputs = [*map(state, coordinates.mixed), *(reduction.states[i] for i in determined)]
+        self.integrator = Integrator(coordinates, self.outputs)
         self.sizes, self.fading = Sizes(coordinates), Fading(coordinates)
         self.cycles = Cycles(self.integrator, self.fading)
         divisors = denominators(system.rhs)

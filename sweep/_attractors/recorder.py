@@ -18,8 +18,11 @@ class LimitSetRecorder:
     def __init__(self, model: OrbitModel, parameters: list, count: int) -> None:
         self._model, self._reduction, self._parameters = model, model.reduction, parameters
         self._forced, self._epidemic = model.system.timed, bool(model.system.infected)
-        shape = len(model.reduction.full.states), len(model.system.states)
-        self.ends = kinds.undecided(count, *shape, kinds.SAMPLES * self._forced)
+        self.ends = self.blank(count)
+
+    def blank(self, count: int) -> kinds.LimitSets:
+        shape = len(self._reduction.full.states), len(self._model.system.states)
+        return kinds.undecided(count, *shape, kinds.SAMPLES * self._forced)
 
     def _lift(self, index: np.ndarray, x: np.ndarray) -> np.ndarray:
         return stack(self._reduction.lift(at_cells(self._parameters, index), x), len(index))
@@ -72,6 +75,7 @@ class LimitSetRecorder:
         complete = stretch.report.returns == returns
         ends.kind[index] = np.where(complete & ~early, kind, kinds.UNDECIDED)
         ends.reason[index] = np.where(early, kinds.UNDERFLOWS, kinds.STALLS)
+        ends.section[index], ends.return_time[index] = orbits.section, stretch.report.time / returns
         if self._forced and complete.any():
             self._strobe(index, orbits, stretch.returns[..., :n], returns)
         return stretch.report.time

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
-from sweep._numerics.tolerances.attractors import SAME_BESIDE_LARGEST, SAME_CYCLE
+from sweep._numerics.tolerances.attractors import (
+    NOISY_CYCLE,
+    SAME_BESIDE_LARGEST,
+    SAME_CYCLE,
+    SAME_TORUS,
+)
 
-UNDECIDED, REST, CYCLE, CHAOS, DISEASE_FREE, EXTINCT, DIVERGED, NEGATIVE = range(8)
+UNDECIDED, REST, CYCLE, CHAOS, DISEASE_FREE, EXTINCT, DIVERGED, NEGATIVE, TORUS = range(9)
 # Why a start is undecided: it changes too slowly, it oscillates without repeating, its steps
 # collapse, it keeps growing, or a state that could grow back fell too low to be followed.
 DRIFTS, WANDERS, STALLS, GROWS, UNDERFLOWS = range(5)
@@ -26,13 +32,36 @@ class RestPoints(NamedTuple):
         return RestPoints(self.states[..., index], self.leading[..., index])
 
 
+class Cycle(NamedTuple):
+    """All that Newton's method needs for a cycle, besides a point near it."""
+
+    multiple: np.ndarray  # its returns; 0 where there is no such cycle
+    period: np.ndarray
+    section: np.ndarray
+    sizes: np.ndarray  # the greatest of each reduced state
+
+    def take(self, index: np.ndarray) -> Cycle:
+        return Cycle(*(x[..., index] for x in self))
+
+
+class Hints(NamedTuple):
+    """What saves work on starts."""
+
+    cell: np.ndarray  # in ascending order; of a cell's orbits that wander alike, one is followed
+    optional: np.ndarray  # these starts are given up sooner
+    cycle: Cycle | None = None  # that a start is believed to lie on
+
+    def take(self, index: np.ndarray) -> Hints:
+        return Hints(self.cell[index], self.optional[index], self.cycle and self.cycle.take(index))
+
+
 @dataclass(frozen=True)
 class LimitSets:
     """Where each start ends up. A number that does not apply is NaN. `kind` is one of:
 
     REST: a stable rest point. `branch` says which, or is -1 if it was not among those given.
         A forced model has this kind if the forcing does not move the state that it settles to.
-    CYCLE, CHAOS: a stable periodic orbit, or a chaotic attractor.
+    CYCLE, TORUS, CHAOS: a stable periodic orbit, quasi-periodic motion, or a chaotic attractor.
     DISEASE_FREE: the infection dies out, other than at a given rest point: on a closed
         epidemic's line of rest points, or in a forced or cycling population.
     EXTINCT: every state that holds hosts tends to 0.
@@ -45,6 +74,8 @@ class LimitSets:
     branch: np.ndarray
     period: np.ndarray  # of a cycle, in the model's time
     multiple: np.ndarray  # of the forcing's period, or the peaks in a cycle; 0 if there is no cycle
+    section: np.ndarray  # the reduced state whose peaks those are
+    return_time: np.ndarray  # the mean time between two of them, also without a cycle
     lyapunov: np.ndarray  # the largest exponent, which is 0 on the cycle of an unforced model
     multiplier: np.ndarray  # a cycle's leading Floquet multiplier, other than the trivial 1
     low: np.ndarray  # the attractor's range, by state of the full system
@@ -59,6 +90,11 @@ class LimitSets:
         for x in fields(self):
             getattr(self, x.name)[..., index] = getattr(other, x.name)
 
+    @staticmethod
+    def join(parts: Sequence[LimitSets]) -> LimitSets:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return LimitSets(*(np.concatenate(x, -1) for x in columns))
+
 
 def undecided(count: int, states: int, reduced: int, samples: int) -> LimitSets:
     """LimitSets to be filled in."""
@@ -72,6 +108,8 @@ def undecided(count: int, states: int, reduced: int, samples: int) -> LimitSets:
         branch=np.full(count, -1),
         period=unknown(),
         multiple=np.zeros(count, "int64"),
+        section=np.full(count, -1),
+        return_time=unknown(),
         lyapunov=unknown(),
         multiplier=unknown().astype(complex),
         low=unknown(states),
@@ -96,13 +134,21 @@ def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
     for one, other in ((a, b), (b, a)):
         middle = (other.low + other.high) / 2
         apart |= ((middle < one.low - slack) | (middle > one.high + slack)).any(0)
+    width = np.minimum(a.high - a.low, b.high - b.low)
+    difference = np.maximum(abs(a.low - b.low), abs(a.high - b.high)) - slack
+    similar, very_similar = (~(difference > x * width).any(0) for x in (SAME_TORUS, NOISY_CYCLE))
     same = np.select(
-        [a.kind == REST, a.kind == CYCLE, a.kind == CHAOS],
+        [a.kind == REST, a.kind == CYCLE, a.kind == TORUS],
         [
             np.where((a.branch < 0) | (b.branch < 0), alike, a.branch == b.branch),
             alike & (abs(a.period - b.period) <= SAME_CYCLE * a.period),
-            ~apart,
+            similar,
         ],
         a.kind != UNDECIDED,
     )
-    return same & (a.kind == b.kind)
+    # Weak chaos may pass for a torus from one start, and not from another.
+    aperiodic = np.isin(a.kind, (CHAOS, TORUS)) & np.isin(b.kind, (CHAOS, TORUS))
+    chaotic = aperiodic & ((a.kind == CHAOS) | (b.kind == CHAOS))
+    noisy = (a.kind == CYCLE) & np.isin(b.kind, (CHAOS, TORUS))
+    noisy |= (b.kind == CYCLE) & np.isin(a.kind, (CHAOS, TORUS))
+    return np.select([chaotic, noisy], [~apart, very_similar], same & (a.kind == b.kind))

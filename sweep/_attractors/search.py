@@ -14,7 +14,8 @@ from sweep._attractors.chaos import BLOCK, Evidence
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.recorder import LimitSetRecorder
 from sweep._attractors.rest import Traps, find_rest
-from sweep._attractors.results import LimitSets, RestPoints
+from sweep._attractors.results import Cycle, Hints, LimitSets, RestPoints
+from sweep._attractors.tori import Averages
 from sweep._attractors.tracks import Tracks
 from sweep._flow.forcing import period_of, repeats
 from sweep._flow.orbits import FOREVER, Orbits, Stretch
@@ -23,12 +24,15 @@ from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.linear import eigenvalues
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
+from sweep._numerics.tolerances.periodic import RETURN_NOISE
 
 _FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing
 _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
 _MANY_RETURNS, _MOST_SECTIONS = 16, 3
 _STEP_BUDGET, _MOST_STALLS = 4e6, 4
+_OPTIONAL_STEPS = 1e5  # within which an optional start must settle, or begin to wander
+_LEADERS = 2  # orbits of a cell that wander in turn, before all that are left do
 
 
 def find_limit_sets(
@@ -37,32 +41,45 @@ def find_limit_sets(
     starts: np.ndarray,
     rest_points: RestPoints | None = None,
     stop: np.ndarray | None = None,
+    hints: Hints | None = None,
 ) -> LimitSets:
     """Parameters and starts are the reduced system's. A state that can't leave 0 is nudged."""
     n, count = starts.shape
     if rest_points is None or model.system.timed:
         rest_points = RestPoints(np.empty((n, 0, count)), np.empty((0, count), complex))
+    hints = hints or Hints(np.arange(count), np.zeros(count, bool))
     columns = [np.atleast_1d(np.asarray(x, "float64")) for x in parameters]
     with np.errstate(all="ignore"):
-        search = _Search(model, columns, starts, rest_points)
+        search = _Search(model, columns, starts, rest_points, hints)
         search.run(np.zeros(1, "int64") if stop is None else stop)
         beyond = np.isnan(model.coordinates.enter(columns, starts)[1][model.coordinates.ratios])
     ends = search.recorder.ends
     if len(index := np.flatnonzero(beyond.any(0) & np.isfinite(starts).all(0))):
         inputs = at_cells(columns, index), starts[:, index], rest_points.take(index)
-        ends.put(index, find_limit_sets(model.unbounded, *inputs, stop))
+        ends.put(index, find_limit_sets(model.unbounded, *inputs, stop, hints.take(index)))
     return ends
 
 
 class _Search:
     def __init__(
-        self, model: OrbitModel, parameters: list, starts: np.ndarray, rest_points: RestPoints
+        self,
+        model: OrbitModel,
+        parameters: list,
+        starts: np.ndarray,
+        rest_points: RestPoints,
+        hints: Hints,
     ) -> None:
         self._model, self._parameters, self._starts = model, parameters, starts
         self._coordinates, self._fading = model.coordinates, model.fading
         self._forced, self._epidemic = model.system.timed, bool(model.system.infected)
         self._logged, self._n = model.coordinates.logged, len(starts)
         self._traps = Traps(rest_points, starts, self._logged)
+        self._hints, damping = hints, self._traps.damping()
+        # Newton's method would only hurry such a spiral to its centre, at the cost of a kernel.
+        gap = np.where(damping > tolerance.WEAK_DAMPING, tolerance.SPIRALLING * damping, np.inf)
+        self._close = np.minimum(gap, cycles.CLOSE)
+        # The range of the last returns of each orbit that wanders.
+        self._spans = np.full((2, *starts.shape), np.nan)
         self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
         # The coordinates whose peaks may serve as returns, best first.
         self._sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
@@ -71,20 +88,54 @@ class _Search:
 
     def run(self, stop: np.ndarray) -> None:
         tracks, wandering = self._begin(stop), []
+        if self._hints.cycle and len(tracks):
+            tracks = self._confirm(tracks, self._hints.cycle.take(tracks.index))
         for number in range(_ROUNDS):
             if not len(tracks) or stop[0]:
                 break
             steps = min(_FIRST_STEPS << number, _MOST_STEPS)
             returns = min(_FIRST_PERIODS << number if self._forced else steps // 4, BLOCK)
-            tracks.worth_a_try[:] = cycles.CLOSE
+            tracks.worth_a_try = self._close[tracks.index]
             was_stiff = tracks.orbits.stiff.copy()
             stretch, going = self._round(tracks, returns, steps)
             # Near a stiff rest point, an explicit method's ripples pass for returns.
             wanders = (stretch.report.returns == BLOCK) & (tracks.orbits.stiff == was_stiff)
             wandering.append(tracks.take(np.flatnonzero(going & wanders)))
+            going &= ~self._hints.optional[tracks.index] | (tracks.steps < _OPTIONAL_STEPS)
             tracks = tracks.take(np.flatnonzero(going & ~wanders))
         if any(map(len, wandering)):
-            self._wander(Tracks.join([part for part in wandering if len(part)]))
+            tracks = Tracks.join([part for part in wandering if len(part)])
+            self._wander_in_turn(tracks.take(tracks.index.argsort()))
+
+    def _confirm(self, tracks: Tracks, cycle: Cycle) -> Tracks:
+        """Enter the starts that do lie on a stable cycle as hinted, and return the others."""
+        if not len(index := np.flatnonzero(cycle.multiple)):
+            return tracks
+        orbits, cycle, starts = tracks.orbits, cycle.take(index), tracks.index[index]
+        orbits.section[index] = cycle.section
+        orbits.units[:, index] = units = self._model.sizes.units(cycle.sizes)
+        orbits.floors[:, index] = self._model.sizes.floors(units, self._starts[:, starts])
+        z, unknown = orbits.z[:, index], np.full(units.shape, np.nan)
+        seen = cycles.Recurrence(cycle.multiple, 0 * cycle.period, z, cycle.period, unknown)
+        done = self._solve(tracks, index, seen, self._fading.absent(self._starts[:, starts]))
+        return tracks.take(np.delete(np.arange(len(tracks)), index[done]))
+
+    def _wander_in_turn(self, tracks: Tracks) -> None:
+        """Chaos is slow to prove, so the orbits that wander like a proved one share its result."""
+        ends, hints = self.recorder.ends, self._hints
+        for _ in range(_LEADERS):
+            first, group = np.unique(hints.cell[tracks.index], True, True)[1:]
+            self._wander(tracks.take(first))
+            own, leader = tracks.index, tracks.index[first][group]
+            low, high = theirs = self._spans[..., leader]
+            slack = tolerance.SAME_WANDERING * (high - low)
+            slack += tolerance.LEAST_TORUS * tracks.orbits.units
+            alike = (abs(self._spans[..., own] - theirs) <= slack).all((0, 1))
+            alike &= np.isin(ends.kind[leader], (kinds.CHAOS, kinds.TORUS))
+            ends.put(own[alike], ends.take(leader[alike]))
+            in_vain = hints.optional[own] & (ends.kind[leader] == kinds.UNDECIDED)
+            tracks = tracks.take(np.flatnonzero((own != leader) & ~alike & ~in_vain))
+        self._wander(tracks)
 
     def _begin(self, stop: np.ndarray) -> Tracks:
         model, starts, count = self._model, self._starts, self._starts.shape[1]
@@ -115,28 +166,36 @@ class _Search:
     def _wander(self, tracks: Tracks) -> None:
         """Go on in blocks of returns, with a tangent that shows whether the orbit is chaotic."""
         evidence, blocks = Evidence.none(self._askew * tracks.orbits.units), 0
+        averages = Averages.none(tracks.orbits.z, tracks.orbits.units)
         while len(tracks) and not tracks.orbits.stop[0]:
             tangent = None if self._model.integrator.jumps else evidence.tangent
-            tracks.worth_a_try = np.minimum(1.2 * tracks.worth_a_try, cycles.CLOSE)
+            tracks.worth_a_try = np.minimum(1.2 * tracks.worth_a_try, self._close[tracks.index])
+            if blocks % (_MOST_SECTIONS + 1) == 1:  # a cycle that failed may suit another section
+                tracks.worth_a_try = np.maximum(tracks.worth_a_try, RETURN_NOISE)
             stretch, going = self._round(tracks, BLOCK, _MOST_STEPS, tangent)
             if tangent is not None:
                 gone = self._suspects(tracks, evidence.sunk(stretch, self._logged))
                 evidence.add(stretch, gone)
                 chaotic = going & evidence.convinces(stretch, self._traps.exist[tracks.index])
-                if len(index := np.flatnonzero(chaotic)):
-                    self._enter_chaos(tracks.take(index), evidence.take(index), gone[:, index])
-                going &= ~chaotic
+                torus = averages.add(blocks, stretch.returns[..., :-1], gone)
+                torus &= going & evidence.is_neutral()
+                if len(index := np.flatnonzero(chaotic | torus)):
+                    exponent = np.where(chaotic, evidence.growth / evidence.time, 0.0)
+                    self._enter_aperiodic(tracks.take(index), exponent[index], gone[:, index])
+                going &= ~chaotic & ~torus
             blocks += 1
             index = np.flatnonzero(going & ~evidence.exhausted(blocks))
             tracks, evidence = tracks.take(index), evidence.take(index)
+            averages = averages.take(index)
 
-    def _enter_chaos(self, tracks: Tracks, evidence: Evidence, gone: np.ndarray) -> None:
-        kind = np.where(self._fading.ends_infection(gone), kinds.DISEASE_FREE, kinds.CHAOS)
+    def _enter_aperiodic(self, tracks: Tracks, exponent: np.ndarray, gone: np.ndarray) -> None:
+        kind = np.where(exponent > 0, kinds.CHAOS, kinds.TORUS)
+        kind[self._fading.ends_infection(gone)] = kinds.DISEASE_FREE
         orbits, returns = tracks.orbits, np.full(len(tracks), 4 * BLOCK)
         orbits.z = self._fading.removed(orbits.z, gone)
         orbits.floors = self._model.sizes.strict(orbits.floors)
         self.recorder.orbit(tracks.index, kind, orbits, returns, TRANSIENT_RTOL)
-        self.recorder.ends.lyapunov[tracks.index] = evidence.growth / evidence.time
+        self.recorder.ends.lyapunov[tracks.index] = exponent
 
     def _round(
         self, tracks: Tracks, returns: int, steps: int, tangent: np.ndarray | None = None
@@ -149,6 +208,9 @@ class _Search:
         )
         orbits.z = stretch.z.copy()
         self._take_stock(tracks, stretch)
+        if len(full := np.flatnonzero(stretch.report.returns == BLOCK)):
+            late = stretch.returns[full, BLOCK // 4 :, :-1]
+            self._spans[..., tracks.index[full]] = late.min(1).T, late.max(1).T
         x = self._coordinates.leave(orbits.parameters, orbits.z)
         going = ~self.recorder.trapped(tracks.index, x, self._traps)
         going &= ~self._escapes(tracks, stretch, going, before, x)
@@ -295,6 +357,10 @@ class _Search:
             exponent = np.maximum(np.log(abs(solution.multiplier[found])) / period, fall)
             ends.lyapunov[starts] = exponent if self._forced else 0.0
             self.recorder.cycle(starts, period, multiple, tracks.peaks.max(0)[index[found]])
+            # On a plateau, ripples pass for peaks, and each run counts other ones.
+            amiss = abs(period / solution.period[found] - 1) > tolerance.SAME_CYCLE
+            ends.put(starts[amiss], self.recorder.blank(amiss.sum()))
+            done[found[amiss]] = False
         collapsed = np.flatnonzero(solution.verdict == cycles.COLLAPSED)
         tracks.orbits.z[:, index[collapsed]] = solution.z[:, collapsed]
         done |= np.isin(index, self._rest(tracks, index[collapsed]))

@@ -35,7 +35,7 @@ class Trial(NamedTuple):
 class _FinalStates:
     """A job that only integrates, and counts its work."""
 
-    seconds_per_cell = 1e-6
+    seconds_per_cell, seconds_per_chunk = 1e-6, 0.0
 
     def __init__(self, model: Model, options: Options) -> None:
         self._solver = Solver(model._system, options)

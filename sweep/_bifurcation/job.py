@@ -2,19 +2,23 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._attractors.results import SAMPLES
+from sweep._attractors.results import CHAOS, SAMPLES, TORUS
 from sweep._bifurcation import reasons
+from sweep._bifurcation.examination import Examination
+from sweep._bifurcation.findings import Findings
+from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.regime import classifier_of
+from sweep._bifurcation.survey import Map, Part, Survey
+from sweep._bifurcation.tables import Tables
+from sweep._bifurcation.transfer import Inputs
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
-from sweep._bifurcation.verdict import Classification
 from sweep._equilibria.reduced import ReducedModel, reduce_model
-from sweep._equilibria.results import padded
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator, postorder
@@ -30,6 +34,21 @@ _TOO_MANY = (
     "there are more equilibria than the {} branches hold, and status is 'incomplete'. Give a larger"
     " `branches`, unless they form a continuum, which no number holds."
 )
+_CROWDED = (
+    "there are more attractors than the {} that are listed, though n_attractors counts them all."
+    " Give a larger `attractors`."
+)
+
+Arrays = dict[str, np.ndarray]
+
+
+class Options(NamedTuple):
+    branches: int
+    attractors: int
+    outputs: tuple[str, ...]
+    samples: bool
+    dtype: str
+    optional_starts: int  # in a cell that no lattice speaks for
 
 
 class BifurcateJob:
@@ -38,62 +57,136 @@ class BifurcateJob:
     attrs: Mapping[str, Any]
 
     def __init__(
-        self, model: Model, fixed: Mapping[str, float], labels: set[str], branches: int, dtype: str
+        self,
+        model: Model,
+        fixed: Mapping[str, float],
+        labels: set[str],
+        options: Options,
+        surveyed: tuple[Findings, Arrays] | None = None,
     ) -> None:
         """`labels` are the grid's swept names, and those of its other coordinates."""
         self._system = system = model._system
-        self._fixed, self._branches = _unswept(system, fixed, labels), branches
-        self._given = frozenset([*fixed, *labels])
+        self._options, self._surveyed, dtype = options, surveyed, options.dtype
+        self._fixed, self._given = _unswept(system, fixed, labels), frozenset([*fixed, *labels])
         self._generic = classifier_of(_structure(system, self._given, *self._fixed.items()))
         self._r0 = Reproduction(system, labels, dtype)
         attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
-        self.attrs = attrs | {"dtype": dtype, **self._r0.attrs}
-        if note := structure_note(system):
-            self.attrs |= {"structure_note": note}
-        if system.timed:
-            self.coords = {"sample": _counting("sample", SAMPLES, "period of the forcing")}
-        else:
-            self.attrs |= {"branches": branches}
-            self.coords = {"branch": _counting("branch", self._branches, "equilibrium")}
-        regime, *others = variables_of(model, dtype)
-        self.variables = [regime, *self._r0.variables, *others]
+        attrs |= {"dtype": dtype, **self._r0.attrs}
+        texts = {"structure_note": structure_note(system), "outputs": " ".join(options.outputs)}
+        self.attrs = attrs | {name: text for name, text in texts.items() if text}
+        coords = [_counting("attractor", options.attractors, "attractor")]
+        if not system.timed:
+            self.attrs |= {"branches": options.branches}
+            coords.insert(0, _counting("branch", options.branches, "equilibrium"))
+        if system.timed or options.samples:
+            what = "period of the forcing" if system.timed else "peak"
+            coords.append(_counting("sample", SAMPLES, what))
+        self.coords = {x.dim: x for x in coords}
+        regime, *self._own = variables_of(model, options.outputs, options.samples, dtype)
+        self.variables = [regime, *self._r0.variables, *self._own]
         check_names(self.coords, self.variables)
-        self._arguments = model, dict(fixed), labels, self._branches, dtype
-        self.seconds_per_cell = 1e-3 if system.timed else 1e-5
+        self._arguments = model, dict(fixed), labels, options
+        self.seconds_per_cell, self.seconds_per_chunk = 1e-3 if system.timed else 1e-5, 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BifurcateJob, self._arguments
+        return BifurcateJob, (*self._arguments, self._surveyed)
 
     def prepare(self) -> None:
         self._generic.prepare()
         self._r0.prepare()
 
+    def survey(
+        self, lattice: Lattice, nodes: Cells, shares: int, each: Map, advance: Callable[[int], None]
+    ) -> None:
+        """Search the nodes, in this many `shares`. `each` maps a function over them, on threads."""
+        system, arrays = self._system, self._blank(nodes.count)
+        inputs = Inputs(system.parameter_values(nodes.values), system.initial_values(nodes.values))
+        defined, signatures = self._defined(nodes), np.full(nodes.count, -1)
+        pieces = filter(len, (defined[k::shares] for k in range(shares)))
+        parts = [x for found in each(lambda x: self._examine(nodes, x), pieces) for x in found]
+        survey = Survey(lattice, inputs, parts, each)
+        survey.run(advance)
+        for exam, index in parts:
+            Tables(exam, self._options.outputs, arrays, index).write()
+            signatures[index] = exam.signatures()
+        sound = (arrays["regime"] != UNRESOLVED) & (arrays["status"] == OK)
+        findings = Findings(lattice, inputs, survey.leads, dict(survey.links), signatures, sound)
+        self._surveyed = findings, arrays
+        # Orbits are followed in rounds, each of which costs as much for a few cells as for many.
+        kinds = set(survey.leads.kind.tolist())
+        self.seconds_per_chunk = 0.4 if kinds & {CHAOS, TORUS} else 0.1 if kinds else 0.01
+
     def compute(self, cells: Cells) -> Chunk:
-        system, arrays = self._system, {v.name: self._blank(v, cells.count) for v in self.variables}
+        system, options, arrays = self._system, self._options, self._blank(cells.count)
         parameters = system.parameter_values(cells.values)
         initial = system.initial_values(cells.values)
         with np.errstate(all="ignore"):
-            rates = Evaluator(system.rhs)(parameters, initial)
-            defined = np.broadcast_to(np.isfinite(sum(rates) + sum(initial)), cells.count)
-            arrays["reason"] = np.full(cells.count, reasons.NONE)
-            arrays["regime"][:], arrays["status"][:] = UNRESOLVED, NONFINITE
-            for structure, index in self._by_zeros(cells, np.flatnonzero(defined)):
-                odd = self._classify(structure, cells, index, arrays)
-                for special, again in self._by_coincidence(cells, odd).items():
-                    if special != structure:
-                        self._classify(special, cells, np.array(again), arrays)
+            defined = self._defined(cells)
+            for exam, index in self._examine(cells, self._without_nodes(cells, defined, arrays)):
+                if self._surveyed:
+                    self._surveyed[0].settle(exam, cells.take(index))
+                else:
+                    exam.search_alone(np.flatnonzero(exam.open), options.optional_starts)
+                Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])
-        causes = {_TOO_MANY.format(self._branches): arrays["status"] == INCOMPLETE}
-        reason = arrays.pop("reason")
+        incomplete, reason = arrays["status"] == INCOMPLETE, arrays.pop("reason")
+        crowded = (arrays["n_attractors"] > options.attractors) & ~incomplete
+        causes = {_TOO_MANY.format(options.branches): incomplete}
+        causes[_CROWDED.format(options.attractors)] = crowded
         if system.timed:
-            reason[defined & ~repeats(system, parameters)] = reasons.NOT_PERIODIC
-        causes |= {text: reason == code for code, text in reasons.WARNINGS.items()}
+            odd = ~np.broadcast_to(repeats(system, parameters), cells.count)
+            reason[defined[odd[defined]]] = reasons.NOT_PERIODIC
+        if (reason != reasons.NONE).any():
+            causes |= {text: reason == code for code, text in reasons.WARNINGS.items()}
         notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
         return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
 
-    def _blank(self, variable: Variable, count: int) -> np.ndarray:
-        shape = count, *(len(self.coords[dim].values) for dim in variable.dims)
-        return np.full(shape, np.nan if variable.dtype.startswith("float") else 0, variable.dtype)
+    def _blank(self, count: int) -> Arrays:
+        arrays = {}
+        for v in self._own:
+            shape = count, *(len(self.coords[dim].values) for dim in v.dims)
+            arrays[v.name] = np.full(shape, np.nan if v.dtype.startswith("float") else 0, v.dtype)
+        arrays["status"][:], arrays["attractor_regime"][:] = NONFINITE, UNRESOLVED
+        fills = {"regime": UNRESOLVED, "reason": reasons.NONE}
+        return arrays | {name: np.full(count, fill, "int8") for name, fill in fills.items()}
+
+    def _defined(self, cells: Cells) -> np.ndarray:
+        """The cells whose rates are numbers at the start."""
+        system = self._system
+        initial = system.initial_values(cells.values)
+        rates = Evaluator(system.rhs)(system.parameter_values(cells.values), initial)
+        return np.flatnonzero(np.broadcast_to(np.isfinite(sum(rates) + sum(initial)), cells.count))
+
+    def _without_nodes(self, cells: Cells, index: np.ndarray, arrays: Arrays) -> np.ndarray:
+        """Fill in the cells that are nodes of the lattice, and return the rest of these."""
+        if not self._surveyed:
+            return index
+        findings, results = self._surveyed
+        at, nodes = findings.lattice.nodes_at(cells)
+        for name, array in arrays.items():
+            array[at] = results[name][nodes]
+        return index[~np.isin(index, at, kind="table")] if len(at) else index
+
+    def _examine(self, cells: Cells, index: np.ndarray) -> list[Part]:
+        """These cells in groups of one structure, each with its equilibria found."""
+        parts = []
+        for structure, group in self._by_zeros(cells, index):
+            exam = self._examination(structure, cells.take(group))
+            special = self._by_coincidence(cells, group[exam.may_be_continuum()])
+            special.pop(structure, None)
+            if special:
+                special[structure] = np.setdiff1d(group, sum(special.values(), [])).tolist()
+                groups = ((x, np.array(some)) for x, some in special.items() if some)
+                parts += [Part(self._examination(x, cells.take(at)), at) for x, at in groups]
+            else:
+                parts.append(Part(exam, group))
+        return parts
+
+    def _examination(self, structure: ReducedModel, cells: Cells) -> Examination:
+        classifier, system = classifier_of(structure), self._system
+        inputs = system.parameter_values(cells.values), system.initial_values(cells.values)
+        sample = classifier.finder.sample(*inputs, cells.count, cells.stop)
+        return Examination(classifier, sample, self._options.branches + 1)
 
     def _by_zeros(
         self, cells: Cells, index: np.ndarray
@@ -118,53 +211,14 @@ class BifurcateJob:
             groups[reduce_model(self._system, fixed, self._given)].append(cell)
         return groups
 
-    def _classify(
-        self,
-        structure: ReducedModel,
-        cells: Cells,
-        index: np.ndarray,
-        arrays: dict[str, np.ndarray],
-    ) -> np.ndarray:
-        """Fill in these cells, and return those whose equilibria may not be isolated."""
-        classifier, some = classifier_of(structure), cells.take(index)
-        parameters = self._system.parameter_values(some.values)
-        initial = self._system.initial_values(some.values)
-        sample = classifier.finder.sample(parameters, initial, some.count, some.stop)
-        verdict = classifier(sample, self._branches + 1)
-        self._store_attractors(verdict, index, arrays)
-        arrays["regime"][index], arrays["status"][index] = verdict.regime, verdict.status
-        arrays["reason"][index] = verdict.reason
-        if not (equilibria := verdict.equilibria):
-            return index[:0]
-        exists, states = equilibria.exists, equilibria.states
-        columns = {f"{x}_eq": row for x, row in zip(self._system.states, states, strict=True)}
-        columns |= {"eig_real": equilibria.leading.real, "eig_imag": equilibria.leading.imag}
-        for name, column in (columns | {"stable": equilibria.stable}).items():
-            arrays[name][index] = padded(np.where(exists, column, np.nan), self._branches).T
-        if infected := list(self._system.infected):
-            arrays["n_endemic"][index] = (states[infected] > 0).any(0).sum(0)
-        crowded = exists.sum(0) > self._branches
-        arrays["certain"][index] = equilibria.complete & ~crowded
-        arrays["regime"][index[crowded]], arrays["reason"][index[crowded]] = (
-            UNRESOLVED,
-            reasons.NONE,
-        )
-        arrays["status"][index[crowded & (verdict.status == OK)]] = INCOMPLETE
-        singular = (equilibria.leading == 0) & ~equilibria.stable
-        return index[~equilibria.complete & (singular.any(0) | crowded)]
 
-    def _store_attractors(
-        self, verdict: Classification, index: np.ndarray, arrays: dict[str, np.ndarray]
-    ) -> None:
-        ends = verdict.attractors
-        columns = {"period": ends.period, "lyapunov": ends.lyapunov}
-        columns["period_multiple"] = np.where(ends.multiple > 0, ends.multiple, np.nan)
-        for i, x in enumerate(self._system.states):
-            columns |= {f"{x}_min": ends.low[i], f"{x}_max": ends.high[i]}
-            columns[f"{x}_strobe"] = ends.strobe[i].T
-        for name in columns.keys() & arrays.keys():
-            arrays[name][index] = np.nan
-            arrays[name][index[verdict.moving]] = columns[name]
+def enough_attractors(
+    system: System, fixed: Mapping[str, float], swept: Collection[str], branches: int
+) -> int:
+    """Room for the attractors of most cells. Between two stable equilibria lies an unstable one."""
+    others = _unswept(system, fixed, swept).items()
+    classifier = classifier_of(_structure(system, frozenset([*fixed, *swept]), *others))
+    return max(1 if classifier.only_rests else 6 if system.timed else 4, (branches + 1) // 2)
 
 
 def enough_branches(

@@ -15,20 +15,15 @@ from sweep._bifurcation.variables import (
     EXTINCT,
     MULTISTABLE,
     PERIODIC,
+    QUASIPERIODIC,
     UNRESOLVED,
 )
 from sweep._equilibria.results import Equilibria
 from sweep._job import NEGATIVE, NONFINITE, OK
 
-
-@dataclass
-class Classification:
-    regime: np.ndarray
-    status: np.ndarray
-    reason: np.ndarray  # for which a cell is unresolved
-    equilibria: Equilibria | None  # a forced model has none
-    moving: np.ndarray  # the cells that have a cycle or a chaotic attractor
-    attractors: LimitSets  # one for each of them: that of the model's own start, if it reaches one
+# Why a start is tried: it is the model's own, one of those that every search has, a lead from
+# another cell, or one of many more, which raise no doubt by failing to settle.
+OWN, USUAL, CARRIED, OPTIONAL = range(4)
 
 
 class AtRest(NamedTuple):
@@ -42,46 +37,72 @@ class AtRest(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """What became of the starts. They are in the order of their cells, the model's own first."""
+    """What became of the starts."""
 
     cell: np.ndarray
+    role: np.ndarray
     ends: LimitSets
     outside: np.ndarray  # whether the limit set lies wholly outside the model's [bounds]
     blind: bool  # whether our own starts were scattered with nothing to go by
 
 
+@dataclass
+class Classification:
+    regime: np.ndarray
+    status: np.ndarray
+    reason: np.ndarray  # for which a cell is unresolved
+    found: np.ndarray  # the number of attractors
+    rest: AtRest | None  # a forced model has no equilibria
+    regimes: np.ndarray  # by start: that in which its limit set would be the only attractor
+    attractors: np.ndarray  # a start for each attractor, other than the equilibria
+    described: np.ndarray  # a start for each cell that moves: the model's own, if that does
+
+
 def judge(
     population: Population, count: int, rest: AtRest | None, reached: Reached
 ) -> Classification:
-    """For `count` cells, each with a start. Without `rest` the model is forced."""
+    """For `count` cells. Without `rest` the model is forced."""
     cell, ends, regimes = reached.cell, reached.ends, _regimes(population, reached.ends)
-    attractor = (regimes != UNRESOLVED) & ~reached.outside
-    new, found, regime = attractor, np.zeros(count, int), np.zeros(count, "int8")
+    new = (regimes != UNRESOLVED) & ~reached.outside
+    found, regime = np.zeros(count, "int16"), np.zeros(count, "int8")
     if rest:
-        found, regime = rest.attracts.sum(0), (rest.regimes * rest.attracts).max(0, initial=0)
-        new = attractor & (ends.kind != kinds.REST)
+        found = rest.attracts.sum(0, dtype="int16")
+        regime = (rest.regimes * rest.attracts).max(0, initial=0)
+        new &= ends.kind != kinds.REST
+        new &= (regimes != DISEASE_FREE) | ~rest.deceptive[:, cell].any(0)
         for listed in (DISEASE_FREE, EXTINCT):
-            new &= (regimes != listed) | ~(rest.attracts & (rest.regimes == listed)).any(0)[cell]
-    # The first of these in each cell counts, and one more if any other differs from it.
-    index = np.flatnonzero(new)
-    having, first, group = np.unique(cell[index], return_index=True, return_inverse=True)
-    both_free = (regimes[index] == DISEASE_FREE) & (regimes[index[first][group]] == DISEASE_FREE)
-    same = both_free | same_attractor(ends.take(index), ends.take(index[first][group]))
-    found[having] += 1
-    found[cell[index[~same]]] += 1
-    regime[having] = regimes[index[first]]
+            has = (rest.attracts[:, cell] & (rest.regimes[:, cell] == listed)).any(0)
+            new &= (regimes != listed) | ~has
+    attractors = _distinct(reached, regimes, np.flatnonzero(new))
+    np.add.at(found, cell[attractors], 1)
+    regime[cell[attractors]] = regimes[attractors]
 
-    own = np.searchsorted(cell, np.arange(count))
-    reason = _reasons(reached, _doubts(rest, reached, regimes, own), found, own)
+    reason = _reasons(reached, _doubts(rest, reached, regimes), found)
     regime[reason != reasons.NONE] = UNRESOLVED
     regime[found > 1] = MULTISTABLE
-    diverged, negative = (ends.kind[own] == kind for kind in (kinds.DIVERGED, kinds.NEGATIVE))
-    reason[(found > 1) | negative] = reasons.NONE  # the flag is reason enough
-    status = np.select([diverged, negative], [NONFINITE, NEGATIVE], OK)
-    moves = np.flatnonzero(new & ((rest is None) | np.isin(regimes, (PERIODIC, CHAOTIC))))
-    moving, first = np.unique(cell[moves], return_index=True)
-    equilibria = rest.equilibria if rest else None
-    return Classification(regime, status, reason, equilibria, moving, ends.take(moves[first]))
+    status, own = np.full(count, OK, "int8"), reached.role == OWN
+    status[cell[own & (ends.kind == kinds.DIVERGED)]] = NONFINITE
+    status[cell[own & (ends.kind == kinds.NEGATIVE)]] = NEGATIVE
+    reason[(found > 1) | (status == NEGATIVE)] = reasons.NONE  # the flag is reason enough
+    moves = new & ((rest is None) | np.isin(regimes, (PERIODIC, QUASIPERIODIC, CHAOTIC)))
+    index = np.concatenate([np.flatnonzero(moves & own), np.flatnonzero(moves)])
+    described = index[np.unique(cell[index], return_index=True)[1]]
+    return Classification(regime, status, reason, found, rest, regimes, attractors, described)
+
+
+def _distinct(reached: Reached, regimes: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Of these starts, the first to reach each attractor of its cell, if possible as a cycle."""
+    chosen = [index[:0]]
+    index = index[np.argsort(reached.ends.kind[index] != kinds.CYCLE, kind="stable")]
+    while len(index):
+        first, group = np.unique(reached.cell[index], True, True)[1:]
+        chosen.append(index[first])
+        others = index != index[first][group]
+        index, leader = index[others], index[first][group][others]
+        both_free = (regimes[index] == DISEASE_FREE) & (regimes[leader] == DISEASE_FREE)
+        same = same_attractor(reached.ends.take(index), reached.ends.take(leader))
+        index = index[~both_free & ~same]
+    return np.sort(np.concatenate(chosen))
 
 
 def _regimes(population: Population, ends: LimitSets) -> np.ndarray:
@@ -89,6 +110,7 @@ def _regimes(population: Population, ends: LimitSets) -> np.ndarray:
     names: dict[int, Any] = {
         kinds.REST: population.at_rest(ends.high),
         kinds.CYCLE: PERIODIC,
+        kinds.TORUS: QUASIPERIODIC,
         kinds.CHAOS: CHAOTIC,
         kinds.DISEASE_FREE: DISEASE_FREE,
         kinds.EXTINCT: population.emptied,
@@ -96,9 +118,7 @@ def _regimes(population: Population, ends: LimitSets) -> np.ndarray:
     return np.select([ends.kind == kind for kind in names], list(names.values()), UNRESOLVED)
 
 
-def _doubts(
-    rest: AtRest | None, reached: Reached, regimes: np.ndarray, own: np.ndarray
-) -> np.ndarray:
+def _doubts(rest: AtRest | None, reached: Reached, regimes: np.ndarray) -> np.ndarray:
     """For each start, why it may hide an attractor."""
     ends = reached.ends
     doubts = np.where(ends.kind == kinds.UNDECIDED, ends.reason, reasons.NONE)
@@ -110,20 +130,21 @@ def _doubts(
             reasons.DEGENERATE
         )
     if reached.blind:  # some of those starts lie where the rates are too vast to integrate
-        ours = ~np.isin(np.arange(len(doubts)), own)
+        ours = reached.role != OWN
         doubts[ours & np.isin(doubts, (kinds.STALLS, reasons.UNCONFIRMED))] = reasons.NONE
+    doubts[(reached.role == OPTIONAL) & (doubts != kinds.WANDERS)] = reasons.NONE
     return doubts
 
 
-def _reasons(
-    reached: Reached, doubts: np.ndarray, found: np.ndarray, own: np.ndarray
-) -> np.ndarray:
+def _reasons(reached: Reached, doubts: np.ndarray, found: np.ndarray) -> np.ndarray:
     """For each cell, why its one attractor, if it has any, may not be the whole story."""
+    cell, reason = reached.cell, np.full(len(found), reasons.NONE, "int8")
     # What is still growing when the search ends, a thousandfold on, is on no attractor.
     escapes = (reached.ends.kind == kinds.DIVERGED) | (doubts == kinds.GROWS)
-    escaped = np.isin(np.arange(len(found)), reached.cell[escapes])
-    reason = np.select([found > 0, escaped], [reasons.NONE, kinds.GROWS], reasons.OUTSIDE)
+    reason[cell[found[cell] == 0]] = reasons.OUTSIDE
+    reason[cell[(found[cell] == 0) & escapes]] = kinds.GROWS
     doubtful = np.flatnonzero((doubts != reasons.NONE) & ~escapes)
-    cells, first = np.unique(reached.cell[doubtful], return_index=True)
+    cells, first = np.unique(cell[doubtful], return_index=True)
     reason[cells] = doubts[doubtful[first]]
-    return np.where(escapes[own], kinds.GROWS, reason)
+    reason[cell[escapes & (reached.role == OWN)]] = kinds.GROWS
+    return reason

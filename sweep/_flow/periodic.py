@@ -6,6 +6,7 @@ would, and keeps every conserved total.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,19 +60,36 @@ def repelled_weight(multiplier: np.ndarray) -> np.ndarray:
 
 def return_map(
     integrator: Integrator, orbits: Orbits, returns: np.ndarray, longest: np.ndarray, fine: Any
-) -> tuple[Stretch, np.ndarray, np.ndarray]:
-    """The stretch to the last return, and its derivative in units, which is NaN if that never came.
+) -> Stretch:
+    """The stretch to the last return. Newton's method needs it exactly."""
+    rtol = np.where(fine & ~orbits.stiff, tolerances.FINE_RTOL, tolerances.CYCLE_RTOL)
+    return integrator.follow(orbits, rtol, returns, longest)
 
-    The third result is the size of the monodromy matrix, which the derivative's error grows with.
+
+def return_derivative(
+    integrator: Integrator, orbits: Orbits, returns: np.ndarray, stretch: Stretch, fine: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of that stretch, roughly and in units. It is NaN if the last return never came.
+
+    The second result is the size of the monodromy matrix, which the derivative's error grows with.
     """
-    coordinates, stiff = integrator.coordinates, orbits.stiff
-    # Newton's method needs its residual exactly, but its matrix only roughly.
-    rtol = np.where(fine & ~stiff, tolerances.FINE_RTOL, tolerances.CYCLE_RTOL)
-    stretch = integrator.follow(orbits, rtol, returns, longest)
+    stiff, duration = orbits.stiff, np.nan_to_num(stretch.report.time)
     rtol = np.where(stiff, tolerances.STIFF_MATRIX_RTOL, tolerances.FINE_MATRIX_RTOL)
     rtol = np.where(fine, rtol, tolerances.MATRIX_RTOL)
-    matrix = integrator.linearise(orbits, rtol, returns, longest)[1]
+    if integrator.coordinates.system.timed or integrator.jumps:
+        matrix = integrator.linearise(orbits, rtol, returns, 2 * duration)[1]
+    else:  # by the clock, since rougher steps may stride over a shallow peak
+        by_time = replace(orbits, section=np.full(len(orbits), -1))
+        matrix = integrator.linearise(by_time, rtol, returns, duration)[1]
     shear = abs(matrix).max((0, 1))
+    return on_section(integrator, orbits, returns, stretch, matrix), shear
+
+
+def on_section(
+    integrator: Integrator, orbits: Orbits, returns: Any, stretch: Stretch, matrix: np.ndarray
+) -> np.ndarray:
+    """The derivative of the return map, from that of the flow over the stretch."""
+    coordinates = integrator.coordinates
     if not coordinates.system.timed and not integrator.jumps:
         # Slide each displaced end along the flow, to where the section's coordinate peaks.
         flow = coordinates.rates(orbits.parameters, stretch.z) / orbits.units
@@ -79,7 +97,7 @@ def return_map(
         normal = jacobian[orbits.section, :, np.arange(len(orbits))].T * orbits.units
         matrix = matrix - flow[:, None] * (sum(normal[:, None] * matrix) / sum(normal * flow))
     arrived = (stretch.report.outcome == ARRIVED) & (stretch.report.returns == returns)
-    return stretch, np.where(arrived, matrix, np.nan), shear
+    return np.where(arrived, matrix, np.nan)
 
 
 class ForcedOrbit:

@@ -223,15 +223,18 @@ class _FlowSteps(_Steps):
         sound = Variable(factor_shifted(self.matrix, n, shift.value) > 0.0)
         for i in rows(n):
             move[i] = self.balance[i]
+        # A long step would magnify the rounding in the sum of the rates.
+        self._conserve(move, self.balance.part(n, n))
         solve(self.matrix, move)
         for i in rows(n):
             trial[i] = where(abs(x[i] + move[i]) < tol.FLOW_ZERO * size, 0.0, x[i] + move[i])
-        self._restore_totals(trial)
+        self._conserve(trial, trial, self.totals)
         # A second iteration on this step shows whether it was too long.
         second = self.balance.part(0, n)
         self.equations.evaluate("rhs", trial, second)
         for i in rows(n):
             second[i] -= shift.value * move[i]
+        self._conserve(second, self.balance.part(n, n))
         solve(self.matrix, second)
         for i in rows(n):
             allowed = tol.FLOW_STEP_ERROR * (abs(x[i]) + abs(move[i])) + tol.FLOW_STEP_FLOOR * size
@@ -244,13 +247,14 @@ class _FlowSteps(_Steps):
         copy(x, trial, sound.value & going.value)
         shift.value = shift.value * where(sound.value, 1.0 / self.setting, 4.0)
 
-    def _restore_totals(self, x: Block) -> None:
-        """Each state takes its share of the correction, so that a small one keeps its digits."""
+    def _conserve(self, x: Block, shares: Block, totals: Block | None = None) -> None:
+        """Correct x so that its totals are these, or 0. Each entry takes its share of that."""
         for k, law in enumerate(self.laws):
-            size: Any = sum(abs(x[i] * w) for i, w in law)
-            slip = where(size > 0.0, (self.totals[k] - sum(x[i] * w for i, w in law)) / size, 0.0)
+            size: Any = sum(abs(shares[i] * w) for i, w in law)
+            slip = (totals[k] if totals else 0.0) - sum(x[i] * w for i, w in law)
+            slip = where(size > 0.0, slip / size, 0.0)
             for i, w in law:
-                x[i] += slip * abs(x[i]) * math.copysign(1, w)
+                x[i] += slip * abs(shares[i]) * math.copysign(1, w)
 
     def results(self) -> Any:
         return ((i, where(self.found.value, self.x[i], math.nan)) for i in rows(self.n))

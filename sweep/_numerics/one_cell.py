@@ -42,7 +42,7 @@ class OneCell:
     def _follow(self, values: list[float], x: np.ndarray, growth: float) -> np.ndarray:
         size, matrix = abs(x).sum(), self._matrix(values, x)
         shift = 10 * abs(matrix).max() or 1.0
-        totals = [weights @ x[at] for at, weights in self._laws]
+        totals = np.array([weights @ x[at] for at, weights in self._laws])
         for count in range(_MAX_STEPS):
             rates = np.array(self._rates(values, x), float)
             rounding = tol.FLOW_ROUNDING if count < _MAX_STEPS // 3 else tol.FLOW_ROUNDING_LATE
@@ -53,12 +53,11 @@ class OneCell:
                 return x
             matrix = matrix if self._linear else self._matrix(values, x)
             shifted = Elimination(shift * np.eye(len(x)) - matrix)
-            move = shifted.solve(rates)
+            move = shifted.solve(self._conserved(rates, noise, 0 * totals))
             trial = np.where(abs(x + move) < tol.FLOW_ZERO * size, 0.0, x + move)
-            for (at, weights), total in zip(self._laws, totals, strict=True):
-                slip = (total - weights @ trial[at]) / (abs(weights * trial[at]).sum() or np.inf)
-                trial[at] += slip * abs(trial[at]) * np.sign(weights)
-            second = shifted.solve(np.array(self._rates(values, trial)) - shift * move)
+            trial = self._conserved(trial, trial, totals)
+            left = np.array(self._rates(values, trial)) - shift * move
+            second = shifted.solve(self._conserved(left, noise, 0 * totals))
             allowed = tol.FLOW_STEP_ERROR * (abs(x) + abs(move)) + tol.FLOW_STEP_FLOOR * size
             # With a pivot below 0 the step would go towards an unstable root.
             sound = (abs(second) <= allowed).all() and shifted.least_pivot > 0
@@ -66,6 +65,13 @@ class OneCell:
             sound = sound and not (before * after < 0).any()
             x, shift = (trial, shift / growth) if sound else (x, 4 * shift)
         return np.full(len(x), np.nan)
+
+    def _conserved(self, x: np.ndarray, shares: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        x = x.copy()
+        for (at, weights), total in zip(self._laws, totals, strict=True):
+            slip = (total - weights @ x[at]) / (abs(weights * shares[at]).sum() or np.inf)
+            x[at] += slip * abs(shares[at]) * np.sign(weights)
+        return x
 
     def _matrix(self, values: list[float], x: np.ndarray) -> np.ndarray:
         matrix = np.zeros(len(self.entries))

@@ -41,7 +41,7 @@ class RunJob:
             self.attrs["tableau"] = json.dumps(self.solver.method.scheme._asdict())
         self.attrs |= self._r0.attrs
         stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 1000
-        self.seconds_per_cell = 4e-10 * stages * len(model.states)
+        self.seconds_per_cell, self.seconds_per_chunk = 4e-10 * stages * len(model.states), 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RunJob, self._arguments

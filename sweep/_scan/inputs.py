@@ -45,6 +45,19 @@ def differences(
     return "; ".join(found[:SHOWN]) + more
 
 
+def differences_when_finished(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    """A scan that another version finished is the same scan, without the variables added since."""
+    earlier = old["attrs"].get("sweep_version") != new["attrs"]["sweep_version"]
+    if earlier and new["attrs"].get("sweep_kind") == "bifurcate":
+        names = {name for name, *_ in old["variables"]}
+        variables = [x for x in new["variables"] if x[0] in names]
+        dims = {dim for x in new["variables"] for dim in x[2:]}
+        added = dims - {dim for x in variables for dim in x[2:]}
+        coords = {name: x for name, x in new["coords"].items() if name not in added}
+        new = {**new, "variables": variables, "coords": coords}
+    return differences(old, new, ignore=REMARKS)
+
+
 def _digest(dims: tuple[str, ...], values: np.ndarray) -> dict[str, Any]:
     # The bytes of objects are addresses, and those of strings depend on their padding.
     plain = values.dtype.kind in "fiub"

@@ -17,7 +17,7 @@ from sweep._scan.boxes import Box
 from sweep._scan.grid import Grid
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
-from sweep._scan.plan import CHUNK_BYTES, CHUNK_SECONDS, LEAST_SECONDS, TILE, cells_that_fit
+from sweep._scan.plan import CHUNK_BYTES, LEAST_SECONDS, TILE, cells_that_fit, chunk_seconds
 from sweep._scan.runner import active_client, is_local
 from sweep._scan.tally import count, remedies, status_meanings
 from sweep._scan.worker import Parcel, warn_once
@@ -70,7 +70,7 @@ def _chunk_size(job: Job, layout: Layout, options: Options) -> int:
     """Chunks cannot adapt once the graph is built, so they follow the job's guess."""
     size, pace = layout.grid.size, max(job.seconds_per_cell, 1e-10)
     shared = max(size / (8 * (options.threads or CPU_COUNT)), LEAST_SECONDS / pace)
-    cells = max(min(CHUNK_SECONDS / pace, shared), size / MOST_CHUNKS, TILE)
+    cells = max(min(chunk_seconds(job.seconds_per_chunk) / pace, shared), size / MOST_CHUNKS, TILE)
     return min(math.ceil(cells), cells_that_fit(8 * CHUNK_BYTES, layout.cell_bytes))
 
 

@@ -22,15 +22,22 @@ class Plan:
     """
 
     def __init__(
-        self, spans: Iterable[Span], seconds_per_cell: float, cell_bytes: int, size: int | None
+        self,
+        spans: Iterable[Span],
+        seconds_per_cell: float,
+        cell_bytes: int,
+        size: int | None,
+        overhead: float = 0.0,
     ) -> None:
+        """`overhead` is the seconds that a chunk takes however few its cells are."""
+        self._least, self._longest = max(LEAST_SECONDS, 3 * overhead), chunk_seconds(overhead)
         self._spans = deque(spans)
         self.remaining = sum(stop - start for start, stop in self._spans)
         self._fixed_size = size
         self._most = cells_that_fit(CHUNK_BYTES, cell_bytes)
         self._pace = max(seconds_per_cell, 1e-10)
         self._measured = False  # until then, the pace is a guess
-        self._timely = FIRST_SECONDS / self._pace
+        self._timely = max(FIRST_SECONDS, self._least) / self._pace
         self._under_way: dict[Span, float] = {}  # and since when
         self._lock = threading.Lock()
 
@@ -58,10 +65,10 @@ class Plan:
             del self._under_way[span]
             self._pace, self._measured = max(seconds / count, 1e-10), True
             # Grow by steps: the next cells may be much slower than these.
-            self._timely = min(CHUNK_SECONDS / self._pace, max(self._timely, 4 * count))
+            self._timely = min(self._longest / self._pace, max(self._timely, 4 * count))
 
     def _size(self, workers: int) -> int:
-        least, share = LEAST_SECONDS / self._pace, self.remaining / workers
+        least, share = self._least / self._pace, self.remaining / workers
         if len(self._under_way) >= workers:  # this one will wait in a queue
             share = max(share / 2, 4 * least)
         elif workers > 1:
@@ -74,6 +81,10 @@ class Plan:
             share = self.remaining
         tiles = -(-int(min(share, self._timely)) // TILE)
         return min(self._most, TILE * max(1, tiles))
+
+
+def chunk_seconds(overhead: float) -> float:
+    return max(CHUNK_SECONDS, 12 * overhead)
 
 
 def cells_that_fit(limit: int, cell_bytes: int) -> int:

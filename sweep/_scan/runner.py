@@ -31,7 +31,9 @@ class Runner:
         """Compute these spans. `deliver` gets each chunk once, in any order, on any thread."""
         job, grid, options = self.job, self.layout.grid, self.options
         cell_bytes = self.layout.cell_bytes + 8 * len(grid.swept)
-        plan = Plan(spans, job.seconds_per_cell, cell_bytes, options.chunk_size)
+        plan = Plan(
+            spans, job.seconds_per_cell, cell_bytes, options.chunk_size, job.seconds_per_chunk
+        )
         with Progress(options.progress, "scanning", grid.size, grid.size - plan.remaining) as bar:
 
             def check_and_deliver(span: Span, chunk: Chunk) -> None:

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from sweep._errors import InputError
 from sweep._job import Chunk, Job
 from sweep._scan.capacity import check_disk
-from sweep._scan.inputs import REMARKS, describe, differences
+from sweep._scan.inputs import describe, differences, differences_when_finished
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
 from sweep._scan.pieces import Pieces
@@ -42,7 +42,7 @@ def scan_to_file(
             if not _is_finished(path, inputs, options.overwrite):  # another run may just have
                 _compute_file(job, layout, options, preflight, partial, inputs)
     dataset, record = read(path)
-    if record is None or differences(record["inputs"], inputs, ignore=REMARKS):
+    if record is None or differences_when_finished(record["inputs"], inputs):
         raise ScanError(f"Another run replaced '{path}' as this one ended. Choose another name.")
     Tally([record["counts"]]).warn(layout.grid.size)
     return dataset
@@ -60,7 +60,7 @@ def _is_finished(path: Path, inputs: Mapping[str, Any], overwrite: bool) -> bool
         dataset.close()
         if record is None:
             problem = "exists, and was not written by a scan with out"
-        elif changes := differences(record["inputs"], inputs, ignore=REMARKS):
+        elif changes := differences_when_finished(record["inputs"], inputs):
             problem = f"holds a scan with other inputs: {changes}"
         else:
             return True

@@ -1,8 +1,10 @@
 """Runs a plan on this machine's threads."""
 
+import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from dask.local import get_async
@@ -31,6 +33,23 @@ def run_on_threads(job: Job, grid: Grid, plan: Plan, deliver: Deliver, threads: 
             deliver(span, chunk)
 
     run_interruptibly(work, stop, threads)
+
+
+def map_on_threads(
+    function: Callable[[Any], Any], items: Iterable[Any], stop: np.ndarray, threads: int
+) -> list[Any]:
+    """The function's results, in order. Ctrl-C sets `stop`."""
+    tasks, results = list(items), {}
+    numbers = itertools.count()
+
+    def work() -> None:
+        with np.errstate(all="ignore"):
+            while not stop[0] and (k := next(numbers)) < len(tasks):
+                results[k] = function(tasks[k])
+
+    if tasks:
+        run_interruptibly(work, stop, min(threads, len(tasks)))
+    return [results[k] for k in sorted(results)]
 
 
 def run_interruptibly(work: Callable[[], object], stop: np.ndarray, copies: int = 1) -> None:

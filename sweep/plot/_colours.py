@@ -29,6 +29,7 @@ _REGIMES = {
     "endemic": "#EEDD88",
     "steady": "#EEDD88",
     "periodic": "#EE8866",
+    "quasiperiodic": "#FFAABB",
     "chaotic": "#AA4499",
     "multistable": "#44BB99",
     "extinct": "#77AADD",

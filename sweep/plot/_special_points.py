@@ -13,7 +13,7 @@ from sweep.plot._figure import Picture
 from sweep.plot._results import fixed_values, listed, r0_name
 from sweep.plot._slicing import taken
 
-_NAVY, _WINE = "#222288", "#882255"
+_NAVY, _WINE, _PINE, _BROWN = "#222288", "#882255", "#114422", "#663300"
 # The usual abbreviation, the name and the marker of each kind.
 _POINTS = {
     "transcritical": ("TC", "transcritical", "s"),
@@ -22,6 +22,12 @@ _POINTS = {
     "period_doubling": ("PD", "period doubling", "v"),
     "bogdanov_takens": ("BT", "Bogdanov–Takens", "o"),
     "cusp": ("CP", "cusp", "^"),
+    "fold_of_cycles": ("LPC", "fold of cycles", "h"),
+    "branch_of_cycles": ("BPC", "branch of cycles", "p"),
+    "torus": ("NS", "torus", "P"),
+    "homoclinic": ("Hom", "homoclinic", "X"),
+    "heteroclinic": ("Het", "heteroclinic", "d"),
+    "bautin": ("GH", "Bautin", "*"),
 }
 # Each has its own dashes, so that colour is never needed to tell them apart.
 _CURVES: dict[tuple[str, str], tuple[str, Any]] = {
@@ -31,6 +37,11 @@ _CURVES: dict[tuple[str, str], tuple[str, Any]] = {
     ("hopf", ""): (_WINE, (0, (5, 1.2, 1, 1.2))),
     ("hopf", "subcritical"): (_WINE, (0, (2.5, 1.5))),
     ("period_doubling", ""): (_NAVY, (0, (4, 1, 1, 1, 1, 1))),
+    ("fold_of_cycles", ""): (_PINE, (0, (3, 1))),
+    ("branch_of_cycles", ""): (_PINE, (0, (1, 2))),
+    ("torus", ""): (_PINE, (0, (6, 1, 1, 1))),
+    ("homoclinic", ""): (_BROWN, (0, (8, 1, 3, 1))),
+    ("heteroclinic", ""): (_BROWN, (0, (3, 1, 1, 1, 1, 1, 1, 1))),
 }
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 

@@ -3,7 +3,7 @@ from attractor_tools import limit_sets
 from numpy.testing import assert_allclose
 from user_models import MODELS, model
 
-from sweep._attractors.results import CHAOS, CYCLE, REST, UNDECIDED, same_attractor
+from sweep._attractors.results import CHAOS, CYCLE, REST, TORUS, same_attractor
 
 
 def test_the_lorenz_attractor():
@@ -32,6 +32,6 @@ def test_a_torus_is_neither_chaos_nor_a_cycle():
         {"x": "v", "v": "(1 - x^2)*v - x + F*cos(w*t)"}, {"F": 1, "w": 1}, {"x": 2}, period="2*pi/w"
     )
     ends = limit_sets(driven, w=[2.618, 1, 3], F=[0.5, 0.5, 2])
-    assert list(ends.kind) == [UNDECIDED, CYCLE, CYCLE]
+    assert list(ends.kind) == [TORUS, CYCLE, CYCLE] and ends.lyapunov[0] == 0
     assert list(ends.multiple) == [0, 1, 3]
     assert_allclose(ends.period[1:], 2 * np.pi, rtol=1e-14)

@@ -6,7 +6,7 @@ import xarray as xr
 from user_models import MODELS, model, regimes
 
 import sweep
-from sweep._bifurcation.job import BifurcateJob
+from sweep._bifurcation.job import BifurcateJob, Options
 
 GRID = {"beta": np.linspace(0.002, 0.018, 6), "beta2": [0, 1.2, 3], "b": 1, "beta1": 0.0002}
 
@@ -41,7 +41,8 @@ def test_a_result_explains_itself(whole):
 
 
 def test_a_job_survives_the_trip_to_a_worker():
-    job = BifurcateJob(sweep.load_model("sis"), {"gamma": 0.5}, {"beta"}, 2, "float32")
+    options = Options(2, 1, (), False, "float32", 8)
+    job = BifurcateJob(sweep.load_model("sis"), {"gamma": 0.5}, {"beta"}, options)
     copy = pickle.loads(pickle.dumps(job))
     assert copy.attrs == job.attrs
     assert [(x.name, x.dtype) for x in copy.variables] == [(x.name, x.dtype) for x in job.variables]

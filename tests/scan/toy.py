@@ -30,7 +30,7 @@ class Toy:
         flag_variable("status", "status", STATUS),
     )
     coords = {"time": Coordinate("time", TIMES, {"units": "days"})}
-    seconds_per_cell = 1e-7
+    seconds_per_cell, seconds_per_chunk = 1e-7, 0.0
 
     def __init__(self, **attrs):
         self.attrs = {"model": "name = 'β'\nrate = 1\n", "dt": 0.1, "one": np.ones(1), **attrs}

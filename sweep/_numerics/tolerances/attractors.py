@@ -45,6 +45,22 @@ SAME_CYCLE, SAME_BESIDE_LARGEST = 1e-4, 1e-9
 
 # Chaos must stretch a tangent vector by this many e-folds, which no shear on a torus does.
 CHAOS_E_FOLDS = 50.0
+# Two tori are one if their ranges agree to this share of their width. 512 returns give about 1%.
+SAME_TORUS = 0.05
+# An orbit that does not repeat, but has a cycle's range to this share, is that cycle with noise.
+NOISY_CYCLE = 1e-3
+# Two orbits wander alike if the ranges of their returns agree to this share of their width.
+SAME_WANDERING = 0.25
+# On a torus, weighted averages of the returns are the same in two runs of them, to this share of
+# their spread. A spiral that passes has a multiplier within 1e-6 of the unit circle.
+STEADY_AVERAGES = 3e-4
+# That spread is at least this, in the orbit's units, and no return repeats to within the second.
+LEAST_TORUS, REPEATED_RETURN = 1e-3, 2e-5
+# Shear stretches a tangent in proportion to time, and so by fewer e-folds than this.
+TORUS_E_FOLDS = 12.0
+# An orbit whose returns close in on a focus by the first share of its linear damping, or faster, is
+# left to get there. That is unless the damping in one turn is below the second.
+SPIRALLING, WEAK_DAMPING = 0.15, 0.01
 # An explicit step is held down by stability once its product with the fastest rate exceeds this.
 STIFF_STEP = 2.5
 # How far an orbit is pushed off an unstable rest point that it sits on, in its own units.

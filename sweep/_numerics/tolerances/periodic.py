@@ -41,6 +41,8 @@ RETURN_NOISE = 1e-5
 # The method has converged when a step is below the first size in the orbit's units, and the second
 # share of the amplitude. What is then left is about the step's square.
 CONVERGED = 1e-6, 1e-3
+# After a step this short the last derivative serves again, unless it had to be a fine one.
+SAME_DERIVATIVE = 2e-4
 # A cycle that closes to this share of its amplitude after fewer returns has that shorter period.
 SHORTER_PERIOD = 1e-4
 # The longest step, in the orbit's units, to a fixed point that returns circle, and creep towards.
@@ -49,6 +51,26 @@ CIRCLING_STEP, CREEPING_STEP, SECTION_STEP = 0.1, 0.3, 0.25
 # Returns creep if a multiplier's imaginary part is below this share of its distance from 1. They
 # are helped away from a source only while it is below the second number: beyond, they need no help.
 CREEPING, WEAK_SOURCE = 0.1, 1.2
+
+# Carrying a cycle to another cell. Lengths are shares of its amplitude, or of 1 if that is less.
+
+# Of the orbit and its tangents. The cycle is solved for more exactly once it has arrived.
+CARRY_RTOL = 1e-6
+# Newton's step may be this long, and at most the second share of the one before.
+CARRY_STEP, CARRY_CONTRACTION = 2.0, 0.7
+# It has converged once it is this short. What is left is about its square.
+CARRIED = 3e-3
+# A cycle with less amplitude, in the orbit's units, has shrunk to an equilibrium.
+LEAST_CARRIED = 1e-3
+# A cycle with a smaller multiplier than this draws in any start, and so needs no good first guess.
+SUPERSTABLE = 1e-3
+# The period may grow by this factor in one step.
+CARRIED_PERIOD = 4.0
+# Two carried cycles are one if their periods and centres agree to this share.
+SAME_CARRIED = 1e-2
+# One that is unstable by less than the first multiplier may have an attractor beside it: a cascade
+# of doublings ends at about 4. Beyond the second it is carried no further.
+WEAKLY_UNSTABLE, FAR_UNSTABLE = 5.0, 100.0
 
 # Continuation
 

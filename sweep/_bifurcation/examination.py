@@ -1,0 +1,149 @@
+"""Some cells, their equilibria, and where all the starts that were tried in them ended."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep._attractors import results as kinds
+from sweep._attractors.rest import Traps
+from sweep._attractors.results import SAMPLES, Cycle, Hints, LimitSets, RestPoints, undecided
+from sweep._attractors.search import find_limit_sets
+from sweep._bifurcation import reasons
+from sweep._bifurcation import starts as starting
+from sweep._bifurcation.regime import Classifier
+from sweep._bifurcation.variables import MULTISTABLE, UNRESOLVED
+from sweep._bifurcation.verdict import OPTIONAL, OWN, USUAL, Classification, Reached, judge
+from sweep._equilibria.region import bounds_of
+from sweep._equilibria.results import Sample
+from sweep._numerics.arrays import at_cells
+from sweep._numerics.tolerances.attractors import BEYOND_BOUNDS
+
+_MOST_MISSED = 3  # rest points that integration adds to a cell, in one search
+
+
+class Examination:
+    """`open` says in which cells there may be more attractors than the stable equilibria.
+
+    A cell with `most` equilibria has too many, and its regime means nothing.
+    """
+
+    def __init__(self, classifier: Classifier, cells: Sample, most: int) -> None:
+        self.classifier, self.cells, self._most = classifier, cells, most
+        self._finder, self.count = classifier.finder, len(cells.size)
+        self.equilibria, self.open = None, np.ones(self.count, bool)
+        if not (classifier.forced and self._finder.rhs):
+            self.equilibria = self._finder(cells, most)
+            certain = classifier.is_certain(cells, self.equilibria)
+            self.open = ~certain & (self.equilibria.exists.sum(0) < most)
+        n, full = len(cells.initial), self._finder.reduction.full
+        self.ends = undecided(0, len(full.states), n, SAMPLES * classifier.forced)
+        self.cell, self.role, self.starts = np.empty(0, int), np.empty(0, int), np.empty((n, 0))
+
+    def search_alone(self, index: np.ndarray, optional: int = 0, turn: Any = 0) -> None:
+        """From the starts that need no other cell. Each `turn` gives other optional ones."""
+        if not len(index):
+            return
+        some, finder = self.cells.take(index), self._finder
+        if self.equilibria:
+            known = self.equilibria.take(index)
+            starts, centres = self.classifier.starts(some, known), known.reduced
+            roles = [OWN, *[USUAL] * (starts.shape[1] - 1)]
+        else:
+            before = len(self.cell)
+            self.search(index, OWN, some.initial)
+            first = self.ends.take(np.arange(before, len(self.cell)))
+            settled = np.isin(first.kind, (kinds.REST, kinds.CYCLE, kinds.TORUS, kinds.CHAOS))
+            centres = np.where(settled, first.point, np.nan)[:, None]
+            kicks = starting.around(finder, some, centres[:, 0])
+            starts = np.concatenate([starting.far_and_wide(finder, some), kicks], 1)
+            roles = [USUAL] * starts.shape[1]
+        if optional:
+            more = starting.all_over(finder, some, centres, optional, turn)
+            starts = np.concatenate([starts, more], 1)
+        cell, which = np.nonzero(np.isfinite(starts).all(0).T)
+        role = np.array([*roles, *[OPTIONAL] * optional])[which]
+        if self.equilibria:  # in a plane, another start from outside stands in for the model's own
+            role[np.unique(cell, return_index=True)[1]] = OWN
+        self.search(index[cell], role, starts[:, which, cell])
+
+    def search(
+        self, cell: np.ndarray, role: Any, starts: np.ndarray, cycle: Cycle | None = None
+    ) -> None:
+        if not len(cell):
+            return
+        role = np.broadcast_to(role, len(cell))
+        order, orbits = np.lexsort([role, cell]), self.classifier.orbits
+        cell, role, starts = cell[order], role[order], starts[:, order]
+        hints = Hints(cell, role == OPTIONAL, cycle and cycle.take(order))
+        parameters, rests = at_cells(self.cells.parameters, cell), self._rest_points(cell)
+        ends = find_limit_sets(orbits, parameters, starts, rests, self.cells.stop, hints)
+        if self.classifier.forced and not self._finder.reduction.system.timed:  # switched off
+            still = np.where(ends.low == ends.high, ends.low, np.nan)
+            ends = replace(ends, strobe=np.repeat(still[:, None], SAMPLES, 1))
+        self.ends = LimitSets.join([self.ends, ends]) if len(self.cell) else ends
+        self.cell, self.role = np.concatenate([self.cell, cell]), np.concatenate([self.role, role])
+        self.starts = np.concatenate([self.starts, starts], 1)
+        self._add_missed_equilibria()
+
+    def _rest_points(self, cell: np.ndarray) -> RestPoints | None:
+        if not (equilibria := self.equilibria):
+            return None
+        # One that attracts at a threshold has a leading eigenvalue of 0.
+        leading = equilibria.leading[:, cell] - np.where(equilibria.stable[:, cell], 1e-300, 0)
+        return RestPoints(equilibria.reduced[..., cell], leading)
+
+    def _add_missed_equilibria(self) -> None:
+        """Integration checks the search for equilibria: a rest point that it missed is added."""
+        ends, hints = self.ends, np.full((len(self.starts), _MOST_MISSED, self.count), np.nan)
+        for k in range(_MOST_MISSED):
+            missed = np.flatnonzero((ends.kind == kinds.REST) & (ends.branch < 0))
+            if not self.equilibria or not len(missed):
+                return
+            again, first = np.unique(self.cell[missed], return_index=True)
+            hints[:, k, again] = ends.point[:, missed[first]]
+            known = np.concatenate([self.equilibria.reduced[..., again], hints[..., again]], 1)
+            better = self._finder(self.cells.take(again), self._most, known)
+            self.equilibria = self.equilibria.replaced(again, better)
+            resting = np.flatnonzero((ends.kind == kinds.REST) & np.isin(self.cell, again))
+            points, rests = ends.point[:, resting], self._rest_points(self.cell[resting])
+            assert rests
+            traps = Traps(rests, points, self.classifier.orbits.coordinates.logged)
+            ends.branch[resting] = traps.holding(np.arange(len(resting)), points)
+
+    def verdict(self) -> Classification:
+        classifier, equilibria = self.classifier, self.equilibria
+        rest = classifier.at_rest(equilibria) if equilibria else None
+        blind = not self._finder.reduction.full.infected and len(self.cell) > 0
+        blind = blind and not classifier.orbits.coordinates.jumps
+        reached = Reached(self.cell, self.role, self.ends, self._out_of_bounds(), blind)
+        verdict = judge(classifier.population, self.count, rest, reached)
+        if equilibria:
+            sliding = equilibria.on_jump & (verdict.regime != MULTISTABLE)
+            verdict.regime[sliding], verdict.reason[sliding] = UNRESOLVED, reasons.ON_JUMP
+        return verdict
+
+    def _out_of_bounds(self) -> np.ndarray:
+        """Whether a limit set lies wholly outside the model's [bounds]."""
+        system, ends = self._finder.reduction.full, self.ends
+        low, high = bounds_of(system, at_cells(self.cells.parameters, self.cell), False)
+        outside: Any = np.zeros(len(self.cell), bool)
+        for i in system.bounds:
+            slack = BEYOND_BOUNDS * self.cells.size[self.cell]
+            outside |= (ends.high[i] < low[i] - slack) | (ends.low[i] > high[i] + slack)
+        return outside
+
+    def may_be_continuum(self) -> np.ndarray:
+        """The cells whose equilibria may not be isolated."""
+        if self.classifier.forced or not (equilibria := self.equilibria):
+            return np.zeros(self.count, bool)
+        singular = ((equilibria.leading == 0) & ~equilibria.stable).any(0)
+        return ~equilibria.complete & (singular | (equilibria.exists.sum(0) >= self._most))
+
+    def signatures(self) -> np.ndarray:
+        """A number for each cell, which changes with its count of equilibria or of stable ones."""
+        if not self.equilibria:
+            return np.zeros(self.count, int)
+        return self.equilibria.exists.sum(0) * (self._most + 1) + self.equilibria.stable.sum(0)
