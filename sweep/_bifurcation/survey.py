@@ -136,8 +136,8 @@ class Survey:
             same = (j for j, other, x in known if other == sort and (abs(x - mark) <= slack).all())
             numbers[k] = next(same, len(self.leads) + len(new))
             if numbers[k] == len(self.leads) + len(new):
-                known.append((numbers[k], sort, mark))
-                new.append(k)
+                known.append((int(numbers[k]), sort, mark))
+                new.append(int(k))
         self.leads = Leads.join([self.leads, leads.take(np.array(new, int))])
         return numbers
 
