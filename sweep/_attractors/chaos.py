@@ -58,6 +58,9 @@ class Evidence:
         still_going = stretch.report.growth * self.blocks > 0.25 * self.growth
         return long_enough & (self.growth >= CHAOS_E_FOLDS) & still_going
 
+    def is_lasting(self) -> np.ndarray:
+        return self.blocks >= _BLOCKS
+
     def is_neutral(self) -> np.ndarray:
         """Whether the tangent has neither grown nor shrunk exponentially, in a steady range."""
         return (self.blocks >= _BLOCKS // 4) & (abs(self.growth) < TORUS_E_FOLDS)

@@ -164,7 +164,8 @@ class _CycleNewton(PeriodicNewton):
         step[:, again] = 0.0
         before = found.multiple[index]
         ended = self._conclude(index, step, whole & ~again)
-        moved = ~(abs(step).max(0) < tolerances.SAME_DERIVATIVE) | (found.multiple[index] != before)
+        short = tolerances.SAME_DERIVATIVE * np.minimum(3 * abs(1 - leading), 1)
+        moved = ~(abs(step).max(0) < short) | (found.multiple[index] != before)
         self._outdated[index] = moved | self._fine[index]
         orbits.z = found.z[:, index] = orbits.z + step * orbits.units
         going = ~ended & np.isfinite(step).all(0) & (found.steps[index] < _STEP_BUDGET)
@@ -207,9 +208,21 @@ class _CycleNewton(PeriodicNewton):
         )
         found.multiple[index] = np.where(converged, least, multiple)
         closed = converged & (least == multiple)
+        flat = closed & self._is_plateau() if closed.any() else closed
         collapsed = (amplitude < 0.3 * NEAR_REST) & np.isfinite(step).all(0)
-        found.verdict[index[closed]], found.verdict[index[collapsed]] = FOUND, COLLAPSED
+        found.verdict[index[closed & ~flat]], found.verdict[index[collapsed]] = FOUND, COLLAPSED
         return closed | collapsed
+
+    def _is_plateau(self) -> np.ndarray:
+        """Whether a return is so flat a peak that the method's ripples pass for more of them."""
+        cycles, orbits, stretch = self._cycles, self._orbits, self._stretch
+        if cycles.forced or cycles.integrator.jumps:
+            return np.zeros(len(orbits), bool)
+        coordinates, own = cycles.integrator.coordinates, (orbits.section, np.arange(len(orbits)))
+        normal = coordinates.jacobian(orbits.parameters, stretch.z)[own[0], :, own[1]].T
+        bend = sum(normal * coordinates.rates(orbits.parameters, stretch.z))
+        swing = stretch.high[own] - stretch.low[own]
+        return abs(bend) * stretch.report.time**2 < tolerances.PLATEAU * swing
 
 
 def _creeps(leading: np.ndarray) -> np.ndarray:

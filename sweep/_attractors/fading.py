@@ -10,7 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
-from sweep._numerics.tolerances.attractors import REPEATING, SAME_DECAY, SMALL, UNFELT
+from sweep._numerics.tolerances.attractors import (
+    ABSENT,
+    NEAR_FLOOR,
+    REPEATING,
+    SAME_DECAY,
+    SMALL,
+    UNFELT,
+)
 from sweep._structure.faces import amplified_states
 
 _GONE = -1000.0  # the logarithm of nothing
@@ -80,6 +87,10 @@ class Fading:
         rise = np.where(deep & steady, change[self.leaders], 0.0)
         periods = np.where(rise > 0, np.floor(headroom / rise), np.inf).min(0)
         return z + np.where(periods < np.inf, periods, 0.0) * rise
+
+    def negligible(self, x: np.ndarray, population: np.ndarray) -> np.ndarray:
+        """The states that are rounding. A logarithm never is: under I**0.5 it may rest at 1e-20."""
+        return x <= np.where(self._logged[:, None], NEAR_FLOOR, ABSENT * population)
 
     def absent(self, x: np.ndarray) -> np.ndarray:
         """The groups that are exactly 0 in these states."""

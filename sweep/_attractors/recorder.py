@@ -106,7 +106,7 @@ class LimitSetRecorder:
         )
         ends.kind[index[~moving & (ends.kind[index] == kinds.CYCLE)]] = kinds.REST
         # What is left of the states that only the infection feeds is Newton's rounding.
-        faint = high[list(self._reduction.kept)] < tolerance.ABSENT * size
+        faint = self._model.fading.negligible(high[list(self._reduction.kept)], size)
         decided = ends.kind[index] != kinds.UNDECIDED
         ends.kind[index[self._model.fading.ends_infection(faint) & decided]] = kinds.DISEASE_FREE
         clean = ends.kind[index] == kinds.DISEASE_FREE

@@ -141,7 +141,7 @@ def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
         [a.kind == REST, a.kind == CYCLE, a.kind == TORUS],
         [
             np.where((a.branch < 0) | (b.branch < 0), alike, a.branch == b.branch),
-            alike & (abs(a.period - b.period) <= SAME_CYCLE * a.period),
+            alike,
             similar,
         ],
         a.kind != UNDECIDED,

@@ -80,6 +80,7 @@ class _Search:
         self._close = np.minimum(gap, cycles.CLOSE)
         # The range of the last returns of each orbit that wanders.
         self._spans = np.full((2, *starts.shape), np.nan)
+        self._persists = np.zeros(starts.shape[1], bool)
         self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
         # The coordinates whose peaks may serve as returns, best first.
         self._sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
@@ -106,6 +107,9 @@ class _Search:
         if any(map(len, wandering)):
             tracks = Tracks.join([part for part in wandering if len(part)])
             self._wander_in_turn(tracks.take(tracks.index.argsort()))
+        # An optional start that was given up early has not shown that it goes on oscillating.
+        reason = self.recorder.ends.reason
+        reason[self._hints.optional & ~self._persists & (reason == kinds.WANDERS)] = kinds.DRIFTS
 
     def _confirm(self, tracks: Tracks, cycle: Cycle) -> Tracks:
         """Enter the starts that do lie on a stable cycle as hinted, and return the others."""
@@ -184,6 +188,7 @@ class _Search:
                     self._enter_aperiodic(tracks.take(index), exponent[index], gone[:, index])
                 going &= ~chaotic & ~torus
             blocks += 1
+            self._persists[tracks.index] = going & evidence.is_lasting()
             index = np.flatnonzero(going & ~evidence.exhausted(blocks))
             tracks, evidence = tracks.take(index), evidence.take(index)
             averages = averages.take(index)
@@ -307,7 +312,7 @@ class _Search:
             rest = find_rest(coordinates, self._fading, some.orbits.take(tried), gone)
             found, perched = some.take(tried[rest.resting]), index[tried[rest.perched]]
             x = coordinates.leave(found.orbits.parameters, rest.z)
-            absent = abs(x) <= tolerance.ABSENT * found.population(abs(x))
+            absent = self._fading.negligible(abs(x), found.population(abs(x)))
             free = self._fading.ends_infection(absent)
             x[absent & free] = 0.0
             self.recorder.point(

@@ -209,3 +209,11 @@ def test_a_closed_epidemic_with_a_power_of_the_infected_burns_out():
 def test_a_count_of_imported_cases_holds_no_hosts(new):
     text = f"S = I + 0.3*N - n - m*S; I = n - I - m*I; C = n; $N = S + I; $n = {new}"
     assert regimes(sweep.bifurcate(typed(text, {"S": 1, "I": 0.01}, e=0))) == "extinct"
+
+
+def test_an_infection_that_rests_at_1e_minus_20_has_not_died_out():
+    model = typed("S = 1 - S - b*S*sqrt(I); I = b*S*sqrt(I) - I", {"S": 1, "I": 0.1}, b=1e-10)
+    with pytest.warns(sweep.SweepWarning, match="R0 is infinite"):
+        ds = sweep.bifurcate(model)
+    assert regimes(ds) == "endemic"
+    assert_allclose(ds.I_attractor_max[0], 1e-20, rtol=1e-9)

@@ -39,7 +39,7 @@ ABSENT = 1e-14
 UNFELT, REPEATING = 1e-15, 1e-9
 # A forced orbit stands still if no state swings by these shares of itself and of the largest.
 STILL, STILL_BESIDE_LARGEST = 1e-8, 1e-12
-# Two cycles are one if their ranges and periods agree to this share, which is a hundred times
+# Two cycles are one if their ranges agree to this share, which is a hundred times
 # their accuracy. The second share, of the largest state, spares troughs from that test.
 SAME_CYCLE, SAME_BESIDE_LARGEST = 1e-4, 1e-9
 

@@ -41,7 +41,9 @@ RETURN_NOISE = 1e-5
 # The method has converged when a step is below the first size in the orbit's units, and the second
 # share of the amplitude. What is then left is about the step's square.
 CONVERGED = 1e-6, 1e-3
-# After a step this short the last derivative serves again, unless it had to be a fine one.
+# A peak is a plateau if its curvature would take less than this share of the swing in a period.
+PLATEAU = 1e-3
+# After a step this short the last derivative serves again; near a fold it must be shorter still.
 SAME_DERIVATIVE = 2e-4
 # A cycle that closes to this share of its amplitude after fewer returns has that shorter period.
 SHORTER_PERIOD = 1e-4
