@@ -8,6 +8,7 @@ from sweep._version import __version__
 
 if TYPE_CHECKING:
     from sweep import plot
+    from sweep._analyses.basins import basins
     from sweep._analyses.benchmark import benchmark
     from sweep._analyses.bifurcate import bifurcate
     from sweep._analyses.boundaries import boundaries
@@ -24,6 +25,7 @@ __all__ = [
     "SweepWarning",
     "Tableau",
     "__version__",
+    "basins",
     "benchmark",
     "bifurcate",
     "boundaries",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     "Model": "_model.model",
     "Tableau": "_integration.tableau",
+    "basins": "_analyses.basins",
     "benchmark": "_analyses.benchmark",
     "run": "_analyses.run",
     "bifurcate": "_analyses.bifurcate",

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
     from sweep._model.model import Model
+    from sweep._model.system import System
 
 _MOST_ROOM = 256  # for the equilibria of a cell, or its attractors
 _SAMPLES_UNASKED = 2**24  # numbers in all
@@ -67,11 +68,7 @@ def bifurcate(
     """
     model = load_model(model)
     system = model._system
-    if system.timed and system.period is None:
-        raise InputError(
-            "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"
-            " replace what changes with t by a parameter."
-        )
+    require_period(system)
     branches, attractors = _room("branches", branches), _room("attractors", attractors)
     outputs = names_from("outputs", outputs, "definition", model.definitions)
     if samples is not None and not isinstance(samples, bool | np.bool_):
@@ -99,6 +96,14 @@ def bifurcate(
         progress=progress,
         preflight=lambda: _survey(job, cells, int(threads or CPU_COUNT), progress),
     )
+
+
+def require_period(system: System) -> None:
+    if system.timed and system.period is None:
+        raise InputError(
+            "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"
+            " replace what changes with t by a parameter."
+        )
 
 
 def _room(name: str, value: int | None) -> int | None:

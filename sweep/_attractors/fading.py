@@ -5,11 +5,15 @@ falling at about the rate that was seen. Its logarithms fall together, so they a
 that of its first member, its leader.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from sweep._flow.coordinates import Coordinates
+from sweep._model.expression import Evaluator
+from sweep._model.rounding import gross
+from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances.attractors import (
     ABSENT,
     NEAR_FLOOR,
@@ -18,6 +22,7 @@ from sweep._numerics.tolerances.attractors import (
     SMALL,
     UNFELT,
 )
+from sweep._numerics.tolerances.equilibria import CANCELLED
 from sweep._structure.faces import amplified_states
 
 _GONE = -1000.0  # the logarithm of nothing
@@ -33,6 +38,8 @@ class Fading:
         for group in self._groups:
             self.leaders[group] = group[0]
         self._infected = np.isin(np.arange(n), coordinates.model.infected)
+        rates = [coordinates.model.rhs[i] for i in coordinates.model.infected]
+        self._inflows = Evaluator([*rates, *gross(rates)])
         # A mutant strain can last by itself, and yet is no logarithm, as another strain feeds it.
         fed = np.flatnonzero(self._infected & ~self._logged).tolist()
         self.fed_strains = np.isin(np.arange(n), amplified_states(coordinates.model.rhs, fed))
@@ -91,6 +98,11 @@ class Fading:
     def negligible(self, x: np.ndarray, population: np.ndarray) -> np.ndarray:
         """The states that are rounding. A logarithm never is: under I**0.5 it may rest at 1e-20."""
         return x <= np.where(self._logged[:, None], NEAR_FLOOR, ABSENT * population)
+
+    def imported(self, parameters: Sequence[Any], x: np.ndarray) -> np.ndarray:
+        """Whether the infected gain anything at these states, in which they are 0."""
+        rates, terms = np.split(stack(self._inflows(parameters, x), x.shape[1]), 2)
+        return np.asarray((rates > CANCELLED * terms).any(0))
 
     def absent(self, x: np.ndarray) -> np.ndarray:
         """The groups that are exactly 0 in these states."""

@@ -108,7 +108,9 @@ class LimitSetRecorder:
         # What is left of the states that only the infection feeds is Newton's rounding.
         faint = self._model.fading.negligible(high[list(self._reduction.kept)], size)
         decided = ends.kind[index] != kinds.UNDECIDED
-        ends.kind[index[self._model.fading.ends_infection(faint) & decided]] = kinds.DISEASE_FREE
+        inputs = at_cells(self._parameters, index), np.where(faint, 0.0, ends.point[:, index])
+        free = self._model.fading.ends_infection(faint) & ~self._model.fading.imported(*inputs)
+        ends.kind[index[free & decided]] = kinds.DISEASE_FREE
         clean = ends.kind[index] == kinds.DISEASE_FREE
         for table in (ends.low, ends.high, ends.strobe):
             values = table[..., index]

@@ -314,6 +314,7 @@ class _Search:
             x = coordinates.leave(found.orbits.parameters, rest.z)
             absent = self._fading.negligible(abs(x), found.population(abs(x)))
             free = self._fading.ends_infection(absent)
+            free &= ~self._fading.imported(found.orbits.parameters, np.where(absent, 0.0, x))
             x[absent & free] = 0.0
             self.recorder.point(
                 found.index, np.where(free, kinds.DISEASE_FREE, kinds.REST), x, rest.exponent

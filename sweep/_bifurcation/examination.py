@@ -78,7 +78,7 @@ class Examination:
         order, orbits = np.lexsort([role, cell]), self.classifier.orbits
         cell, role, starts = cell[order], role[order], starts[:, order]
         hints = Hints(cell, role == OPTIONAL, cycle and cycle.take(order))
-        parameters, rests = at_cells(self.cells.parameters, cell), self._rest_points(cell)
+        parameters, rests = at_cells(self.cells.parameters, cell), self.rest_points(cell)
         ends = find_limit_sets(orbits, parameters, starts, rests, self.cells.stop, hints)
         if self.classifier.forced and not self._finder.reduction.system.timed:  # switched off
             still = np.where(ends.low == ends.high, ends.low, np.nan)
@@ -88,7 +88,7 @@ class Examination:
         self.starts = np.concatenate([self.starts, starts], 1)
         self._add_missed_equilibria()
 
-    def _rest_points(self, cell: np.ndarray) -> RestPoints | None:
+    def rest_points(self, cell: np.ndarray) -> RestPoints | None:
         if not (equilibria := self.equilibria):
             return None
         # One that attracts at a threshold has a leading eigenvalue of 0.
@@ -108,7 +108,7 @@ class Examination:
             better = self._finder(self.cells.take(again), self._most, known)
             self.equilibria = self.equilibria.replaced(again, better)
             resting = np.flatnonzero((ends.kind == kinds.REST) & np.isin(self.cell, again))
-            points, rests = ends.point[:, resting], self._rest_points(self.cell[resting])
+            points, rests = ends.point[:, resting], self.rest_points(self.cell[resting])
             assert rests
             traps = Traps(rests, points, self.classifier.orbits.coordinates.logged)
             ends.branch[resting] = traps.holding(np.arange(len(resting)), points)

@@ -22,7 +22,7 @@ from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.expression import Evaluator, postorder
-from sweep._model.metadata import model_attrs
+from sweep._model.metadata import forcing_attrs, model_attrs
 from sweep._model.model import Model
 from sweep._model.operations import SWITCHES
 from sweep._model.system import System
@@ -71,7 +71,7 @@ class BifurcateJob:
         self._generic = classifier_of(_structure(system, self._given, *self._fixed.items()))
         self._r0 = Reproduction(system, labels, dtype)
         attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
-        attrs |= {"dtype": dtype, **self._r0.attrs}
+        attrs |= {"dtype": dtype, **self._r0.attrs, **forcing_attrs(model, fixed, labels)}
         texts = {"structure_note": structure_note(system), "outputs": " ".join(options.outputs)}
         self.attrs = attrs | {name: text for name, text in texts.items() if text}
         coords = [_counting("attractor", options.attractors, "attractor")]
@@ -99,11 +99,11 @@ class BifurcateJob:
         self, lattice: Lattice, nodes: Cells, shares: int, each: Map, advance: Callable[[int], None]
     ) -> None:
         """Search the nodes, in this many `shares`. `each` maps a function over them, on threads."""
-        system, arrays = self._system, self._blank(nodes.count)
+        system, arrays = self._system, self.blank(nodes.count)
         inputs = Inputs(system.parameter_values(nodes.values), system.initial_values(nodes.values))
         defined, signatures = self._defined(nodes), np.full(nodes.count, -1)
         pieces = filter(len, (defined[k::shares] for k in range(shares)))
-        parts = [x for found in each(lambda x: self._examine(nodes, x), pieces) for x in found]
+        parts = [x for found in each(lambda x: self.examine(nodes, x), pieces) for x in found]
         survey = Survey(lattice, inputs, parts, each)
         survey.run(advance)
         for exam, index in parts:
@@ -117,12 +117,12 @@ class BifurcateJob:
         self.seconds_per_chunk = 0.4 if kinds & {CHAOS, TORUS} else 0.1 if kinds else 0.01
 
     def compute(self, cells: Cells) -> Chunk:
-        system, options, arrays = self._system, self._options, self._blank(cells.count)
+        system, options, arrays = self._system, self._options, self.blank(cells.count)
         parameters = system.parameter_values(cells.values)
         initial = system.initial_values(cells.values)
         with np.errstate(all="ignore"):
             defined = self._defined(cells)
-            for exam, index in self._examine(cells, self._without_nodes(cells, defined, arrays)):
+            for exam, index in self.examine(cells, self._without_nodes(cells, defined, arrays)):
                 if self._surveyed:
                     self._surveyed[0].settle(exam, cells.take(index))
                 else:
@@ -141,7 +141,7 @@ class BifurcateJob:
         notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
         return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
 
-    def _blank(self, count: int) -> Arrays:
+    def blank(self, count: int) -> Arrays:
         arrays = {}
         for v in self._own:
             shape = count, *(len(self.coords[dim].values) for dim in v.dims)
@@ -167,7 +167,7 @@ class BifurcateJob:
             array[at] = results[name][nodes]
         return index[~np.isin(index, at, kind="table")] if len(at) else index
 
-    def _examine(self, cells: Cells, index: np.ndarray) -> list[Part]:
+    def examine(self, cells: Cells, index: np.ndarray) -> list[Part]:
         """These cells in groups of one structure, each with its equilibria found."""
         parts = []
         for structure, group in self._by_zeros(cells, index):

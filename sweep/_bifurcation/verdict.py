@@ -62,7 +62,7 @@ def judge(
     population: Population, count: int, rest: AtRest | None, reached: Reached
 ) -> Classification:
     """For `count` cells. Without `rest` the model is forced."""
-    cell, ends, regimes = reached.cell, reached.ends, _regimes(population, reached.ends)
+    cell, ends, regimes = reached.cell, reached.ends, regimes_of(population, reached.ends)
     new = (regimes != UNRESOLVED) & ~reached.outside
     found, regime = np.zeros(count, "int16"), np.zeros(count, "int8")
     if rest:
@@ -105,7 +105,7 @@ def _distinct(reached: Reached, regimes: np.ndarray, index: np.ndarray) -> np.nd
     return np.sort(np.concatenate(chosen))
 
 
-def _regimes(population: Population, ends: LimitSets) -> np.ndarray:
+def regimes_of(population: Population, ends: LimitSets) -> np.ndarray:
     """The regime in which each of these limit sets is the only attractor."""
     names: dict[int, Any] = {
         kinds.REST: population.at_rest(ends.high),

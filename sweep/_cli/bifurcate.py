@@ -26,7 +26,14 @@ Examples:
     epilog=_EXAMPLES,
 )
 @options.model_and_grid
+@options.names("--outputs", "Definitions to report as the states are.")
 @click.option("--branches", type=int, help="Room for this many equilibria in each cell.")
+@click.option("--attractors", type=int, help="Room for this many attractors in each cell.")
+@click.option(
+    "--samples/--no-samples",
+    default=None,
+    help="Keep samples of every attractor, for an orbit diagram. By default over one axis.",
+)
 @click.option("--boundaries", metavar="FILE", help="Write the bifurcations to this NetCDF file.")
 @options.dtype
 @options.scan

@@ -1,10 +1,14 @@
 """Regimes, equilibria and special points as short tables."""
 
+from collections import Counter
+
 import numpy as np
 import xarray as xr
 
 from sweep._cli.summary import summary
 from sweep._cli.terminal import count, table
+from sweep.plot._blocks import blocks
+from sweep.plot._outcomes import count_outcomes, has_attractors, name_attractors
 from sweep.plot._results import cell_dims, listed, main_state, r0_name
 
 _ROWS = 30
@@ -12,11 +16,15 @@ _STATES = 6  # that a table has room for
 
 
 def regime_report(ds: xr.Dataset) -> str:
-    """The count of each regime; for a single cell also its equilibria and its cycle."""
+    """The count of each regime and outcome; for a single cell its equilibria and attractors."""
     if cell_dims(ds):
-        return summary(ds[[x for x in ("regime", r0_name(ds), "status") if x]], options=False)
+        text = summary(ds[[x for x in ("regime", r0_name(ds), "status") if x]], options=False)
+        return "\n".join(filter(None, [text, outcome_report(ds)]))
     known = [name for name, data in ds.data_vars.items() if not data.dims and data.notnull()]
     text = summary(ds[known], options=False)
+    if has_attractors(ds):
+        found = ds.isel(attractor=ds["attractor_kind"].values > 0).drop_vars("attractor")
+        text += f"\n{_attractors(found.rename_dims(attractor='attractor_number'))}"
     if "stable" not in ds:
         return text
     states, rows = _states(ds), []
@@ -27,6 +35,45 @@ def regime_report(ds: xr.Dataset) -> str:
         values = (_number(point[f"{x}_eq"].item(), 10) for x in states)
         rows.append(("stable" if point["stable"] else "unstable", *values, leading))
     return f"{text}\n{_titled('Equilibria', ('', *states, 'leading eigenvalue'), rows)}"
+
+
+def outcome_report(ds: xr.Dataset) -> str:
+    """The cells of each outcome, by the names that the regime map gives them."""
+    if ds.attrs.get("sweep_kind") != "bifurcate" or not has_attractors(ds):
+        return ""
+    rows = [(name, f"{cells:,}") for name, cells in count_outcomes(ds).most_common()]
+    return _titled("Outcomes", ("", "cells"), rows)
+
+
+def basin_report(ds: xr.Dataset) -> str:
+    reached = Counter[int]()
+    for block in blocks(ds, ["attractor"]):
+        reached.update(dict(enumerate(np.bincount(block["attractor"].ravel() + 1).tolist(), -1)))
+    text = summary(ds[["status"]], options=False)
+    none = f"\n{count(reached[-1], 'start')} reached none of them" if reached[-1] else ""
+    return f"{text}\n{_attractors(ds, reached)}{none}"
+
+
+def _attractors(ds: xr.Dataset, reached: Counter[int] | None = None) -> str:
+    """Of a Dataset that lists them over `attractor_number`."""
+    state, rows = main_state(ds), []
+    columns = ["attractor_period", f"{state}_attractor_min", f"{state}_attractor_max"]
+    for k, name in enumerate(name_attractors(ds)):
+        starts = [] if reached is None else [f"{reached[k]:,}"]
+        rows.append((str(k), name, *(_number(ds[x].values[k], 6) for x in columns), *starts))
+    heading = "", "", "period", f"least {state}", f"greatest {state}"
+    return _titled("Attractors", (*heading, *["starts"] * (reached is not None)), rows)
+
+
+def branch_report(branches: xr.Dataset) -> str:
+    branches, [swept], rows = branches.compute(), listed(branches, "swept"), []
+    for number in np.unique(branches["curve"]):
+        curve = branches.isel(point=branches["curve"].values == number)
+        ends = (_number(x, 6) for x in (curve[swept].values.min(), curve[swept].values.max()))
+        points = count(curve.sizes["point"], "point"), f"{int(curve['stable'].sum())} stable"
+        rows.append((str(curve["kind"].values[0]), *ends, *points))
+    title = f"{branches.attrs.get('model_name', 'result')}: branches"
+    return _titled(title, ("", f"from {swept}", "to", "", ""), rows)
 
 
 def special_points(points: xr.Dataset) -> str:

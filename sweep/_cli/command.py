@@ -5,6 +5,7 @@ Commands import the numerical libraries inside their bodies, so that `--help` is
 
 import click
 
+from sweep._cli.basins import basins
 from sweep._cli.bench import bench
 from sweep._cli.bifurcate import bifurcate
 from sweep._cli.models import models
@@ -18,7 +19,7 @@ from sweep._version import __version__
 @click.group(
     "sweep",
     cls=Commands,
-    commands=[run, bifurcate, bench, plot, show, models],
+    commands=[run, bifurcate, basins, bench, plot, show, models],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="episweep %(version)s")

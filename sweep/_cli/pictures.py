@@ -2,6 +2,7 @@
 
 import inspect
 import secrets
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -128,6 +129,9 @@ def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any]
             raise InputError(f"--{flag} does not apply to a {title} plot.")
     if "boundaries" in slots and "boundaries" not in flags:
         flags = flags | {"boundaries": _boundaries(ds)}
+    if "branches" in parameters and flags["boundaries"] is not None and len(cell_dims(ds)) == 1:
+        with warnings.catch_warnings(action="ignore"):  # the boundaries have given the same ones
+            flags = flags | {"branches": sweep.branches(ds)}
     slots = [slot for slot in slots if slot not in flags]
     names = [name for name in names if f"{name}_map" != kind]  # as in `sweep plot FILE regime`
     if slots == ["variables"]:

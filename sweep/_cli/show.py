@@ -25,7 +25,13 @@ def show(source: str) -> None:
       sweep show scan.nc
     """
     from sweep._cli.benchmark_table import benchmark_table
-    from sweep._cli.bifurcation_tables import regime_report, special_points
+    from sweep._cli.bifurcation_tables import (
+        basin_report,
+        branch_report,
+        outcome_report,
+        regime_report,
+        special_points,
+    )
     from sweep._cli.files import is_result, unfinished
     from sweep._cli.summary import settings, summary
 
@@ -54,5 +60,9 @@ def show(source: str) -> None:
             say(special_points(ds))
         elif ds.attrs.get("sweep_kind") == "bifurcate" and not ds["regime"].dims:
             say(regime_report(ds))
+        elif ds.attrs.get("sweep_kind") == "basins":
+            say(basin_report(ds))
+        elif ds.attrs.get("sweep_kind") == "branches":
+            say(branch_report(ds))
         else:
-            say(summary(ds, options=True))
+            say("\n".join(filter(None, [summary(ds, options=True), outcome_report(ds)])))

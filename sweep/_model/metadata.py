@@ -1,5 +1,9 @@
 """What a result says about its model."""
 
+import math
+from collections.abc import Collection, Mapping
+
+from sweep._model.expression import Evaluator
 from sweep._model.model import Model
 
 
@@ -11,6 +15,16 @@ def model_attrs(model: Model) -> dict[str, str]:
         "infected": " ".join(model.infected),
     }
     return attrs | ({"time_unit": model.time_unit} if model.time_unit else {})
+
+
+def forcing_attrs(
+    model: Model, fixed: Mapping[str, float], swept: Collection[str]
+) -> dict[str, float]:
+    """The period of the forcing, if there is one and it is the same in every cell."""
+    system = model._system
+    values = [math.nan if x in swept else fixed.get(x, y) for x, y in system.parameters.items()]
+    period = float(Evaluator([system.period])(values)[0]) if system.timed and system.period else 0
+    return {"forcing_period": period} if period > 0 else {}
 
 
 def time_attrs(model: Model, long_name: str) -> dict[str, str]:

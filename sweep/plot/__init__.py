@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweep.plot._basin_map import basin_map
     from sweep.plot._best_fit import best_fit
     from sweep.plot._bifurcation_diagram import bifurcation_diagram
     from sweep.plot._boundary_curves import boundary_curves
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sweep.plot._work_precision import work_precision
 
 __all__ = [
+    "basin_map",
     "best_fit",
     "bifurcation_diagram",
     "boundary_curves",

@@ -12,17 +12,14 @@ from matplotlib.patches import Patch
 
 from sweep._errors import InputError
 from sweep.plot._branches import Join, Vertex, join_all, stability
+from sweep.plot._cycle_branches import EQUILIBRIA, draw_attractors, draw_branches
 from sweep.plot._diagrams import Diagram
 from sweep.plot._figure import COLOURS
+from sweep.plot._outcomes import has_attractors
 from sweep.plot._results import listed
 from sweep.plot._slicing import At, select
-from sweep.plot._special_points import require_bifurcation
+from sweep.plot._special_points import matching, require_bifurcation
 
-_BRANCHES: dict[bool | None, dict[str, Any]] = {
-    True: {"label": "stable", "color": COLOURS[0], "linestyle": "-", "linewidth": 1.8},
-    False: {"label": "unstable", "color": COLOURS[1], "linestyle": (0, (4, 2)), "linewidth": 1.3},
-    None: {"label": "between cells", "color": "0.4", "linestyle": ":", "linewidth": 1.3},
-}
 _ENVELOPES = {"cycle": COLOURS[2], "chaos": COLOURS[3]}
 
 
@@ -31,35 +28,53 @@ def bifurcation_diagram(
     boundaries: xr.Dataset | None = None,
     variable: str | None = None,
     *,
+    branches: xr.Dataset | None = None,
     at: At = None,
     x: str | None = None,
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw stable equilibria solid and unstable ones dashed, with the range of any cycle.
+    """Draw what is stable solid and what is unstable dashed: equilibria, and ranges of cycles.
 
     Args:
         ds: The result of `bifurcate`, over one axis.
         boundaries: Those of the same scan or slice. They are labelled, and branches run up to them.
-        variable: The state to draw. By default the main infected one.
+        variable: The state or output to draw. By default the main infected state.
+        branches: Those of the same scan or slice, which add the unstable cycles.
         at: Values at which to slice the other axes. The nearest are taken, and put in the title.
         x: "R0" puts R0 across, in place of the swept name.
         log: Put the state on a logarithmic scale.
         ax: Where to draw. By default a new figure.
     """
     require_bifurcation(ds := select(ds, at))
-    if "stable" not in ds:
-        raise InputError("A forced model has no equilibria. Draw its orbit diagram.")
-    if "branch" not in ds.dims:
+    if "stable" not in ds and branches is None:
+        raise InputError(
+            "A forced model has no equilibria. Draw its orbit diagram, or give `branches`."
+        )
+    if "stable" in ds and "branch" not in ds.dims:
         raise InputError("A diagram needs every branch. Slice the scan by its axes only.")
     diagram = Diagram.of(ds, boundaries, variable, x, ax)
-    cells = diagram.cells.transpose(..., "branch")
-    if cells["stable"].notnull().any() and cells[f"{diagram.state}_eq"].isnull().all():
+    cells = diagram.cells
+    if (
+        "stable" in ds
+        and cells["stable"].notnull().any()
+        and cells[f"{diagram.state}_eq"].isnull().all()
+    ):
         raise InputError(
             f"{diagram.state} only counts, and has no equilibrium. Draw another state."
         )
-    _draw_branches(diagram, cells)
-    _draw_envelopes(diagram)
+    if branches is not None:
+        branches = matching(ds, branches, [diagram.swept.name], "branches")
+        diagram.raise_points_to(branches)
+        draw_branches(diagram, branches)
+    if "stable" in ds and (branches is None or not (branches["kind"] == "equilibrium").any()):
+        _draw_branches(diagram, cells.transpose(..., "branch"))
+    if has_attractors(ds) and (
+        branches is not None or (cells["attractor_kind"] > 1).sum("attractor").max() > 1
+    ):
+        draw_attractors(diagram, branches)
+    else:
+        _draw_envelopes(diagram)
     return diagram.finish(log, ("extinct", "unresolved"))
 
 
@@ -76,7 +91,7 @@ def _draw_branches(diagram: Diagram, cells: xr.Dataset) -> None:
         line.append(path[1:])
         open_ends[end, stable] = line
     ax = diagram.picture.ax
-    for stable, style in _BRANCHES.items():
+    for stable, style in EQUILIBRIA.items():
         for line in lines[stable]:
             ax.plot(*np.vstack(line).T, gid=style["label"], zorder=3 + bool(stable), **style)
         alone = [(x.across, x.up) for x in unjoined if x.stable is stable]
@@ -88,7 +103,7 @@ def _draw_branches(diagram: Diagram, cells: xr.Dataset) -> None:
 
 def _vertices(diagram: Diagram, cells: xr.Dataset) -> tuple[list[list[Vertex]], list[Vertex]]:
     """The equilibria of each cell, and the special points."""
-    names = listed(cells, "states")
+    names = list(dict.fromkeys([*listed(cells, "states"), diagram.state]))
     infected = [names.index(x) for x in listed(cells, "infected")]
     shown, points = names.index(diagram.state), diagram.points
     states = np.stack([cells[f"{x}_eq"].values for x in names], -1, dtype=float)
@@ -111,7 +126,7 @@ def _vertices(diagram: Diagram, cells: xr.Dataset) -> tuple[list[list[Vertex]], 
     if points is None:
         return columns, []
     rows = np.stack([points[x].values for x in names], -1)
-    table = points[diagram.swept.name].values, diagram.point_places(), rows, points["kind"].values
+    table = points[diagram.swept.name].values, diagram.places(points), rows, points["kind"].values
     return columns, [vertex(*row, kind=str(kind)) for *row, kind in zip(*table, strict=True)]
 
 
@@ -174,4 +189,4 @@ def _birth(diagram: Diagram, cell: int) -> np.ndarray:
     there, heights = points[diagram.swept.name].values, points[diagram.state].values
     wanted = (there >= places[cell - 1]) & (there <= places[cell])
     wanted &= points["direction"].values == "supercritical"
-    return np.column_stack([diagram.point_places(), heights, heights])[wanted & (wanted.sum() == 1)]
+    return np.column_stack([diagram.places(points), heights, heights])[wanted & (wanted.sum() == 1)]

@@ -1,5 +1,6 @@
 """Values as colours: a continuous scale, or the categories of a flag variable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import matplotlib as mpl
@@ -35,6 +36,16 @@ _REGIMES = {
     "extinct": "#77AADD",
     "unresolved": "#777777",
 }
+# For further outcomes of one regime: shades of its colour, and then any that are left.
+_SHADES = {
+    "disease_free": ("#99DDFF", "#E6F5FF"),
+    "endemic": ("#DDAA33", "#FFF4C2", "#BBCC33"),
+    "steady": ("#DDAA33", "#FFF4C2", "#BBCC33"),
+    "periodic": ("#FFCCAA", "#CC5533", "#FFE8D8"),
+    "chaotic": ("#DD99CC",),
+    "multistable": ("#AADDCC", "#BBCC33", "#6699CC", "#CCBBEE", "#228866", "#999933", "#99DDFF"),
+}
+_SPARE = ("#8877CC", "#DDAA33", "#CC6677", "#DDEEAA", "#AA8866", "#FFF4C2", "#DDDDDD", "#FFAABB")
 
 
 @dataclass
@@ -63,6 +74,17 @@ def colouring(picture: Picture, name: str, found: Survey, log: bool) -> Colourin
 
 def category_colour(index: int, meaning: str) -> str:
     return _REGIMES.get(meaning) or _CATEGORIES[index % len(_CATEGORIES)]
+
+
+def outcome_colours(regimes: Sequence[str]) -> list[str]:
+    """Different colours for outcomes of these regimes. The first of each has the regime's own."""
+    chosen: list[str] = []
+    for regime in regimes:
+        choices = _REGIMES[regime], *_SHADES.get(regime, ()), *_SPARE
+        reserved = {_REGIMES[x] for x in regimes} - {_REGIMES[regime]}
+        free = [x for x in choices if x not in chosen and x not in reserved]
+        chosen.append(free[0] if free else choices[len(chosen) % len(choices)])
+    return chosen
 
 
 def patch(colour: str, text: str) -> Patch:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from sweep.plot._results import cell_dims, kept_over_time, listed, r0_name
+from sweep.plot._results import cell_dims, kept_over_time, quantities, r0_name
 
 # By `sweep_kind`, for results that have one natural picture.
-_BY_KIND = {"benchmark": "work_precision", "boundaries": "boundary_curves"}
+_BY_KIND = {"benchmark": "work_precision", "boundaries": "boundary_curves", "basins": "basin_map"}
 
 
 def default_picture(ds: xr.Dataset, names: Sequence[str] = ()) -> str:
@@ -29,8 +29,8 @@ def _of_bifurcation(ds: xr.Dataset, names: Sequence[str]) -> str | None:
     if len(cell_dims(ds)) > 1 and not names:
         return "regime_map"
     # With a branch or a sample chosen, these are variables like any other.
-    whole = "branch" in ds.dims or "sample" in ds.dims
-    states = {x + end for x in listed(ds, "states") for end in ("", "_eq", "_strobe")}
+    whole = ("branch" if "stable" in ds else "sample") in ds.dims
+    states = {x + end for x in quantities(ds) for end in ("", "_eq", "_strobe")}
     if not cell_dims(ds) or (whole and set(names) <= states):
         return "bifurcation_diagram" if "stable" in ds else "orbit_diagram"
     return None

@@ -12,8 +12,8 @@ from sweep.plot._colours import category_colour, patch
 from sweep.plot._figure import Picture
 from sweep.plot._labels import label, plain
 from sweep.plot._layouts import mark_flagged, scale_values
-from sweep.plot._results import cell_dims, flag_meanings, listed, main_state, r0_name
-from sweep.plot._special_points import draw_points, matching
+from sweep.plot._results import cell_dims, flag_meanings, main_state, quantities, r0_name
+from sweep.plot._special_points import CYCLE_KINDS, draw_points, matching
 from sweep.plot._thinning import PIXELS, Survey, evenly, keep_envelope, survey
 
 
@@ -36,7 +36,7 @@ class Diagram:
         x: str | None,
         ax: Axes | None,
     ) -> "Diagram":
-        dims, states = cell_dims(ds), listed(ds, "states")
+        dims, states = cell_dims(ds), quantities(ds)
         if not dims:
             raise InputError("A single cell makes no diagram. Sweep a parameter.")
         require_at_most(ds, dims, 1)
@@ -59,11 +59,23 @@ class Diagram:
         found = survey(ds, "regime", [across], keep_envelope(across))
         return cls(picture, state, swept, across, cells, points, found)
 
-    def point_places(self) -> np.ndarray:
-        """Where the special points lie along the horizontal axis."""
-        assert self.points is not None
-        name = self.swept.name if self.across is self.swept else r0_name(self.points)
-        return self.points[name].values
+    def places(self, points: xr.Dataset) -> np.ndarray:
+        """Where special points, or those of branches, lie along the horizontal axis."""
+        return points[self.swept.name if self.across is self.swept else r0_name(points)].values
+
+    def raise_points_to(self, branches: xr.Dataset) -> None:
+        """Put each bifurcation of a cycle on the cycle's greatest value."""
+        if self.points is None:
+            return
+        heights, tops = self.points[self.state].values.copy(), branches[f"{self.state}_max"].values
+        places, periods = (branches[x].values for x in (self.swept.name, "period"))
+        for k in np.flatnonzero(np.isin(self.points["kind"], CYCLE_KINDS)):
+            point = self.points.isel(point=k)
+            same = branches["bifurcation"].values == point["kind"].item()
+            same &= np.isclose(places, point[self.swept.name], rtol=1e-9, atol=0)
+            if same.any():
+                heights[k] = tops[same][periods[same].argmin()]
+        self.points = self.points.assign({self.state: ("point", heights)})
 
     def finish(self, log: bool, regimes: tuple[str, ...]) -> Axes:
         """Scale the axes, mark the special points, and say where these regimes hold."""
@@ -76,11 +88,12 @@ class Diagram:
         ax.margins(x=0)
         if self.points is not None:
             heights = self.points[self.state].values
-            ax.update_datalim(np.column_stack([self.point_places(), heights]), updatex=False)
+            ax.update_datalim(np.column_stack([self.places(self.points), heights]), updatex=False)
         ax.autoscale_view()
         ax.set_xlim(ax.get_xlim())
         if self.points is not None:
-            draw_points(picture, self.points, self.point_places(), heights)
+            heights = np.where(np.isnan(heights), ax.get_ylim()[0], heights)
+            draw_points(picture, self.points, self.places(self.points), heights)
         self._strip(regimes)
         mark_flagged(picture, self.found)
         return picture.finish()

@@ -1,5 +1,6 @@
 """A variable over the grid: a line, a heat map, or scattered samples."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -50,8 +51,12 @@ def draw_variable(
     y: str | None,
     log: bool,
     ax: Axes | None,
+    paint: Callable[[Picture, list[Axis]], None] | None = None,
 ) -> Drawing:
-    """Draw a variable in the layout that its axes call for, and mark the flagged cells."""
+    """Draw a variable in the layout that its axes call for, and mark the flagged cells.
+
+    `paint` colours a mesh in its own way.
+    """
     ds = select(ds, at)
     name = pick_variable(ds, variable)
     if ds[name].dtype.kind not in "fiub":
@@ -63,7 +68,11 @@ def draw_variable(
     if len(axes) == 1:
         drawing = Drawing(picture, _line(picture, name, axes[0], log), "line", unseen)
     elif ds[name].ndim == 2 and not unseen and all(ds[axis].ndim == 1 for axis in names):
-        drawing = Drawing(picture, _mesh(picture, name, axes, log), "mesh", unseen)
+        drawing = Drawing(picture, _mesh_cells(picture, name, axes), "mesh", unseen)
+        if paint:
+            paint(picture, axes)
+        else:
+            _mesh(drawing, name, log)
     else:
         drawing = Drawing(picture, _scatter(picture, name, axes, log), "scatter", unseen)
     if unseen:
@@ -111,7 +120,7 @@ def scale_values(ax: Axes, log: bool) -> None:
         linear_ticks(ax.yaxis)
 
 
-def _mesh(picture: Picture, name: str, axes: list[Axis], log: bool) -> Survey:
+def _mesh_cells(picture: Picture, name: str, axes: list[Axis]) -> Survey:
     ds = picture.ds
     distinct = {axis.name: np.unique(ds[axis.name].values) for axis in axes}
     centres = {key: evenly(values, PIXELS) for key, values in distinct.items()}
@@ -121,6 +130,12 @@ def _mesh(picture: Picture, name: str, axes: list[Axis], log: bool) -> Survey:
     source = np.empty((len(up), len(across)), int)
     source[row, column] = np.arange(len(row))
     found.cells = {key: cells[source] for key, cells in found.cells.items()}
+    return found
+
+
+def _mesh(drawing: Drawing, name: str, log: bool) -> None:
+    picture, found, axes = drawing.picture, drawing.found, drawing.found.axes
+    across, up = found.cells[axes[0].name][0], found.cells[axes[1].name][:, 0]
     colours = colouring(picture, name, found, log)
     picture.ax.pcolormesh(
         axes[0].edges(across),
@@ -131,12 +146,11 @@ def _mesh(picture: Picture, name: str, axes: list[Axis], log: bool) -> Survey:
         # As vectors, cells make large files, and viewers show seams between them.
         rasterized=True,
     )
-    full = [len(values) for values in distinct.values()]
+    full = [len(np.unique(picture.ds[axis.name].values)) for axis in axes]
     if max(full) > PIXELS:
         picture.remarks.append(
             f"Colours show {len(across):,} × {len(up):,} of {full[0]:,} × {full[1]:,} cells"
         )
-    return found
 
 
 def _scatter(picture: Picture, name: str, axes: list[Axis], log: bool) -> Survey:

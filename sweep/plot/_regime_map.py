@@ -4,7 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sweep.plot._axes import Axis
+from sweep.plot._figure import Picture
 from sweep.plot._layouts import Drawing, draw_variable
+from sweep.plot._outcome_map import paint_outcomes
+from sweep.plot._outcomes import has_attractors
 from sweep.plot._results import r0_name
 from sweep.plot._slicing import At, select
 from sweep.plot._special_points import draw_curves, draw_points, matching, require_bifurcation
@@ -20,17 +24,30 @@ def regime_map(
     y: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour each cell by its regime, and draw the bifurcation curves and R0 = 1 on top.
+    """Colour the plane by the attractors that coexist, and draw the bifurcation curves on top.
 
     Args:
         ds: The result of `bifurcate`.
-        boundaries: Those of the same scan or slice. Without them R0 = 1 is interpolated.
+        boundaries: Those of the same scan or slice. The colours end on them. Without them each
+            cell is a rectangle, and R0 = 1 is interpolated.
         at: Values at which to slice the other axes. The nearest are taken, and put in the title.
         x, y: The swept names to put across and up. By default the first two.
         ax: Where to draw. By default a new figure.
     """
     require_bifurcation(ds := select(ds, at))
-    drawing = draw_variable(ds, "regime", None, x, y, False, ax)
+
+    def paint(picture: Picture, axes: list[Axis]) -> None:
+        names = [axis.name for axis in axes]
+        paint_outcomes(
+            picture, axes, None if boundaries is None else matching(ds, boundaries, names)
+        )
+
+    drawing = draw_variable(
+        ds, "regime", None, x, y, False, ax, paint if has_attractors(ds) else None
+    )
+    if drawing.layout == "mesh":
+        across, up = ((axis.low, axis.high) for axis in drawing.found.axes)
+        drawing.picture.ax.set(xlim=across, ylim=up)
     if not overlay(drawing, boundaries, dark=False) and r0_name(ds):
         draw_threshold(drawing)
     return drawing.picture.finish()

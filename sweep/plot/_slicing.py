@@ -14,6 +14,12 @@ from sweep.plot._results import fixed_values
 At = Mapping[str, Any] | None
 
 _SLACK = 1e-9  # relative; covers rounding in axes made by linspace
+# By `sweep_kind`, the dimensions that list things, and so are no axes even if they are 1 long.
+_LISTS = {
+    "bifurcate": ("branch", "attractor"),
+    "boundaries": ("point",),
+    "basins": ("attractor_number",),
+}
 
 
 def select(ds: xr.Dataset, at: At) -> xr.Dataset:
@@ -33,7 +39,7 @@ def select(ds: xr.Dataset, at: At) -> xr.Dataset:
         ds = ds.isel(dict.fromkeys(coord.dims, index))
     # A lone observation is still data, not a slice.
     data = ds["observation_time"].dims if "observation_time" in ds.coords else ()
-    data += ("branch", "point") if ds.attrs.get("sweep_kind") in ("bifurcate", "boundaries") else ()
+    data += _LISTS.get(ds.attrs.get("sweep_kind", ""), ())
     return ds.squeeze([dim for dim, size in ds.sizes.items() if size == 1 and dim not in data])
 
 

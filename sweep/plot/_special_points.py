@@ -43,6 +43,12 @@ _CURVES: dict[tuple[str, str], tuple[str, Any]] = {
     ("homoclinic", ""): (_BROWN, (0, (8, 1, 3, 1))),
     ("heteroclinic", ""): (_BROWN, (0, (3, 1, 1, 1, 1, 1, 1, 1))),
 }
+_OF_CYCLES = ("period_doubling", "fold_of_cycles", "branch_of_cycles", "torus")
+_GLOBAL = ("homoclinic", "heteroclinic")
+CYCLE_KINDS = (*_OF_CYCLES, *_GLOBAL)
+# Of more curves of cycles than this, only those of attractors are drawn, up to this many times the
+# shortest period.
+_FEW_CURVES, _LONGEST = 3, 6.5
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
@@ -51,19 +57,21 @@ def require_bifurcation(ds: xr.Dataset) -> None:
         raise InputError("This picture needs a result of `bifurcate`, with its attributes.")
 
 
-def matching(ds: xr.Dataset, boundaries: xr.Dataset, axes: Sequence[str]) -> xr.Dataset:
-    """The boundaries in memory, if they are those of this scan."""
-    if not isinstance(boundaries, xr.Dataset) or boundaries.attrs.get("sweep_kind") != "boundaries":
-        raise InputError("`boundaries` must be the Dataset that `sweep.boundaries` returns.")
+def matching(
+    ds: xr.Dataset, boundaries: xr.Dataset, axes: Sequence[str], what: str = "boundaries"
+) -> xr.Dataset:
+    """The boundaries, or the branches, in memory, if they are those of this scan."""
+    if not isinstance(boundaries, xr.Dataset) or boundaries.attrs.get("sweep_kind") != what:
+        raise InputError(f"`{what}` must be the Dataset that `sweep.{what}` returns.")
     if boundaries.attrs.get("model") != ds.attrs.get("model"):
-        raise InputError("These boundaries belong to another model. Compute those of this scan.")
+        raise InputError(f"These {what} belong to another model. Compute those of this scan.")
     held, theirs = fixed_values(ds.attrs) | taken(ds), fixed_values(boundaries.attrs)
     if set(listed(boundaries, "swept")) != set(axes) or any(
         held.get(name) != theirs.get(name) for name in {*theirs, *fixed_values(ds.attrs)}
     ):
         raise InputError(
-            "These boundaries have other axes or fixed values than the picture. Slice the scan"
-            " first, and compute the boundaries of that slice."
+            f"These {what} have other axes or fixed values than the picture. Slice the scan"
+            f" first, and compute the {what} of that slice."
         )
     return boundaries.compute()
 
@@ -136,9 +144,13 @@ def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str, *, dar
     r0, keys, alone = r0_name(boundaries), {}, []
     across, up = boundaries[x].values, boundaries[y].values
     threshold = abs(boundaries[r0].values - 1) < 1e-6 if r0 else np.zeros(len(across), bool)
-    for kind, direction, index in _stretches(boundaries):
+    weights, hidden = _weights(boundaries), set()
+    for kind, direction, index in _stretches(boundaries, weights):
         if len(index) == 1:
             alone += list(index)
+            continue
+        if not (weight := weights[index[len(index) // 2 - 1]]):
+            hidden.add(kind)
             continue
         colour, dashes = _CURVES.get((kind, direction)) or _CURVES[kind, ""]
         text = _name(kind, direction)
@@ -147,21 +159,44 @@ def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str, *, dar
         elif kind == "transcritical" and r0:
             colour = "0.4"
         style = {"color": colour, "linestyle": dashes, "linewidth": 1.4}
-        if dark:
+        keys.setdefault(text, Line2D([], [], label=text, **style))
+        if dark and weight == 1:
             picture.ax.plot(across[index], up[index], color="white", linewidth=2.6, zorder=2.9)
+        style["linewidth"] = 1.4 * weight
         picture.ax.plot(across[index], up[index], gid=kind, zorder=3, **style)
-        keys[text] = Line2D([], [], label=text, **style)
     picture.keys += keys.values()
+    if hidden:
+        picture.remarks.append("Bifurcations of long or unstable cycles are left out")
     draw_points(picture, boundaries.isel(point=alone), across[alone], up[alone])
     return bool(threshold[boundaries["kind"].values == "transcritical"].any())
 
 
-def _stretches(boundaries: xr.Dataset) -> Iterator[tuple[str, str, np.ndarray]]:
-    """The parts of curves that have one direction. Each runs on to the next one's first point."""
+def _weights(boundaries: xr.Dataset) -> np.ndarray:
+    """How heavily to draw the curve at each point, or 0 for not at all.
+
+    Curves crowd in a cascade, so each longer cycle's are thinner. So is one that bounds no regime.
+    """
+    kinds, curves = boundaries["kind"].values, boundaries["curve"].values
+    attracting = boundaries["attracting"].values == 1 if "attracting" in boundaries else True
+    cycles = np.isin(kinds, _OF_CYCLES)
+    weights = np.where(attracting | ~(cycles | np.isin(kinds, _GLOBAL)), 1.0, 0.45)
+    if len(numbers := np.unique(curves[cycles])) > _FEW_CURVES and "period" in boundaries:
+        periods = np.array([np.median(boundaries["period"].values[curves == k]) for k in numbers])
+        ratio = (periods / periods.min())[np.searchsorted(numbers, curves[cycles])]
+        weights[cycles] = np.where(ratio < _LONGEST, np.maximum(ratio**-0.5, 0.4), 0)
+        weights[cycles & ~np.asarray(attracting)] = 0
+    return weights
+
+
+def _stretches(
+    boundaries: xr.Dataset, weights: np.ndarray
+) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The parts of curves with one direction and weight. Each runs on to the next one's start."""
     curves, kinds, directions = (boundaries[x].values for x in ("curve", "kind", "direction"))
     for curve in np.unique(curves):
         index = np.flatnonzero(curves == curve)
-        turns = np.flatnonzero(directions[index][1:] != directions[index][:-1]) + 1
+        changes = [x[index][1:] != x[index][:-1] for x in (directions, weights)]
+        turns = np.flatnonzero(np.any(changes, 0)) + 1
         for first, last in zip([0, *turns], [*turns, len(index)], strict=True):
             if first == 0 or first < len(index) - 1:
                 yield str(kinds[index[0]]), str(directions[index[first]]), index[first : last + 1]

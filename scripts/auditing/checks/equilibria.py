@@ -4,7 +4,7 @@ import numpy as np
 
 from ..reference.equilibria import RestPoints
 from ..spellings import Spelling
-from ..verdicts import FLAGGED, RIGHT, UNCHECKED, WRONG, Verdict
+from ..verdicts import FLAGGED, NEEDLESS, RIGHT, UNCHECKED, WRONG, Verdict
 from .results import CellResult
 
 
@@ -15,12 +15,14 @@ def check_equilibria(
     if result.status != "ok":
         return Verdict(FLAGGED, result.status)
     listed = result.states("_eq").T[np.isfinite(result["stable"])]
-    for values, stable in zip(listed, result["stable"], strict=False):
+    for values, stable, real in zip(listed, result["stable"], result["eig_real"], strict=False):
         named = dict(zip(result.names, values.tolist(), strict=True))
         try:
             fault = _fault(rest, spelling, named, bool(stable))
         except (ArithmeticError, np.linalg.LinAlgError):
             return Verdict(UNCHECKED, f"the rates are undefined at {named}")
+        if fault.startswith("is listed with stable = 0") and real == 0:
+            return Verdict(NEEDLESS, f"{named} {fault}; eig_real = 0 says that its sign is unknown")
         if fault:
             return Verdict(WRONG, f"{named} {fault}")
     weights = spelling.weights(rest.system.model)
@@ -30,7 +32,8 @@ def check_equilibria(
             named = dict(zip(result.names, (weights @ point).tolist(), strict=True))
             kind = "stable" if rest.stability(point) else "unstable"
             have = f"certain = {int(result['certain'])}, listed {listed.tolist()}"
-            return Verdict(WRONG, f"misses the {kind} {named}; {have}")
+            flagged = not result["certain"] and result["regime"] == "unresolved"
+            return Verdict(FLAGGED if flagged else WRONG, f"misses the {kind} {named}; {have}")
     return Verdict(RIGHT)
 
 
