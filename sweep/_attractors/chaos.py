@@ -63,7 +63,7 @@ class Evidence:
 
     def is_neutral(self) -> np.ndarray:
         """Whether the tangent has neither grown nor shrunk exponentially, in a steady range."""
-        return (self.blocks >= _BLOCKS // 4) & (abs(self.growth) < TORUS_E_FOLDS)
+        return (self.blocks >= _BLOCKS - 2) & (abs(self.growth) < TORUS_E_FOLDS)
 
     def exhausted(self, blocks: int) -> np.ndarray:
         return blocks >= np.where(

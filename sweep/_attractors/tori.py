@@ -15,6 +15,9 @@ from sweep._attractors.cycles import LONGEST
 from sweep._numerics.tolerances import attractors as tolerance
 
 _EDGES = (0, 4, 8, 16, 24, 40, 72, 128)  # in blocks, of the runs of returns that are compared
+# Near the end of a cascade of doublings, returns keep to ever thinner bands. Every so many of them
+# then stay much closer together than those at some shorter stride do. On a torus they spread alike.
+_SHORT, _LONG = np.arange(1, 17), np.arange(24, LONGEST + 1, 8)
 
 
 @dataclass
@@ -25,10 +28,13 @@ class Averages:
     units: np.ndarray
     sums: np.ndarray  # of the first and second powers, in this run
     before: np.ndarray  # the mean and the spread in the run before
+    first: np.ndarray  # the first return of this run
+    bands: np.ndarray  # for each stride, how far from it the returns at that stride have been
 
     @classmethod
     def none(cls, z: np.ndarray, units: np.ndarray) -> Averages:
-        return cls(z.copy(), units.copy(), np.zeros((2, *z.shape)), np.full((2, *z.shape), np.nan))
+        sums, bands = np.zeros((2, *z.shape)), np.zeros((len(_SHORT) + len(_LONG), z.shape[1]))
+        return cls(z.copy(), units.copy(), sums, sums * np.nan, z.copy(), bands)
 
     def take(self, index: np.ndarray) -> Averages:
         return Averages(*(getattr(self, x.name)[..., index] for x in fields(self)))
@@ -43,12 +49,20 @@ class Averages:
         x = np.where(fading, 0.0, (returns.transpose(1, 2, 0) - self.origin) / self.units)
         # A running sum has the same order of additions for any number of orbits.
         self.sums += [(weights * x**power).cumsum(0)[-1] for power in (1, 2)]
+        if block == first:
+            self.first, self.bands = x[0], np.zeros_like(self.bands)
+        gaps, done = abs(x - self.first).max(1), (block - first) * BLOCK
+        self.bands = np.maximum(
+            self.bands, [gaps[-done % k :: k].max(0) for k in (*_SHORT, *_LONG)]
+        )
         if block + 1 < last:
             return np.zeros(len(returns), bool)
         mean, square = self.sums
         now = np.array([mean, np.sqrt(np.maximum(square - mean**2, 0))])
         spread, change = now[1].max(0), abs(now - self.before).max((0, 1))
         self.sums, self.before = np.zeros_like(now), now
-        repeats = abs(x[-LONGEST - 1 : -1] - x[-1]).max(1).min(0) < tolerance.REPEATED_RETURN
-        steady = change < tolerance.STEADY_AVERAGES * spread
-        return steady & (spread > tolerance.LEAST_TORUS) & ~repeats
+        repeats = abs(x[:-1] - x[-1]).max(1).min(0) < tolerance.REPEATED_RETURN
+        short, long = (x.min(0) for x in np.split(self.bands, [len(_SHORT)]))
+        steady = change < tolerance.STEADY_AVERAGES * np.minimum(spread, short)
+        banded = long < tolerance.THINNER_BANDS * short
+        return steady & (spread > tolerance.LEAST_TORUS) & ~repeats & ~banded

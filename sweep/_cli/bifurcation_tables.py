@@ -1,6 +1,7 @@
 """Regimes, equilibria and special points as short tables."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -120,7 +121,7 @@ def _number(value: float, digits: int) -> str:
     return "" if np.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
-def _titled(title: str, heading: tuple[str, ...], rows: list[tuple[str, ...]]) -> str:
+def _titled(title: str, heading: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> str:
     if not rows:
         return f"{title}: none"
     more = f"\n  and {len(rows) - _ROWS:,} more" if len(rows) > _ROWS else ""

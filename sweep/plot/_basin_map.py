@@ -57,7 +57,7 @@ def _paint(picture: Picture, axes: list[Axis]) -> None:
     ]
     names, present = ["none", *name_attractors(ds)], np.unique(values) + 1
     picture.keys += (
-        patch(colours[k], plain(names[k])) for k in np.roll(present, -(present[0] == 0))
+        patch(colours[k], plain(names[k])) for k in np.roll(present, -int(present[0] == 0))
     )
     ax.pcolormesh(
         *(axis.edges(values[axis.name].values.astype(float)) for axis in axes),

@@ -37,7 +37,7 @@ _CURVES: dict[tuple[str, str], tuple[str, Any]] = {
     ("hopf", ""): (_WINE, (0, (5, 1.2, 1, 1.2))),
     ("hopf", "subcritical"): (_WINE, (0, (2.5, 1.5))),
     ("period_doubling", ""): (_NAVY, (0, (4, 1, 1, 1, 1, 1))),
-    ("fold_of_cycles", ""): (_PINE, (0, (3, 1))),
+    ("fold_of_cycles", ""): (_PINE, (0, (10, 1.2, 1, 1.2, 1, 1.2))),
     ("branch_of_cycles", ""): (_PINE, (0, (1, 2))),
     ("torus", ""): (_PINE, (0, (6, 1, 1, 1))),
     ("homoclinic", ""): (_BROWN, (0, (8, 1, 3, 1))),
@@ -141,7 +141,7 @@ def _free_corner(picture: Picture, place: np.ndarray, labels: list[np.ndarray]) 
 
 def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str, *, dark: bool) -> bool:
     """Draw curves and their special points, perhaps on a `dark` map. Says if R0 = 1 is one."""
-    r0, keys, alone = r0_name(boundaries), {}, []
+    r0, keys, alone = r0_name(boundaries), dict[str, Line2D](), []
     across, up = boundaries[x].values, boundaries[y].values
     threshold = abs(boundaries[r0].values - 1) < 1e-6 if r0 else np.zeros(len(across), bool)
     weights, hidden = _weights(boundaries), set()

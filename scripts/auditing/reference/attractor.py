@@ -96,7 +96,10 @@ def _rest(rest: RestPoints, logs: np.ndarray, alive: np.ndarray) -> Attractor | 
         return Attractor("rest", infection) if spread < 1e-7 else None
     last = np.exp(logs[-1]) * alive
     point = rest.solve(last)
-    if point is not None and point[alive].min() > 0 and rest.stability(point):
+    # Where deaths from the disease are all that shrinks the population, an infection that fades as
+    # 1/t² leaves rates that pass for 0.
+    draining = point is not None and _drains(system, point)
+    if point is not None and not draining and point[alive].min() > 0 and rest.stability(point):
         distance = np.abs(logs[:, alive] - np.log(point[alive])).max(axis=1)
         first, second = (half.max() for half in np.split(distance, 2))
         if second < 1e-4 or second < min(0.95 * first, 0.02):
@@ -105,6 +108,13 @@ def _rest(rest: RestPoints, logs: np.ndarray, alive: np.ndarray) -> Attractor | 
     if spread < 1e-8 and not infection and rest.stability(last) is not False:
         return Attractor("rest", False)
     return None
+
+
+def _drains(system: System, point: np.ndarray) -> bool:
+    """Whether the hosts' deaths from the disease are not made up for at this point."""
+    cell, infected = system.cell, point[system.infected & system.hosts].sum()
+    unrenewed = "closed" in system.model.terms or cell.get("b", np.nan) == cell.get("mu")
+    return bool(unrenewed and cell.get("alpha") and infected)
 
 
 def _returns(system: System, times: np.ndarray, logs: np.ndarray, alive: np.ndarray) -> np.ndarray:

@@ -58,8 +58,10 @@ SAME_WANDERING = 0.25
 STEADY_AVERAGES = 3e-4
 # That spread is at least this, in the orbit's units, and no return repeats to within the second.
 LEAST_TORUS, REPEATED_RETURN = 1e-3, 2e-5
-# Shear stretches a tangent in proportion to time, and so by fewer e-folds than this.
-TORUS_E_FOLDS = 12.0
+# Two doublings make bands a sixth as wide, or less. Below this share they are no torus's.
+THINNER_BANDS = 0.3
+# On a torus a tangent keeps its length, but for the ups and downs of its path: a few e-folds.
+TORUS_E_FOLDS = 5.0
 # An orbit whose returns close in on a focus by the first share of its linear damping, or faster, is
 # left to get there. That is unless the damping in one turn is below the second.
 SPIRALLING, WEAK_DAMPING = 0.15, 0.01
