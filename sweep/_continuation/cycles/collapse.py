@@ -38,7 +38,7 @@ def collapses(solution: Solution) -> list[Collapse]:
         points = (x[:, 0] for x in both)
         swing, reach = _extent(orbit, *(x - x.mean(1, keepdims=True) for x in points))
         found.append(Collapse(TO_REST, swing, reach))
-    for parts, differences in _repeats(orbit, np.vstack(both)):
+    for parts, differences in _repeats(orbit, solution.on_own_mesh):
         size, reach = _extent(orbit, *np.split(differences, 2))
         if size < swing:
             found.append(Collapse(TO_REPEAT, size, reach, parts))
@@ -54,9 +54,9 @@ def _extent(orbit: Orbit, offsets: np.ndarray, change: np.ndarray) -> tuple[floa
     return math.sqrt(2 * square / offsets.size), -square / np.vdot(offsets, change)
 
 
-def _repeats(orbit: Orbit, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """How values change over each part of the period after which they might come to repeat."""
-    mesh = orbit.mesh
+def _repeats(orbit: Orbit, tangent: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """How the orbit and then its tangent change over each part of the period that might repeat."""
+    mesh, values = orbit.mesh, np.vstack([orbit.values, orbit.values_of(tangent)])
     if orbit.field.forced:
         whole = values[:, 0, np.searchsorted(mesh.edges, mesh.knots[: -1 : mesh.pieces])]
         for parts in range(2, mesh.multiple + 1):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep._continuation.cycles.field import Block
 from sweep._continuation.cycles.gauss import DEGREE, WIDTH
-from sweep._continuation.cycles.kernels import condense, eliminate, kernel, substitute_back
+from sweep._continuation.cycles.kernels import condense, kernel, solve_round
 from sweep._continuation.cycles.orbit import Orbit
 
 
@@ -33,6 +32,7 @@ class Linearisation:
         field.budget.spend(orbit.mesh.count, field.n, field.table.length)
         self.orbit, self.table = orbit, orbit.evaluate(field.table)
         self.flow = self.table[: field.n]
+        self._condensed: Condensed | None = None
         if not field.forcing:
             self.lengths = orbit.period * orbit.mesh.widths
             return
@@ -53,10 +53,12 @@ class Linearisation:
         kernel(condense)(pattern, self.table, values, self.lengths, units, work, stages, maps)
         return Condensed(stages, maps)
 
-    @cached_property
+    @property
     def condensed(self) -> Condensed:
+        if self._condensed:
+            return self._condensed
         orbit, field = self.orbit, self.orbit.field
-        result = self._condense(field.pattern, orbit.units, 2 + field.axes)
+        result = self._condensed = self._condense(field.pattern, orbit.units, 2 + field.axes)
         points = orbit.values[:, 0]
         result.maps[:, -1] += (points - points.take(orbit.mesh.following, 1)) / orbit.units[:, None]
         return result
@@ -73,36 +75,18 @@ class Linearisation:
         """
         orbit, (stages, maps) = self.orbit, self.condensed
         n, columns, count = maps.shape
-        q, scalars = n + len(rows), columns - n - 1
-        borders = np.array(rows).reshape(len(rows), n * count + scalars)
-        work = np.zeros(((count + 1) * q, -(-(2 * q + columns) // WIDTH) * WIDTH))
-        sign = np.ones(1)
-        kernel(eliminate)(maps, borders, orbit.units, work, np.empty(2 * q), sign)
-
-        # The last point is the first again, and the rows' totals are known but for the scalars.
-        last, shared = work[-q:, :q], work[-q:, 2 * q : 2 * q + columns]
-        by_scalars = borders[:, -scalars:]
-        matrix, sides = np.zeros((n + scalars,) * 2), np.zeros((n + scalars, 1 + len(rows)))
-        matrix[:q, :n] = shared[:, :n] + last[:, :n]
-        matrix[:q, n:] = shared[:, n:-1] - last[:, n:] @ by_scalars
-        for k, index in enumerate(held, q):
-            matrix[k, n + index] = 1.0
-        sides[:q, 0], sides[:q, 1:] = -shared[:, -1], -last[:, n:]
-        gap = np.cos(np.arange(1, n + 1) ** 2) if kick else 0.0
-        if kick:
-            sides[:q, 0] -= last[:, :n] @ gap
-        determinant = np.linalg.slogdet(matrix)[0]
-        found = np.linalg.solve(matrix, sides) if abs(determinant) == 1 else sides * np.nan
-
-        points = np.zeros(((count + 1) * q + columns, WIDTH))
-        given = points[count * q :, : 1 + len(rows)]
-        given[:n], given[n:q], given[q:-1] = found[:n], -by_scalars @ found[n:], found
-        given[:n, 0] += gap
-        given[n:q, 1:] += np.eye(len(rows))
-        given[-1, 0] = 1.0
-        moves = np.empty((1 + len(rows), len(orbit.x)))
-        kernel(substitute_back)(work, stages, orbit.units, points, moves)
+        q, size = n + len(rows), columns - 1
+        gap = np.cos(np.arange(1.0, n + 1) ** 2) if kick else np.zeros(n)
+        given = maps, stages, np.array(rows), np.array(held, "int64"), gap, orbit.units
+        work = np.zeros(((count + 1) * q, _whole_vectors(2 * q + columns)))
+        closing = np.zeros((size, _whole_vectors(size + WIDTH)))
+        points, reflector = np.empty((len(work) + columns, WIDTH)), np.empty(2 * size)
+        moves, sign = np.zeros((1 + len(rows), len(orbit.x))), np.ones(1)
+        kernel(solve_round)(*given, work, closing, points, reflector, moves, sign)
         for index in held:
-            found[n + index] = 0.0
-        moves[:, -scalars:] = found[n:].T
-        return Moves(moves[0], moves[1:], sign[0] * determinant)
+            moves[:, index + n - size] = 0.0  # exactly
+        return Moves(moves[0], moves[1:], sign[0])
+
+
+def _whole_vectors(columns: int) -> int:
+    return -(-columns // WIDTH) * WIDTH

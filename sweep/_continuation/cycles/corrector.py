@@ -28,14 +28,14 @@ class Solution(NamedTuple):
     orbit: Orbit
     tangent: np.ndarray  # of length 1
     sideways: np.ndarray | None  # over two axes: the way off the curve, among the cycles
-    flow: np.ndarray  # the move that only shifts its phase
+    on_own_mesh: np.ndarray  # the tangent, if the mesh were not carried along
     sign: float  # changes where branches cross
     spectrum: Spectrum
     demand: np.ndarray  # the parts into which each interval should be split
     gradient: float = math.nan  # of the problem's test, along `sideways` or else the tangent
 
     def reversed(self) -> Solution:
-        return self._replace(tangent=-self.tangent, sign=-self.sign)
+        return self._replace(tangent=-self.tangent, on_own_mesh=-self.on_own_mesh, sign=-self.sign)
 
     @property
     def heading(self) -> np.ndarray:
@@ -84,12 +84,12 @@ class Problem:
                 phase = [] if guess.field.forced else [phase_row(linearised)]
             move, responses, sign = linearised.solve([*phase, *rows], held)
             if self.test and guess.norm(move) < tol.DIVERGED:
-                off = responses[-1] / guess.norm(responses[-1])
-                value = self._value(orbit.moved(move))
+                off, size = responses[-1], guess.norm(responses[-1])
+                value = self._value(orbit.nudged(move))
                 if not previous < tol.SAME_GRADIENT:
-                    gradient = self._slope(orbit.moved(move), value, off)
+                    gradient = self._slope(orbit.nudged(move), value, off / size) * size
                 move = move - off * ((value - self.level) / gradient)
-            length, orbit = guess.norm(move), orbit.moved(move)
+            length, orbit = guess.norm(move), orbit.nudged(move)
             left = length * length / min(previous, 1)
             if length < tol.LAST_STEP or (left < tol.LEFT_OVER and not self.strict):
                 return self._solution(orbit, responses[len(phase) :], sign, gradient)
@@ -104,7 +104,7 @@ class Problem:
 
     def _slope(self, orbit: Orbit, value: float, direction: np.ndarray) -> np.float64:
         return (
-            np.float64(self._value(orbit.moved(tol.DIFFERENCE * direction)) - value)
+            np.float64(self._value(orbit.nudged(tol.DIFFERENCE * direction)) - value)
             / tol.DIFFERENCE
         )
 
@@ -116,20 +116,25 @@ class Problem:
         parts = demand(orbit, modes, self.fineness)
         if orbit.field.switches:
             spectrum = spectrum_of(orbit)
-        flow = orbit.move(linearised.flow)
-        tangent, *others = (without_shift(orbit, x, flow) for x in responses)
-        tangent, sideways = tangent / orbit.norm(tangent), others[0] if others else None
+
+        def carried(move: np.ndarray) -> np.ndarray:
+            return move if orbit.field.forced else orbit.along_flow(move, linearised.flow)
+
+        ahead, sideways = responses[0], carried(responses[1]) if len(responses) > 1 else None
         if self.test and sideways is not None:
-            sideways = sideways / orbit.norm(responses[-1])
-            slope = self._slope(orbit, self.test(spectrum), tangent)
-            tangent = tangent - sideways * (slope / gradient)
-            tangent /= orbit.norm(tangent)
+            ahead = ahead / orbit.norm(ahead)
+            slope = self._slope(orbit, self.test(spectrum), ahead)
+            ahead = ahead - responses[1] * (slope / gradient)
+        tangent = carried(ahead)
+        length = np.float64(orbit.norm(tangent))
+        tangent, ahead = tangent / length, ahead / length
+        if self.test and sideways is not None:
             sideways = sideways - tangent * (orbit.row(tangent) @ orbit.read(sideways))
-            length = orbit.norm(sideways)
-            sideways, gradient = sideways / length, gradient / length
-        if not np.isfinite(spectrum.growth.sum() + parts.sum() + tangent.sum()):
+            length = np.float64(orbit.norm(sideways))
+            sideways = sideways / length
+        if not math.isfinite(spectrum.growth.sum() + parts.sum() + tangent.sum()):
             return None
-        return Solution(orbit, tangent, sideways, flow, sign, spectrum, parts, gradient)
+        return Solution(orbit, tangent, sideways, ahead, sign, spectrum, parts, gradient / length)
 
     def settle(self, solution: Solution, axis: int | None = None) -> Solution | None:
         """The same cycle on a mesh that suits it. It keeps its place on `axis`, if given."""
@@ -175,11 +180,3 @@ def spectrum_of(orbit: Orbit) -> Spectrum:
 def phase_row(linearised: Linearisation) -> np.ndarray:
     flow = linearised.orbit.move(linearised.flow)
     return linearised.orbit.row(flow) / np.float64(linearised.orbit.norm(flow))
-
-
-def without_shift(orbit: Orbit, move: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """A move without the part that only shifts the phase of an unforced cycle."""
-    if orbit.field.forced:
-        return move
-    row = orbit.row(flow)
-    return move - flow * (row @ orbit.read(move) / (row @ orbit.read(flow)))

@@ -162,7 +162,7 @@ class Half:
         sides = [before, after]
         if point:
             point.place[axis] = value
-        if solution.orbit.mesh is guess.mesh:
+        if not guess.field.switches:
             a, b = step.around(share)
             step.note(solution)
             # Its error is largest in the middle of the two cycles that it joins.

@@ -44,10 +44,10 @@ class Spectrum:
         Its sign changes whenever one passes. Others count too once they are near, so that it stays
         smooth where two of them meet.
         """
-        turns = abs(self.within.imag) - angle
-        sizes = np.sort(np.hypot(self.within.real, turns))
-        beyond = np.count_nonzero((turns == 0) & (self.within.real > 0))
-        return float((-1) ** beyond * sizes[:1].sum() * np.minimum(sizes[1:], 1).prod())
+        logarithms = [(x.real, abs(x.imag) - angle) for x in self.within.tolist()]
+        nearest, *others = sorted(math.hypot(*x) for x in logarithms) or [1.0]
+        beyond = sum(growth > 0 and not turn for growth, turn in logarithms)
+        return (-1) ** beyond * nearest * math.prod(x for x in others if x < 1)
 
     def pair(self) -> tuple[float, float]:
         """Of the two multipliers most like e^±iθ: the logarithm of their product, and cos θ."""

@@ -130,15 +130,29 @@ def _solve_triangle(work: Array) -> None:
                 _subtract(work, i, k, work.load(i, k, 0), size)
 
 
-def eliminate(plan: Any, model: Any, *arrays: Array) -> None:
+def solve_round(plan: Any, model: Any, *arrays: Array) -> None:
+    """The moves of a whole orbit that close it, and that meet a condition for each scalar.
+
+    Each of the `borders` is a weighted sum of the mesh's points and the scalars. The scalars in
+    `held` do not move. The first of the `moves` is Newton's, which fails to close by `gap`. Each
+    of the others raises one border by 1. `sign` is multiplied by that of the determinant.
+    """
+    maps, stages, borders, held, gap, units, work, closing, points, reflector, moves, sign = arrays
+    _eliminate(maps, borders, units, work, reflector, sign)
+    _close(borders, held, gap, work, closing, reflector, sign)
+    _solve_ends(borders, gap, closing, points, work.shape[0])
+    _substitute_back(work, stages, units, points, moves)
+
+
+def _eliminate(
+    maps: Array, borders: Array, units: Array, work: Array, reflector: Array, sign: Array
+) -> None:
     """Chain the maps by orthogonal elimination (Wright, 1992), however fast their product grows.
 
-    Each of the `borders` is a weighted sum over the orbit. Its running total is carried as one more
-    coordinate, which makes q. `work` starts as zeros, and has q rows for each point of the mesh.
-    Their columns are that point, the next, the first, and then the maps' further columns. The last
-    q rows end up relating the last point to the first. `sign` is that of the product of the pivots.
+    The running total of each border is carried as one more coordinate, which makes q. `work` starts
+    as zeros, and has q rows for each point of the mesh. Their columns are that point, the next, the
+    first, and the maps' further columns. The last q rows end up relating the last point to those.
     """
-    maps, borders, units, work, reflector, sign = arrays
     n, columns, count = maps.shape
     q = n + borders.shape[0]
     for i in span(0, q):
@@ -157,15 +171,71 @@ def eliminate(plan: Any, model: Any, *arrays: Array) -> None:
         for i in span(0, q):
             work[new + i, q + i] = -1.0
         for c in span(0, q):
-            _reflect(work, reflector, k * q + c, new + q, c)
-            sign[0] = where(work[k * q + c, c] < 0.0, -sign[0], sign[0])
+            _reflect(work, reflector, k * q + c, new + q, c, sign)
         for i in span(new, new + q):
             for c in span(0, q):
                 work[i, c] = work[i, q + c]
                 work[i, q + c] = 0.0
 
 
-def _reflect(work: Array, reflector: Array, top: Lanes, bottom: Lanes, c: Lanes) -> None:
+def _close(
+    borders: Array,
+    held: Array,
+    gap: Array,
+    work: Array,
+    closing: Array,
+    reflector: Array,
+    sign: Array,
+) -> None:
+    """Triangularise the equations for the first point and the scalars, given that the last point
+    is the first again. `closing` starts as zeros, and has the right sides after the matrix.
+    """
+    n, size = gap.shape[0], closing.shape[0]
+    q, scalars = n + borders.shape[0], borders.shape[1] - size
+    for i in span(0, q):
+        row = work.shape[0] - q + i
+        for c in span(0, size):
+            closing[i, c] = work[row, 2 * q + c]
+        closing[i, size] = -work[row, 2 * q + size]
+        for c in span(0, n):
+            closing[i, c] += work[row, c]
+            closing[i, size] -= work[row, c] * gap[c]
+        for j in span(0, q - n):
+            closing[i, size + 1 + j] = -work[row, n + j]
+            for c in span(n, size):
+                closing[i, c] -= work[row, n + j] * borders[j, scalars + c]
+    for i in span(0, held.shape[0]):
+        closing[q + i, n + held[i]] = 1.0
+    for c in span(0, size):
+        _reflect(closing, reflector, c, size, c, sign)
+
+
+def _solve_ends(borders: Array, gap: Array, closing: Array, points: Array, shared: Lanes) -> None:
+    """Fill the last rows of `points`: the last point, then the first, the scalars and a 1.
+
+    There is a move in each lane.
+    """
+    n, size = gap.shape[0], closing.shape[0]
+    last, scalars = shared - n - borders.shape[0], borders.shape[1] - size
+    newtons = where(lane_numbers() == 0, real(1), real(0))
+    points.store(shared + size, 0, value=newtons)
+    for i in span(size - 1, -1, -1):
+        total = Variable(closing.load(i, size))
+        for c in span(i + 1, size):
+            total.value -= points.load(shared + c, 0) * closing[i, c]
+        points.store(shared + i, 0, value=total.value / closing[i, i])
+    for i in span(0, n):
+        points.store(last + i, 0, value=points.load(shared + i, 0) + newtons * gap[i])
+    for j in span(0, borders.shape[0]):
+        total = Variable(where(lane_numbers() == j + 1, real(1), real(0)))
+        for c in span(n, size):
+            total.value -= points.load(shared + c, 0) * borders[j, scalars + c]
+        points.store(last + n + j, 0, value=total.value)
+
+
+def _reflect(
+    work: Array, reflector: Array, top: Lanes, bottom: Lanes, c: Lanes, sign: Array
+) -> None:
     """A Householder reflection of these rows, which clears column c below the top one."""
     square = Variable(0.0)
     for i in span(top, bottom):
@@ -173,7 +243,7 @@ def _reflect(work: Array, reflector: Array, top: Lanes, bottom: Lanes, c: Lanes)
         square.value += entry * entry
     head, length = reflector[0], sqrt(square.value)
     pivot = where(head < 0.0, length, -length)
-    reflector[0] = head - pivot
+    reflector[0], sign[0] = head - pivot, where(head < 0.0, sign[0], -sign[0])
     weight = 1.0 / (square.value - head * pivot)
     for first in _vectors(work.shape[1], c):
         total = Variable(real(0))
@@ -184,13 +254,8 @@ def _reflect(work: Array, reflector: Array, top: Lanes, bottom: Lanes, c: Lanes)
             work.store(i, first, value=work.load(i, first) - along * reflector[i - top])
 
 
-def substitute_back(plan: Any, model: Any, *arrays: Array) -> None:
-    """The moves of whole orbits, after `eliminate`. There are several, one to a lane.
-
-    The last rows of `points` are given: the last point, the first, and the maps' further columns.
-    Each row of `moves` gets the values at all nodes, by coordinate, node and interval.
-    """
-    work, stages, units, points, moves = arrays
+def _substitute_back(work: Array, stages: Array, units: Array, points: Array, moves: Array) -> None:
+    """A row of `moves` begins with the values at all nodes, and ends with the scalars."""
     n, columns, count = units.shape[0], *stages.shape[1:]
     q = work.shape[0] / (count + 1)
     shared = (count + 1) * q
@@ -204,6 +269,8 @@ def substitute_back(plan: Any, model: Any, *arrays: Array) -> None:
             points.store(row, 0, value=total.value / work[row, c])
     stride = (DEGREE + 1) * count
     for lane in span(0, moves.shape[0]):
+        for c in span(n, columns - 1):
+            moves[lane, moves.shape[1] - columns + 1 + c] = points[shared + c, lane]
         for i in span(0, n):
             for k in span(0, count):
                 moves[lane, i * stride + k] = points[k * q + i, lane] * units[i]
@@ -270,13 +337,25 @@ def _orthogonalise(bases: Array, k: Lanes, c: Lanes, factor: Array) -> None:
             bases.store(k, i, first, value=new)
 
 
+def solve_tridiagonal(plan: Any, model: Any, diagonal: Array, beside: Array, sides: Array) -> None:
+    """For a positive definite matrix, whose `diagonal` is lost. Each lane is a right side."""
+    last = diagonal.shape[0] - 1
+    for i in span(0, last):
+        ratio = beside[i] / diagonal[i]
+        diagonal[i + 1] -= ratio * beside[i]
+        sides.store(i + 1, 0, value=sides.load(i + 1, 0) - sides.load(i, 0) * ratio)
+    sides.store(last, 0, value=sides.load(last, 0) / diagonal[last])
+    for i in span(last - 1, -1, -1):
+        sides.store(i, 0, value=(sides.load(i, 0) - sides.load(i + 1, 0) * beside[i]) / diagonal[i])
+
+
 def _floats(*dimensions: int) -> list[tuple[str, int]]:
     return [("float64", x) for x in dimensions]
 
 
 _ARGUMENTS = {
     condense: [("int64", 2), *_floats(3, 3, 1, 1, 3, 3, 3)],
-    eliminate: _floats(3, 2, 1, 2, 1, 1),
-    substitute_back: _floats(2, 3, 1, 2, 2),
+    solve_round: [*_floats(3, 3, 2), ("int64", 1), *_floats(1, 1, 2, 2, 2, 1, 2, 1)],
+    solve_tridiagonal: _floats(1, 1, 2),
     carry_basis: [*_floats(3), ("int64", 1), *_floats(2, 3, 2, 2, 1)],
 }

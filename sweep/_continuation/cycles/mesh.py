@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,6 @@ from sweep._continuation.cycles.gauss import DEGREE, NODES, POWERS, WEIGHTS, WID
 _FEWEST = 2 * WIDTH
 
 
-@dataclass(frozen=True, eq=False)
 class Mesh:
     """Phases run from 0 to 1. Values are by coordinate, node and interval.
 
@@ -20,22 +18,14 @@ class Mesh:
     `pieces`. Every piece takes an equal share of the phases, and begins on an edge.
     """
 
-    edges: np.ndarray
-    multiple: int = 1
-    pieces: int = 1
+    def __init__(self, edges: np.ndarray, multiple: int = 1, pieces: int = 1) -> None:
+        self.edges, self.multiple, self.pieces = edges, multiple, pieces
+        self.widths, self.count = edges[1:] - edges[:-1], len(edges) - 1
 
     @staticmethod
     def even(count: int = _FEWEST, multiple: int = 1, pieces: int = 1) -> Mesh:
         """With at least this many intervals."""
         return Mesh(np.array([0.0, 1.0]), multiple, pieces).split(np.array([float(count)]))
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        return np.diff(self.edges)
-
-    @cached_property
-    def count(self) -> int:
-        return len(self.edges) - 1
 
     @cached_property
     def following(self) -> np.ndarray:
@@ -67,13 +57,13 @@ class Mesh:
 
     def split(self, parts: np.ndarray) -> Mesh:
         """A mesh with about this many intervals in place of each of these, or a few more."""
-        running, knots = np.r_[0.0, np.cumsum(parts)], self.knots
+        running, knots = np.append(0.0, np.cumsum(parts)), self.knots
         at_knots = np.interp(knots, self.edges, running)
         wanted = np.diff(at_knots)
         counts = np.maximum(np.ceil(wanted), 1).astype(int)
         for _ in range(max(_FEWEST - counts.sum(), -counts.sum() % WIDTH)):
             counts[np.argmax(wanted / counts)] += 1
-        firsts = np.r_[0, np.cumsum(counts)]
+        firsts = np.append(0, np.cumsum(counts))
         targets = np.interp(np.arange(firsts[-1] + 1), firsts, at_knots)
         edges = np.interp(targets, running, self.edges)
         edges[firsts] = knots

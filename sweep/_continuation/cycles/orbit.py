@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from sweep._continuation.cycles.field import Field
-from sweep._continuation.cycles.gauss import DEGREE, sampling
+from sweep._continuation.cycles.gauss import DEGREE, NODES, WIDTH, sampling
+from sweep._continuation.cycles.kernels import kernel, solve_tridiagonal
 from sweep._continuation.cycles.mesh import Mesh
 from sweep._continuation.cycles.tape import Tape
 from sweep._numerics.tolerances import cycles as tol
@@ -20,29 +20,46 @@ SAMPLES = 17  # in each interval, with both its ends
 _SAMPLING = sampling(SAMPLES)
 
 
-@dataclass(frozen=True, eq=False)
 class Orbit:
-    """`x` has the values at the nodes, and then the scalars: the period's logarithm and the place.
+    """`x` has the values at the nodes, the logarithms of the mesh's widths, and the scalars.
 
-    Under forcing that logarithm is 0, since the period is given. A move is laid out as `x` is. A
-    `row` is a linear function of a move, and reads only the points of the mesh and the scalars.
+    Those are the period's logarithm, which is 0 under forcing, and the place. A move is laid out as
+    `x` is. A `row` is a linear function of a move that reads the mesh's points and the scalars.
     """
 
-    field: Field
-    mesh: Mesh
-    x: np.ndarray
+    def __init__(self, field: Field, mesh: Mesh, x: np.ndarray) -> None:
+        self.field, self.mesh, self.x = field, mesh, x
+        self._size = field.n * (DEGREE + 1) * mesh.count
+        self.values, self.place = self.values_of(x), self.place_of(x)
 
     @staticmethod
     def of(field: Field, mesh: Mesh, values: np.ndarray, period: float, place: np.ndarray) -> Orbit:
         logarithm = 0.0 if field.forced else math.log(period)
-        return Orbit(field, mesh, np.concatenate([values.ravel(), [logarithm], place]))
+        parts = values.ravel(), np.log(mesh.widths), [logarithm], place
+        return Orbit(field, mesh, np.concatenate(parts))
+
+    def nudged(self, move: np.ndarray) -> Orbit:
+        """After a small move that leaves the mesh alone. It keeps these units."""
+        orbit = Orbit(self.field, self.mesh, self.x + move)
+        orbit.units = self.units
+        return orbit
 
     def moved(self, move: np.ndarray) -> Orbit:
-        return Orbit(self.field, self.mesh, self.x + move)
+        x, mesh = self.x + move, self.mesh
+        if not self.field.forced:
+            edges = np.zeros(mesh.count + 1)
+            np.cumsum(np.exp(self.stretch_of(x)), out=edges[1:])
+            mesh = Mesh(edges / edges[-1])
+            self.stretch_of(x)[:] = np.log(mesh.widths)
+            self.scalars_of(x)[PERIOD] += np.log(edges[-1])
+        return Orbit(self.field, mesh, x)
 
     def values_of(self, move: np.ndarray) -> np.ndarray:
         """By coordinate, node and interval."""
-        return move[: -1 - self.field.axes].reshape(self.field.n, DEGREE + 1, -1)
+        return move[: self._size].reshape(self.field.n, DEGREE + 1, -1)
+
+    def stretch_of(self, move: np.ndarray) -> np.ndarray:
+        return move[self._size : self._size + self.mesh.count]
 
     def scalars_of(self, move: np.ndarray) -> np.ndarray:
         return move[-1 - self.field.axes :]
@@ -52,15 +69,7 @@ class Orbit:
 
     def move(self, values: np.ndarray) -> np.ndarray:
         """The one that changes the values alone."""
-        return np.concatenate([values.ravel(), np.zeros(1 + self.field.axes)])
-
-    @property
-    def values(self) -> np.ndarray:
-        return self.values_of(self.x)
-
-    @property
-    def place(self) -> np.ndarray:
-        return self.place_of(self.x)
+        return np.concatenate([values.ravel(), np.zeros(len(self.x) - self._size)])
 
     @property
     def period(self) -> float:
@@ -69,12 +78,14 @@ class Orbit:
         return float(np.exp(self.scalars_of(self.x)[PERIOD]))
 
     def transfer(self, move: np.ndarray, mesh: Mesh) -> np.ndarray:
-        """A move, or `x`, on another mesh."""
+        """A move on another mesh, which it does not stretch."""
         values = self.mesh.at(self.values_of(move), mesh.phases)
-        return np.concatenate([values.ravel(), self.scalars_of(move)])
+        return np.concatenate([values.ravel(), 0 * mesh.widths, self.scalars_of(move)])
 
     def on(self, mesh: Mesh) -> Orbit:
-        return Orbit(self.field, mesh, self.transfer(self.x, mesh))
+        orbit = Orbit(self.field, mesh, self.transfer(self.x, mesh))
+        orbit.stretch_of(orbit.x)[:] = np.log(mesh.widths)
+        return orbit
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -84,7 +95,7 @@ class Orbit:
         size = np.maximum(np.maximum(-low, high), field.sizes)
         return np.where(field.logged, 1.0, np.maximum(high - low, tol.UNIT_SHARE * size))
 
-    @property
+    @cached_property
     def depths(self) -> np.ndarray:
         """How far each logarithm is below its usual size, at each point of the mesh."""
         points, field = self.values[:, 0], self.field
@@ -114,6 +125,33 @@ class Orbit:
 
     def norm(self, move: np.ndarray) -> float:
         return math.sqrt(self._weights @ self.read(move) ** 2)
+
+    def along_flow(self, move: np.ndarray, flow: np.ndarray) -> np.ndarray:
+        """The same change in an unforced cycle, with the mesh carried along by its features.
+
+        Each point slides along the orbit so as to change least, at a price for stretching the
+        intervals. An outbreak then keeps its points, however much it is delayed.
+        """
+        widths, count, n = self.mesh.widths, self.mesh.count, self.field.n
+        speed = flow * self.period
+        weighted = self._weights[: n * count].reshape(n, count) * speed[:, 0]
+        stiffness = tol.STRETCH_PRICE / (count * widths**2)
+        before = np.concatenate([stiffness[-1:], stiffness[:-1]])
+        pull = self.scalars_of(move)[PERIOD] * stiffness * widths
+        diagonal = (weighted * speed[:, 0]).sum(0) + stiffness + before
+        force = pull - np.concatenate([pull[-1:], pull[:-1]])
+        force -= (weighted * self.values_of(move)[:, 0]).sum(0)
+        # The first point is solved for last, which leaves the others a tridiagonal system.
+        sides = np.zeros((count - 1, WIDTH))
+        sides[:, 0], sides[0, 1], sides[-1, 1] = force[1:], stiffness[0], stiffness[-1]
+        kernel(solve_tridiagonal)(diagonal[1:].copy(), -stiffness[1:], sides)
+        held = stiffness[0] * sides[0] + stiffness[-1] * sides[-1]
+        first = (force[0] + held[0]) / (diagonal[0] - held[1])
+        shifts = np.concatenate([[first], sides[:, 0] + first * sides[:, 1], [first]])
+        result, gains = move.copy(), shifts[1:] - shifts[:-1]
+        self.values_of(result)[:] += speed * (shifts[:-1] + NODES[:, None] * gains)
+        self.stretch_of(result)[:] = gains / widths
+        return result
 
     def samples(self) -> np.ndarray:
         """By coordinate, interval, and evenly spaced sample in that."""
@@ -164,4 +202,4 @@ class Orbit:
 def _read(n: int, count: int, axes: int) -> np.ndarray:
     size = n * (DEGREE + 1) * count
     points = np.arange(size).reshape(n, DEGREE + 1, count)[:, 0]
-    return np.r_[points.ravel(), size : size + 1 + axes]
+    return np.r_[points.ravel(), size + count : size + count + 1 + axes]

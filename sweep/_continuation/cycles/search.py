@@ -443,7 +443,9 @@ class CycleSearch:
                 own = np.flatnonzero((axis == k) & ~explained)
                 near = index[1 - k][on_line].round() == cells[own, 1 - k, None]
                 ahead = (index[k][on_line] - cells[own, k, None]) * side[own, None]
-                near &= (ahead > -edges.ON_LINE) & (ahead < 1 + _REACH)
+                # Near the end of an unforced cycle its period may jump from each cell to the next.
+                behind = edges.ON_LINE if self.plane.system.timed else _REACH
+                near &= (ahead > -behind) & (ahead < 1 + _REACH)
                 ratio = periods[own, None] / curve.period[on_line]
                 fits = abs(np.log(ratio)) < np.log(factor)
                 if curve.kind == PERIOD_DOUBLING:

@@ -66,7 +66,7 @@ class Found(NamedTuple):
 
 def watched(spectrum: Spectrum) -> np.ndarray:
     """Numbers that are 0 at bifurcations."""
-    return np.r_[spectrum.distance(0), spectrum.distance(math.pi), spectrum.growth]
+    return np.append(spectrum.growth, [spectrum.distance(0), spectrum.distance(math.pi)])
 
 
 def bifurcations_in(

@@ -119,7 +119,10 @@ def _just_off(
 
 def switched(line: Line, point: Bifurcation, doubles: bool) -> Solution | None:
     """A cycle on the other branch through a doubling or a branch point."""
-    orbit, old = point.orbit, point.solution.tangent
+    orbit, old = (
+        point.orbit,
+        point.solution.on_own_mesh / point.orbit.norm(point.solution.on_own_mesh),
+    )
     if doubles:
         mesh = orbit.mesh.twice(orbit.field.forced)
         orbit = Orbit.of(orbit.field, mesh, np.tile(orbit.values, 2), 2 * orbit.period, orbit.place)

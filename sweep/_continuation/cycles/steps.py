@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._continuation.cycles.corrector import Problem, Solution, along_axis, without_shift
+from sweep._continuation.cycles.corrector import Problem, Solution, along_axis
 from sweep._continuation.cycles.orbit import Orbit
 from sweep._numerics.tolerances import continuation as edges
 from sweep._numerics.tolerances import cycles as tol
@@ -26,7 +26,7 @@ class Node(NamedTuple):
 
 
 class Step:
-    """From `start` to `end`, which is on the same mesh. A cubic joins the cycles that are known."""
+    """From `start` to `end`, whose mesh has the same intervals. A cubic joins the cycles that are known."""
 
     def __init__(self, problem: Problem, start: Solution, end: Solution) -> None:
         self.problem, self.start, self.end = problem, start, end
@@ -62,8 +62,7 @@ class Step:
 
     def guess(self, share: float) -> Orbit:
         a, b = self.around(share)
-        x = _cubic(a, b, share, slice(None))
-        return Orbit(a.solution.orbit.field, a.solution.orbit.mesh, x)
+        return a.solution.orbit.moved(_cubic(a, b, share, slice(None)) - a.solution.orbit.x)
 
     def _rows(self) -> list[np.ndarray]:
         return self.problem.rows(self.start.orbit, self.start.tangent, self.start.sideways)
@@ -169,6 +168,8 @@ def advance(problem: Problem, here: Solution, length: float, walls: Walls) -> Ad
     orbit, lines = here.orbit, here.orbit.field.plane.lines
     speed = max(abs(x) / line[-1] for x, line in zip(here.heading, lines, strict=True))
     length = min(length, tol.LONGEST_STEP, tol.STRIDE / np.float64(speed))
+    stretch = abs(orbit.stretch_of(here.tangent) + here.slowing).max()
+    length = min(length, tol.LONGEST_STRETCH / stretch)
     room, axis = _room(here, walls)
     rows = problem.rows(orbit, here.tangent, here.sideways)
     while length > tol.SHORTEST_STEP:
@@ -179,8 +180,7 @@ def advance(problem: Problem, here: Solution, length: float, walls: Walls) -> Ad
             guess.place[axis] = walls[int(here.heading[axis] > 0)][axis]
         first = along_axis(orbit, axis, here.heading[axis]) if landing else rows[0]
         if end := problem.correct(guess, [first, *rows[1:]]):
-            # Measured without shifts of phase, which are no change in the cycle.
-            missed = without_shift(orbit, end.orbit.x - guess.x, end.flow)
+            missed = end.orbit.x - guess.x
             tangent = end.tangent / orbit.norm(end.tangent)
             turn = orbit.norm(tangent - here.tangent) + orbit.norm(missed) / (length + tol.NOISE)
             place = end.orbit.place

@@ -76,6 +76,10 @@ RESONANT = 1e-7
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.03, 0.5, 1e-7
 # The longest step along an axis, as a share of it.
 STRIDE = 0.05
+# The most that the logarithm of an interval's duration may change in a step.
+LONGEST_STRETCH = 0.7
+# The weight of the square of that change, against that of the move of a point.
+STRETCH_PRICE = 0.1
 # The aim for a step's change of tangent plus its corrector's move, for its length.
 TURN = 0.3
 # A move of the corrector this small is no measure of a turn.
