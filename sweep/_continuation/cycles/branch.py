@@ -8,12 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._continuation.cycles.collapse import Collapse, collapses, has_left, longest_step
+from sweep._continuation.cycles.collapse import (
+    TO_REPEAT,
+    Collapse,
+    collapses,
+    has_left,
+    longest_step,
+)
 from sweep._continuation.cycles.connections import Connection, attracts, connection_of, drift_of
 from sweep._continuation.cycles.corrector import Problem, Solution
 from sweep._continuation.cycles.field import Field
 from sweep._continuation.cycles.special import Bifurcation, Found, bifurcations_in, watched
 from sweep._continuation.cycles.steps import Step, Walls, advance, at_wall
+from sweep._continuation.kinds import FOLD_OF_CYCLES
 from sweep._numerics.tolerances import continuation as edges
 from sweep._numerics.tolerances import cycles as tol
 
@@ -26,6 +33,7 @@ class Line(NamedTuple):
     problem: Problem
     walls: Walls
     wanted: np.ndarray  # ascending places at which its cycles will be asked for
+    while_stable: bool = False  # whether to stop once they are far from stable
 
     @property
     def axis(self) -> int:
@@ -116,10 +124,15 @@ class _Follower:
             here, ahead = leg.last, collapses(leg.last)
             if self._ends(here, ahead):
                 return
+            if here.orbit.period > tol.LONGEST_PERIOD * self._first.period:
+                break
             moved = advance(self._problem, here, min(length, longest_step(ahead)), self._line.walls)
+            if moved and _has_strayed(moved.step):
+                length = moved.step.length / 3
+                continue
             if not moved or not (end := self._settled(moved.step.end)):
                 break
-            self._take(moved.step, end)
+            self._take(moved.step, end, ahead)
             if leg.closed_at is not None:
                 return
             length = min(moved.next_length, _to_next_zero(moved.step, end))
@@ -129,9 +142,12 @@ class _Follower:
         axis = self._line.axis if at_wall(end, self._line.walls) else None
         return self._problem.settle(end, axis)
 
-    def _take(self, step: Step, end: Solution) -> None:
+    def _take(self, step: Step, end: Solution, ahead: list[Collapse]) -> None:
         leg, first, axis = self._leg, self._first, self._line.axis
         found = list(bifurcations_in(step, step.start, step.end, end.spectrum))
+        # An uneven mesh unfolds the pitchfork at which a doubled cycle ends, into a tiny fold.
+        if any(x.way == TO_REPEAT and x.size < tol.UNFOLDED for x in ahead):
+            found = [x for x in found if x.bifurcation and x.bifurcation.kind != FOLD_OF_CYCLES]
         if len(leg.steps) > 2:
             leg.closed_at = _share_of(step, first.period, first.place, first.landmarks)
         leg.found += [(step, x) for x in found if leg.closed_at is None or x.share < leg.closed_at]
@@ -146,16 +162,24 @@ class _Follower:
         leg.jumps = bool(len(orbit.crossings(orbit.field.jumps)))
         if leg.jumps or at_wall(here, line.walls) or has_left(orbit) or self._is_neutral(here):
             return True
+        if line.while_stable and here.spectrum.leading.real > tol.FAR_FROM_STABLE:
+            return True
         for collapse in ahead:
             gap = collapse.gap(here)[line.axis]
-            near = collapse.size < tol.COLLAPSED and abs(gap) < tol.END_GAP * self._span
+            near = (
+                collapse.size < tol.COLLAPSED
+                and abs(gap) < tol.END_GAP[len(orbit.place)] * self._span
+            )
             if collapse.size < tol.GONE or (near and not line.wants(orbit.place[line.axis], gap)):
                 leg.collapse = collapse
                 return True
         ended = self._slowing.ends(here)
-        self._problem = replace(line.problem, strict=self._slowing.is_slow)
+        slow = self._slowing.is_slow
+        self._problem = (
+            replace(line.problem, strict=True, fineness=tol.FINE) if slow else line.problem
+        )
         if ended:
-            leg.connection = self._slowing.connection(tol.CONVERGED)
+            leg.connection = self._slowing.connection(tol.NEARLY_CONVERGED)
         return ended
 
     def _is_neutral(self, here: Solution) -> bool:
@@ -171,6 +195,12 @@ class _Follower:
         leg.collapse = next((x for x in ahead if x.size < tol.NEARLY_COLLAPSED), None)
         leg.connection = self._slowing.connection(tol.NEARLY_CONVERGED)
         leg.lost = not (leg.collapse or leg.connection or self._slowing.is_algebraic(tol.SLOW))
+
+
+def _has_strayed(step: Step) -> bool:
+    """Whether it has jumped to another branch: the sign changes, with no multiplier near 1."""
+    far = all(abs(x.spectrum.distance(0)) > 1 for x in (step.start, step.end))
+    return far and step.start.sign != step.end.sign and step.length > tol.CORNER
 
 
 def _to_next_zero(step: Step, end: Solution) -> float:
@@ -212,7 +242,11 @@ class _Slowing:
         if connection and (here.spectrum.trusted or not self._seen):
             attracting = attracts(here, here.tangent / here.slowing, connection)
         self._seen.append(_Sighting(here, drift, connection, attracting))
-        if self.connection(tol.CONVERGED):
+        # By then the drift is the mesh's own error, if it has stopped falling.
+        spent = (
+            connection and connection.distance < tol.SLOWEST and drift > 0.7 * self._earlier().drift
+        )
+        if self.connection(tol.NEARLY_CONVERGED if spent else tol.CONVERGED):
             return True
         gap = math.copysign(1.5 * drift, here.heading[self._line.axis])
         wanted = self._line.wants(here.orbit.place[self._line.axis], gap)

@@ -3,8 +3,8 @@
 import math
 
 # Work is in units of about a microsecond.
-_TOTAL = 60e6
-_CALL = 100.0  # Python's share of one linearisation
+_TOTAL = 30e6
+_CALL = 200.0  # Python's share of one linearisation
 
 
 class Exhausted(Exception):

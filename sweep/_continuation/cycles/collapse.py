@@ -41,10 +41,12 @@ def collapses(solution: Solution) -> list[Collapse]:
     for parts, differences in _repeats(orbit, solution.on_own_mesh):
         size, reach = _extent(orbit, *np.split(differences, 2))
         if size < swing:
-            found.append(Collapse(TO_REPEAT, size, reach, parts))
+            found.append(Collapse(TO_REPEAT, min(size, abs(reach)), reach, parts))
     for group in orbit.field.coordinates.groups:
         found += _absence(orbit, both[1], list(group))
-    return [x for x in found if 0 < x.reach < math.inf]
+    return [
+        x for x in found if 0 < x.reach < math.inf or (x.way == TO_REPEAT and x.size < tol.GONE)
+    ]
 
 
 def _extent(orbit: Orbit, offsets: np.ndarray, change: np.ndarray) -> tuple[float, float]:

@@ -66,7 +66,7 @@ def _slow_points(orbit: Orbit, x: np.ndarray, swing: np.ndarray) -> np.ndarray:
     field, mesh = orbit.field, orbit.mesh
     rates = field.plain(field.arguments(orbit.place), np.ascontiguousarray(x))[: field.n]
     speed = (abs(rates) / swing).max(0) * orbit.period
-    slow = speed < tol.LINGERS
+    slow = speed < max(tol.LINGERS, tol.SLOWEST * speed.max())
     if slow.all() or not slow.any():
         return np.flatnonzero(slow)[:0]
     order = np.roll(np.arange(mesh.count), -int(slow.argmin()))

@@ -65,13 +65,11 @@ class Half:
         length, self._first, self._checked = tol.FIRST_STEP, first.place, first.place
         for _ in range(_MAX_STEPS):
             here, ahead = self.last, collapses(self.last)
-            self.shrunk = any(x.way == TO_REST and x.size < tol.NEARLY_COLLAPSED for x in ahead)
-            for collapse in ahead:
-                gap = abs(collapse.gap(here)).max() / self._span
-                if collapse.size < tol.CURVE_GONE or (
-                    collapse.size < tol.NEARLY_COLLAPSED and gap < tol.LIMIT_GAP
-                ):
-                    return
+            nearly = [x for x in ahead if x.size < tol.NEARLY_COLLAPSED]
+            self.shrunk = any(x.way == TO_REST for x in nearly)
+            gaps = (x.size * abs(x.gap(here)).max() / self._span for x in nearly)
+            if min(gaps, default=1) < tol.CURVE_COLLAPSED:
+                return
             if self._ends(here):
                 return
             if not (moved := self._advance(min(length, longest_step(ahead)))):
@@ -81,7 +79,6 @@ class Half:
             if not (end := self._settle(moved.step.end)):
                 break
             self.last, length = end, moved.next_length
-        nearly = any(x.size < tol.NEARLY_COLLAPSED for x in ahead)
         self.lost = not (nearly or self._has_stalled(tol.SLOW))
 
     def _ends(self, here: Solution) -> bool:

@@ -7,6 +7,7 @@ and on a canard.
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,6 +22,9 @@ from sweep._continuation.cycles.gauss import DEGREE, WEIGHTS, WIDTH
 from sweep._continuation.cycles.kernels import carry_basis, kernel
 from sweep._numerics import linear
 from sweep._numerics.tolerances import cycles as tol
+
+
+_TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
@@ -137,16 +141,32 @@ def _multipliers(
             break
     rotation = (bases[0, :, :d].T @ bases[-1, :, :d])[own, own]
     product, growth = product[own, :d][:, own], growth[own]
-    gaps = np.minimum.accumulate(growth)[:-1] - np.maximum.accumulate(growth[::-1])[-2::-1]
-    found = []
-    for a, b in pairwise([0, *(np.flatnonzero(gaps > tol.APART) + 1), len(growth)]):
+    found: list[complex] = []
+    for a, b in pairwise(_partings(growth.tolist())):
         scale = growth[a:b].max()
         matrix = (np.exp(growth[a:b, None] - scale) * product[a:b, a:b]) @ rotation[a:b, a:b]
-        values = linear.eigenvalues(matrix)
-        found.append(np.log(np.where(values == 0, np.finfo(float).tiny, values)) + scale)
+        found += [cmath.log(x or _TINY) + scale for x in _eigenvalues(matrix)]
     matter = max(1, np.count_nonzero(growth > -tol.NEAR_CIRCLE))
     points = bases[:-1, :, own][:, :, :matter].sum(2).T
-    return np.concatenate(found), Mode(condensed.stages, members, points)
+    return np.array(found), Mode(condensed.stages, members, points)
+
+
+def _partings(growth: list[float]) -> list[int]:
+    """The positions between which modes are of like size."""
+    inner = (k for k in range(1, len(growth)) if min(growth[:k]) - max(growth[k:]) > tol.APART)
+    return [0, *inner, len(growth)]
+
+
+def _eigenvalues(matrix: np.ndarray) -> list[complex]:
+    """The smallest cases are written out, as they come many thousand times."""
+    if len(matrix) != 2:
+        return (matrix[0] if len(matrix) == 1 else linear.eigenvalues(matrix)).tolist()
+    (a, b), (c, d) = matrix.tolist()
+    mean, square = (a + d) / 2, (a - d) * (a - d) / 4 + b * c
+    if square < 0:
+        return [complex(mean, math.sqrt(-square)), complex(mean, -math.sqrt(-square))]
+    larger = mean + math.copysign(math.sqrt(square), mean)
+    return [larger, (a * d - b * c) / larger if larger else 0.0]
 
 
 @lru_cache(maxsize=64)

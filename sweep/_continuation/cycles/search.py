@@ -61,7 +61,7 @@ MOST_VALUES = 2048  # of an axis, at which a branch of cycles has a point
 class Start(NamedTuple):
     place: np.ndarray
     solve: Callable[[], Solution | None]
-    generation: int | None = 0  # None if it has to be worked out
+    generation: int = 0  # doublings that lie behind it, at least
     parent: Branch | None = None  # which it leaves, and is too near to be told from
     expected: bool = True  # whether a failure is worth a warning
 
@@ -171,7 +171,7 @@ class CycleSearch:
             x, zero = self._sightings.point(cell, slot)
             return self._through(line, x, zero, self._sightings.period(cell, slot), place)
 
-        return Start(place, solve, None, expected=False)
+        return Start(place, solve, expected=False)
 
     def _through(
         self, line: Line, x: np.ndarray, zero: list[int], period: float, place: np.ndarray
@@ -221,7 +221,8 @@ class CycleSearch:
             return
         if self._holder_of(line, first.orbit, start.parent):
             return
-        branch, whole = Branch(line, first), self._line(line.axis, first.orbit.place)
+        whole = self._line(line.axis, first.orbit.place)
+        branch = Branch(line._replace(while_stable=self._axes > 1 and start.generation > 0), first)
         self._on(line).append(branch)
         try:
             branch.follow()
@@ -231,13 +232,19 @@ class CycleSearch:
             raise
         self._note_doubts(branch)
         # Points come first, in case the work runs out.
-        fresh = [x for x in _bifurcations(branch) if self._record(x, line.axis) or self._axes == 1]
+        points = [x for x in _bifurcations(branch) if self._is_worthwhile(branch, x)]
+        fresh = [x for x in points if self._record(x, line.axis) or self._axes == 1]
+        branch.generation = start.generation
         self._explore([(line, x) for x in self._simpler(line, branch)])
-        known = start.generation is not None
-        branch.generation = (start.generation or 0) if known else self._generation(branch)
+        branch.generation = max(start.generation, self._generation(branch))
         self._explore(
             [(whole, x) for point in fresh for x in self._offshoots(whole, branch, point)]
         )
+
+    def _is_worthwhile(self, branch: Branch, point: Bifurcation) -> bool:
+        """Chaos holds endlessly many windows of stability, and most are too thin for a curve."""
+        bounds_one = self._axes > 1 and point.kind in (PERIOD_DOUBLING, FOLD_OF_CYCLES)
+        return not bounds_one or _window(branch, point) > tol.TRACED_WINDOW
 
     def _is_feasible(self, orbit: Orbit) -> bool:
         if not self._rates:
@@ -262,7 +269,11 @@ class CycleSearch:
                 guesses.append(guess)
             for guess in guesses:
                 yield Start(
-                    guess.place, partial(starts.here, line.problem, guess), None, branch, False
+                    guess.place,
+                    partial(starts.here, line.problem, guess),
+                    branch.generation,
+                    branch,
+                    False,
                 )
 
     def _generation(self, branch: Branch) -> int:
@@ -285,6 +296,7 @@ class CycleSearch:
         elif point.kind == PERIOD_DOUBLING:
             # A cascade that no attractor takes part in is followed less far.
             most = _GENERATIONS[self._axes] if point.attracting else 2 - self._axes
+            most *= _window(branch, point) > tol.SWITCHED_WINDOW[self._axes]
             if generation < most and point.solution.orbit.mesh.count < most_intervals(
                 orbit.field.n
             ):
@@ -417,7 +429,7 @@ class CycleSearch:
         line = self._line(axis, self.plane.places(np.array([cell]))[0])
         if self._axes > 1:
             ends = values[
-                np.clip([cell[axis], cell[axis] + side * (1 + _REACH)], 0, len(values) - 1)
+                np.clip([cell[axis] - side, cell[axis] + side * (1 + _REACH)], 0, len(values) - 1)
             ]
             for wall, end in zip(line.walls, np.sort(ends), strict=True):
                 wall[axis] = end.clip(self.plane.low[axis], self.plane.high[axis])
@@ -459,6 +471,20 @@ class CycleSearch:
 def _bifurcations(branch: Branch) -> Iterator[Bifurcation]:
     for leg in branch.legs:
         yield from filter(None, [*(x.bifurcation for _, x in leg.found), leg.connection])
+
+
+def _window(branch: Branch, point: Bifurcation) -> float:
+    """The share of the axis between a doubling or a fold and the nearest other end of stability.
+
+    Two folds do not count as such a window, since near a cusp every pair is narrow.
+    """
+    others = [x for x in _bifurcations(branch) if PERIOD_DOUBLING in (x.kind, point.kind)]
+    ends = [x.orbit for x in others if x is not point]
+    ends += [x.last.orbit for x in branch.legs if x.collapse and x.collapse.way == TO_REPEAT]
+    values, axis = point.orbit.field.plane.lines[branch.line.axis], branch.line.axis
+    places = [x.place[axis] for x in (point.orbit, *ends)]
+    own, *shares = np.interp(places, values, np.linspace(0, 1, len(values)))
+    return min((abs(x - own) for x in shares), default=math.inf)
 
 
 def _sizes(plane: Plane, rates: Rates | None) -> np.ndarray:

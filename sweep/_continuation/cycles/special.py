@@ -83,7 +83,11 @@ def bifurcations_in(
             yield from bifurcations_in(step, middle, b, after, halvings - 1)
             return
     for criterion in criteria:
-        yield _solve(step, a, b, criterion)
+        found = _solve(step, a, b, criterion)
+        # By a saddle-focus a huge multiplier may change its sign in less than a step can resolve.
+        steep = min(abs(criterion(a.spectrum)), abs(criterion(after))) > tol.TOO_STEEP
+        if found.bifurcation or not steep:
+            yield found
 
 
 def _crossed(before: Spectrum, after: Spectrum, branches_cross: bool) -> list[Criterion]:

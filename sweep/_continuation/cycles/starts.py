@@ -45,11 +45,15 @@ def through_point(field: Field, z: np.ndarray, period: float, place: np.ndarray)
         knots = field.forcing.knots(place)
         multiple = max(1, round(period / knots[-1]))
         mesh = Mesh.even(_PER_TURN * multiple, multiple, len(knots) - 1)
+    # Each node is reached from the last of a few stages, which under forcing are whole periods.
+    stage = period / (mesh.multiple if field.forced else _PER_TURN)
+    times = stage * np.arange(round(period / stage))
+    stages = _follow(field, z.repeat(len(times), 1), times, place, stage)
     for _ in range(_ROUNDS):
-        times = (
-            field.forcing.times(mesh, place).clocks[0] if field.forcing else period * mesh.phases
-        )
-        values = _follow(field, z, times.ravel(), place, period / mesh.multiple)
+        times = period * mesh.phases.ravel()
+        times = field.forcing.times(mesh, place).clocks[0] if field.forcing else times
+        last = (times / stage).astype(int).clip(0, stages.shape[1] - 1)
+        values = _follow(field, stages[:, last], times - last * stage, place, stage)
         orbit = Orbit.of(field, mesh, values, period, place)
         parts = demand(orbit, [], tol.GUESS)
         if not np.isfinite(parts).all() or not (finer := adapted(orbit, parts, False)):
@@ -66,22 +70,23 @@ def _integrator(coordinates: Coordinates) -> tuple[Integrator, Sizes]:
 def _follow(
     field: Field, z: np.ndarray, times: np.ndarray, place: np.ndarray, period: float
 ) -> np.ndarray:
-    """The coordinates at these times, of which the first is 0."""
-    parameters, count = field.parameters(place), len(times) - 1
-    if not field.coordinates.system.timed and field.forced:
-        rates = field.coordinates.rates(parameters, z)
-        if (abs(rates[:, 0]) * period < tol.AT_REST * np.where(field.logged, 1, field.sizes)).all():
-            return z.repeat(len(times), 1)
-    integrator, sizes = _integrator(field.coordinates)
-    x = field.coordinates.leave(parameters, z).repeat(count, 1)
+    """Where these points are after these times. `period` is that of the forcing, if any."""
+    coordinates, parameters, z = field.coordinates, field.parameters(place), z.copy()
+    moving = times > tol.SAME_TIME * period
+    if not coordinates.system.timed:
+        rates = abs(coordinates.rates(parameters, z)) * period
+        moving &= (rates > tol.STEADY * np.where(field.logged, 1, field.sizes)[:, None]).any(0)
+    if not (count := int(moving.sum())):
+        return z
+    integrator, sizes = _integrator(coordinates)
+    x = coordinates.leave(parameters, z[:, moving])
     units = sizes.units(np.maximum(abs(x), field.sizes[:, None]))
-    periods, no_section = np.full(count, period), np.full(count, -1)
-    start, floors, stiff = z.repeat(count, 1), sizes.floors(units, x), np.zeros(count, bool)
-    orbits = Orbits(
-        parameters, np.zeros(1, "int64"), start, units, floors, periods, no_section, stiff
-    )
-    returns = math.ceil(times[-1] / period) + 2
-    return np.hstack([z, integrator.follow(orbits, tol.GUESS_RTOL, returns, times[1:]).z])
+    periods, no_section, stiff = np.full(count, period), np.full(count, -1), np.zeros(count, bool)
+    stop, floors = np.zeros(1, "int64"), sizes.floors(units, x)
+    orbits = Orbits(parameters, stop, z[:, moving], units, floors, periods, no_section, stiff)
+    returns = math.ceil(times.max() / period) + 2
+    z[:, moving] = integrator.follow(orbits, tol.GUESS_RTOL, returns, times[moving]).z
+    return z
 
 
 def born_at(

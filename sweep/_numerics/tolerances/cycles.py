@@ -102,6 +102,8 @@ INTERPOLATED = 1e-7
 ROUGH_ROOT = 0.02
 # That may end this far outside the step.
 LEEWAY = 0.02
+# No warning is given for a crossing between multipliers whose logarithms both exceed this.
+TOO_STEEP = 5.0
 # A branch point is solved for at this distance, and extrapolated. The error is about its square.
 BESIDE_BRANCH_POINT = 1e-4
 
@@ -110,10 +112,13 @@ BESIDE_BRANCH_POINT = 1e-4
 # A step covers at most this share of the way to a collapse.
 APPROACH = 0.6
 # A branch ends when less than the first size is left, if that is within the second share of the
-# axis from its end. Below the third size it ends anyway.
-COLLAPSED, END_GAP, GONE = 1e-2, 1e-5, 1e-5
-# The equations of a curve are more nearly singular there, so it ends at this size.
-CURVE_GONE = 1e-3
+# axis from its end, by the number of axes. Below the third size it ends anyway.
+COLLAPSED, END_GAP, GONE = 1e-2, {1: 1e-5, 2: 1e-3}, 1e-5
+# A fold of a doubled cycle that is this near to being a repeat is the mesh's doing.
+UNFOLDED = 1e-2
+# The equations of a curve are more nearly singular there. It ends when the product of the two is
+# below this.
+CURVE_COLLAPSED = 1.5e-5
 # A path that fails with less than this left has come to that end.
 NEARLY_COLLAPSED = 0.05
 # A state may be dying out if its peak is below this share of its usual size.
@@ -129,6 +134,8 @@ MEETS = 5e-3
 
 # The period is growing if its logarithm has this share of the tangent.
 SLOWING = 1e-3
+# No branch is followed beyond this many times the period that it starts with.
+LONGEST_PERIOD = 1e10
 # It may grow without bound once the drift is below this.
 SLOW = 3e-3
 # A connection is found once the drift is below this share of the parameter. Its error is then about
@@ -154,10 +161,17 @@ LONGER, STEADY_MULTIPLIER = 1e-3, 1e-2
 # Starts
 
 # Of the orbit that gives a first guess.
-GUESS_RTOL = 1e-9
+GUESS_RTOL = 1e-8
 # The size of the first cycle on a new branch. It is made smaller until it lies within the second
 # share of the axis from where the branch begins.
 FIRST_SIZE, FIRST_GAP = 0.03, 1e-3
+# A doubled cycle is followed only if its parent is stable on this share of the axis, by the number
+# of axes. Its own window is about a fifth as wide.
+SWITCHED_WINDOW = {1: 1e-3, 2: 1.5e-2}
+# The doublings and folds that bound a window narrower than this share get no curve.
+TRACED_WINDOW = 5e-3
+# Over two axes a doubled cycle is left once the logarithm of a multiplier exceeds this.
+FAR_FROM_STABLE = 1.0
 # What a state is given that should be present, but has underflowed.
 TRACE = 1e-250
 
