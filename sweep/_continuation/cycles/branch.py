@@ -160,7 +160,12 @@ class _Follower:
     def _ends(self, here: Solution, ahead: list[Collapse]) -> bool:
         leg, line, orbit = self._leg, self._line, here.orbit
         leg.jumps = bool(len(orbit.crossings(orbit.field.jumps)))
-        if leg.jumps or at_wall(here, line.walls) or has_left(orbit) or self._is_neutral(here):
+        if (
+            leg.jumps
+            or at_wall(here, line.walls)
+            or has_left(orbit, self._first)
+            or self._is_neutral(here)
+        ):
             return True
         if line.while_stable and here.spectrum.leading.real > tol.FAR_FROM_STABLE:
             return True

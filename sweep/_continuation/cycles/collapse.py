@@ -84,12 +84,16 @@ def longest_step(ahead: list[Collapse]) -> float:
     return tol.APPROACH * min(reaches, default=math.inf)
 
 
-def has_left(orbit: Orbit) -> bool:
-    """Whether it is on its way to infinity, or has an epidemic's state below 0."""
-    field, points = orbit.field, orbit.values[:, 0]
-    low, high = points.min(1), points.max(1)
-    sizes = np.where(field.logged, high, np.log(np.maximum(high, -low))) - np.log(field.sizes)
-    if (sizes > math.log(tol.ESCAPE))[~field.coordinates.ratios].any():
+def has_left(orbit: Orbit, first: Orbit) -> bool:
+    """Whether a path from `first` is on its way to infinity, or has an epidemic's state below 0."""
+    field, low = orbit.field, orbit.values[:, 0].min(1)
+    grown = _log_sizes(orbit) - np.maximum(_log_sizes(first), np.log(field.sizes))
+    if (grown > math.log(tol.ESCAPE))[~field.coordinates.ratios].any():
         return True
     negative = ~field.logged & (low < -tol.BELOW_ZERO * orbit.units)
     return bool(field.plane.system.infected and negative.any())
+
+
+def _log_sizes(orbit: Orbit) -> np.ndarray:
+    points = orbit.values[:, 0]
+    return np.where(orbit.field.logged, points.max(1), np.log(abs(points).max(1)))

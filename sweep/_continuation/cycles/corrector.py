@@ -113,7 +113,7 @@ class Problem:
     ) -> Solution | None:
         linearised = Linearisation(orbit)
         spectrum, modes = floquet(linearised)
-        parts = demand(orbit, modes, self.fineness)
+        parts = demand(linearised, modes, self.fineness)
         if orbit.field.switches:
             spectrum = spectrum_of(orbit)
 

@@ -20,6 +20,7 @@ from sweep._continuation.kinds import CONNECTIONS, TORUS, Boundary
 from sweep._numerics.tolerances import cycles as tol
 
 _MAX_STEPS = 1500
+_STILL_STEPS = 20
 _LENGTHENINGS = 12  # of a connection's period, at one place
 
 
@@ -55,7 +56,7 @@ class Half:
         self._plane = plane = start.orbit.field.plane
         self._walls, self._span = (plane.low, plane.high), plane.high.max()
         self.points: list[Point] = []
-        self.last = start
+        self.last, self._start = start, start.orbit
         self.lost = self.jumps = self.shrunk = False
         self.rejoined = self.closed = False  # it has come to a known point; to its own first one
         self.lines_crossed = 0
@@ -85,8 +86,11 @@ class Half:
         orbit = here.orbit
         self._history.append((orbit.period, orbit.place))
         self.jumps = bool(len(orbit.crossings(orbit.field.jumps)))
-        if self.jumps or at_wall(here, self._walls) or has_left(orbit):
+        if self.jumps or at_wall(here, self._walls) or has_left(orbit, self._start):
             return True
+        then = self._history[max(-len(self._history), -_STILL_STEPS)][1]
+        if len(self._history) > _STILL_STEPS and abs(orbit.place - then).max() < tol.SAME_POINT:
+            return True  # a family of cycles at one place
         by_saddle = not here.spectrum.trusted and self._kind not in CONNECTIONS
         return by_saddle or self._has_stalled(tol.CURVE_GAP)
 

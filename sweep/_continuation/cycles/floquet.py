@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._continuation.cycles.collocation import Condensed, Linearisation
+from sweep._continuation.cycles.collocation import Linearisation
 from sweep._continuation.cycles.field import Block
 from sweep._continuation.cycles.gauss import DEGREE, WEIGHTS, WIDTH
 from sweep._continuation.cycles.kernels import carry_basis, kernel
@@ -73,12 +73,16 @@ class Mode(NamedTuple):
     stages: np.ndarray
     members: np.ndarray
     points: np.ndarray  # by member and point of the mesh
+    scale: np.ndarray | float = 1.0  # likewise; what each is measured against
 
     def values(self) -> np.ndarray:
         """By member, node and interval."""
         stages = self.stages.reshape(-1, DEGREE, *self.stages.shape[1:])[self.members]
         inner = np.einsum("ijck,ck->ijk", stages[:, :, self.members], self.points)
-        return np.concatenate([self.points[:, None], inner], 1)
+        values = np.concatenate([self.points[:, None], inner], 1)
+        if isinstance(self.scale, np.ndarray):
+            values /= np.maximum(self.scale, np.roll(self.scale, -1, 1))[:, None]
+        return values
 
 
 def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
@@ -91,23 +95,29 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
         if len(block.members) - (block is driver) == 1:
             within.append(_log_determinant(linearised, block))
             continue
-        flow = np.empty((0, 0))
+        # In a deep trough a logarithm changes so much that it would swamp the other coordinates.
+        scale = 1 + tol.DEPTH_SHARE * orbit.depths
+        stages, maps = linearised.condensed
+        if field.has_logarithms:
+            maps = maps[:, : field.n] * scale / scale.take(orbit.mesh.following, 1)[:, None]
+        flow, scale = np.empty((0, 0)), scale[block.members]
         if block is driver:
-            flow = linearised.flow[block.members, 0] / orbit.units[block.members, None]
+            flow = linearised.flow[block.members, 0] / (orbit.units[block.members, None] * scale)
             speed = abs(flow).max(0)
             trusted = speed.min() > tol.SLOWEST * speed.max()
-        logarithms, mode = _multipliers(linearised.condensed, block.members, flow)
+        logarithms, points = _multipliers(maps, block.members, flow)
         within.extend(logarithms)
-        modes.append(mode)
+        modes.append(Mode(stages, block.members, points * scale, scale))
     across = []
     for block in field.invaders:
         if len(block.members) == 1:
             across.append(_log_determinant(linearised, block))
             continue
         members = np.arange(len(block.members))
-        logarithms, mode = _multipliers(linearised.invasion(block), members, np.empty((0, 0)))
+        stages, maps = linearised.invasion(block)
+        logarithms, points = _multipliers(maps, members, np.empty((0, 0)))
         across.append(logarithms.real.max())
-        modes.append(mode)
+        modes.append(Mode(stages, members, points))
     return Spectrum(-np.sort(-np.array(within, complex)), np.array(across), trusted), modes
 
 
@@ -126,16 +136,19 @@ def _log_determinant(linearised: Linearisation, block: Block) -> float:
 
 
 def _multipliers(
-    condensed: Condensed, members: np.ndarray, flow: np.ndarray
-) -> tuple[np.ndarray, Mode]:
-    """By orthogonal iteration round the orbit, which sorts the modes by their growth."""
-    d, count, own = len(members), condensed.maps.shape[2], slice(1 if len(flow) else 0, None)
+    maps: np.ndarray, members: np.ndarray, flow: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their logarithms, and a mix of the modes that matter, by member and point of the mesh.
+
+    They come from orthogonal iteration round the orbit, which sorts the modes by their growth.
+    """
+    d, count, own = len(members), maps.shape[2], slice(1 if len(flow) else 0, None)
     bases = np.empty((count + 1, *(start := _askew(d)).shape))
     bases[-1] = start
     for turn in range(3):
         bases[0], product, growth = bases[-1], np.eye(*start.shape), np.zeros(d)
         factor = np.empty(start.shape)
-        kernel(carry_basis)(condensed.maps, members, flow, bases, factor, product, growth)
+        kernel(carry_basis)(maps, members, flow, bases, factor, product, growth)
         # A multiplier that dwarfs those near the unit circle takes another turn to part from them.
         if turn and not growth[own].max() > tol.APART / 2:
             break
@@ -148,7 +161,7 @@ def _multipliers(
         found += [cmath.log(x or _TINY) + scale for x in _eigenvalues(matrix)]
     matter = max(1, np.count_nonzero(growth > -tol.NEAR_CIRCLE))
     points = bases[:-1, :, own][:, :, :matter].sum(2).T
-    return np.array(found), Mode(condensed.stages, members, points)
+    return np.array(found), points
 
 
 def _partings(growth: list[float]) -> list[int]:

@@ -21,7 +21,16 @@ WEIGHTS = np.r_[0.0, _weights / 2]
 POWERS = np.linalg.inv(polynomial.polyvander(_nodes, DEGREE))
 LEGENDRE = np.linalg.inv(legendre.legvander(_nodes, DEGREE))
 AT_END = LEGENDRE.sum(0)
-SLOPES = 2 * legendre.legvander(_points, DEGREE - 1) @ legendre.legder(LEGENDRE)  # at Gauss points
+
+
+def _slopes(points: np.ndarray) -> np.ndarray:
+    return 2 * legendre.legvander(points, DEGREE - 1) @ legendre.legder(LEGENDRE)
+
+
+SLOPES, END_SLOPES = (
+    _slopes(_points),
+    _slopes(np.array([-1.0, 1.0])),
+)  # at Gauss points; at the ends
 
 
 def sampling(count: int) -> np.ndarray:

@@ -69,6 +69,12 @@ class Mesh:
         edges[firsts] = knots
         return Mesh(edges, self.multiple, self.pieces)
 
+    def halved(self) -> Mesh:
+        edges = np.insert(
+            self.edges, np.arange(1, self.count + 1), self.edges[1:] - self.widths / 2
+        )
+        return Mesh(edges, self.multiple, self.pieces)
+
     def through(self, phases: np.ndarray) -> Mesh:
         """The same with the nearest edges moved onto these phases. Knots stay."""
         edges, free = self.edges.copy(), ~np.isin(self.edges, self.knots)

@@ -4,31 +4,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sweep._continuation.cycles.collocation import Linearisation
 from sweep._continuation.cycles.floquet import Mode
-from sweep._continuation.cycles.gauss import DEGREE, LEGENDRE
+from sweep._continuation.cycles.gauss import DEGREE, END_SLOPES, LEGENDRE
 from sweep._continuation.cycles.mesh import Mesh
 from sweep._continuation.cycles.orbit import Orbit
 from sweep._numerics.tolerances import cycles as tol
 
-_FIRST_AND_LAST = LEGENDRE[[1, -1]]
+_MEASURES = np.vstack([LEGENDRE[[1, -1]], END_SLOPES])
 
 
 def most_intervals(n: int) -> int:
     return int(np.clip(2**18 / n**2, 128, 2048))
 
 
-def demand(orbit: Orbit, modes: Sequence[Mode], fineness: float) -> np.ndarray:
+def demand(linearised: Linearisation, modes: Sequence[Mode], fineness: float) -> np.ndarray:
     """The parts into which each interval should be split, which may be fewer than one.
 
     The last coefficient may be `fineness` times the first. The error is then small beside how far
-    the orbit moves, even where it crawls past a saddle.
+    the orbit moves, even where it crawls past a saddle. So may the error in the slope at either
+    end, which shows an outbreak that begins after the last Gauss point.
     """
+    orbit, mesh = linearised.orbit, linearised.orbit.mesh
     values, units = orbit.values, orbit.units[:, None]
     if orbit.field.has_logarithms:
         units = units + tol.DEPTH_ERROR * orbit.depths
-    sizes = (abs(_FIRST_AND_LAST @ (values - values[:, :1])) / units[..., None, :]).max(0)
-    allowed = fineness * np.minimum(sizes[0] + tol.LEAST_MOTION, 1)
-    parts = (sizes[1] / allowed) ** (1 / (DEGREE - 1))
+    measures, rates = _MEASURES @ (values - values[:, :1]), linearised.flow[:, 0]
+    measures[:, 2] -= linearised.lengths * rates
+    measures[:, 3] -= linearised.lengths * rates.take(mesh.following, 1)
+    if mesh.pieces > 1:  # the next interval may have other rates
+        measures[:, 3, np.searchsorted(mesh.edges, mesh.knots[1:]) - 1] = 0
+    first, last, *ends = (abs(measures) / units[..., None, :]).max(0)
+    allowed = fineness * np.minimum(first + tol.LEAST_MOTION, 1)
+    parts = (np.maximum(last, tol.END_SLOPE * np.maximum(*ends)) / allowed) ** (1 / (DEGREE - 1))
     for mode in modes:
         values = mode.values()
         error = abs(LEGENDRE[-1] @ values).max(0) / abs(values).max((0, 1))

@@ -124,6 +124,8 @@ class CycleSearch:
         on_lines, chosen = [], []
         for k, place in enumerate(places):
             for other, index in self._lines_through(place):
+                if np.ptp(places[max(k - 1, 0) : k + 2, other]) < tol.SAME_PLACE:
+                    continue  # it runs along this line
                 on_lines.append((1 - other, k))
                 if index in spread(self.plane.scan.shape[other], _HOPF_LINES):
                     chosen.append((1 - other, k))
@@ -473,13 +475,19 @@ def _bifurcations(branch: Branch) -> Iterator[Bifurcation]:
         yield from filter(None, [*(x.bifurcation for _, x in leg.found), leg.connection])
 
 
+def _are_alike(a: Bifurcation, b: Bifurcation) -> bool:
+    """Whether they are one, or mirror images."""
+    near = abs(a.orbit.place - b.orbit.place).max() < tol.SAME_PLACE
+    return near and a.kind == b.kind and abs(a.orbit.period / b.orbit.period - 1) < tol.SAME_PERIOD
+
+
 def _window(branch: Branch, point: Bifurcation) -> float:
     """The share of the axis between a doubling or a fold and the nearest other end of stability.
 
     Two folds do not count as such a window, since near a cusp every pair is narrow.
     """
     others = [x for x in _bifurcations(branch) if PERIOD_DOUBLING in (x.kind, point.kind)]
-    ends = [x.orbit for x in others if x is not point]
+    ends = [x.orbit for x in others if not _are_alike(x, point)]
     ends += [x.last.orbit for x in branch.legs if x.collapse and x.collapse.way == TO_REPEAT]
     values, axis = point.orbit.field.plane.lines[branch.line.axis], branch.line.axis
     places = [x.place[axis] for x in (point.orbit, *ends)]

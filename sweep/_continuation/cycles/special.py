@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._continuation.cycles.connections import Connection
+from sweep._continuation.cycles.connections import Connection, drift_of
 from sweep._continuation.cycles.corrector import Problem, Solution, Test
 from sweep._continuation.cycles.floquet import Spectrum
 from sweep._continuation.cycles.orbit import Orbit
@@ -21,6 +21,7 @@ from sweep._continuation.cycles.steps import Step
 from sweep._continuation.kinds import BRANCH_OF_CYCLES, FOLD_OF_CYCLES, PERIOD_DOUBLING, TORUS
 from sweep._numerics.tolerances import cycles as tol
 
+_CONFIRMATIONS = 3
 _HALVINGS = 5  # of a step in which several things happen
 
 
@@ -127,9 +128,23 @@ def _solve(step: Step, a: Solution, b: Solution, criterion: Criterion) -> Found:
     if not near or abs(step.share_of(near) - share) * step.length > step.length + tol.LEEWAY:
         return Found(share, None)
     exact = problem.settle(near)
+    exact = exact and _confirmed(problem, exact)
     if not exact or (criterion.kind == TORUS and not abs(exact.spectrum.pair()[1]) < 1):
         return Found(share, None)
     attracting = criterion.others_decay(exact.spectrum)
     return Found(
         share, Bifurcation(criterion.kind, problem, exact, problem.at_zero(exact), attracting)
     )
+
+
+def _confirmed(problem: Problem, solution: Solution) -> Solution | None:
+    """The point on a mesh so fine that halving every interval does not move it."""
+    for _ in range(_CONFIRMATIONS):
+        mesh = solution.orbit.mesh
+        if not (finer := problem.on_mesh(solution, mesh.halved())):
+            break
+        move = problem.at_zero(finer).place - problem.at_zero(solution).place
+        if drift_of(solution.orbit, move) < tol.CONFIRMED:
+            return solution
+        solution = finer
+    return None

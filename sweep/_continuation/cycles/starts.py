@@ -55,7 +55,7 @@ def through_point(field: Field, z: np.ndarray, period: float, place: np.ndarray)
         last = (times / stage).astype(int).clip(0, stages.shape[1] - 1)
         values = _follow(field, stages[:, last], times - last * stage, place, stage)
         orbit = Orbit.of(field, mesh, values, period, place)
-        parts = demand(orbit, [], tol.GUESS)
+        parts = demand(Linearisation(orbit), [], tol.GUESS)
         if not np.isfinite(parts).all() or not (finer := adapted(orbit, parts, False)):
             break
         mesh = finer
@@ -208,6 +208,8 @@ def first_fold(
     for shrinkings in range(3):
         guess = orbit.moved(tol.FIRST_SIZE / 4**shrinkings * growing)
         found = problem.correct(guess, problem.rows(guess, growing, along), _ITERATIONS)
+        if found and abs(found.orbit.place - orbit.place).max() < tol.DEGENERATE:
+            return None
         if found and ((found.orbit.place > plane.low) & (found.orbit.place < plane.high)).all():
             return problem.settle(found)
     return None

@@ -18,6 +18,9 @@ LEAST_SWING, AT_REST = 1e-3, 1e-6
 # The last coefficient of a polynomial, over its first. Errors in parameters go as its square. The
 # meshes are: for a first guess; to look along a line; to report from; and to confirm a point.
 GUESS, ROUGH, FINE, FINEST = 1e-3, 1e-4, 1e-5, 1e-6
+# The error of the slope at an end counts as a last coefficient of this share of it. In a smooth
+# stretch the two are then about equal.
+END_SLOPE = 0.3
 # An interval that moves less than this is as accurate as one that moves this far.
 LEAST_MOTION = 1e-5
 # A Floquet mode may have this many times that last coefficient, as a share of its size. It may ask
@@ -102,6 +105,8 @@ INTERPOLATED = 1e-7
 ROUGH_ROOT = 0.02
 # That may end this far outside the step.
 LEEWAY = 0.02
+# On a mesh twice as fine it must lie at the same parameter, to this share.
+CONFIRMED = 3e-8
 # No warning is given for a crossing between multipliers whose logarithms both exceed this.
 TOO_STEEP = 5.0
 # A branch point is solved for at this distance, and extrapolated. The error is about its square.
@@ -123,8 +128,8 @@ CURVE_COLLAPSED = 1.5e-5
 NEARLY_COLLAPSED = 0.05
 # A state may be dying out if its peak is below this share of its usual size.
 NEARLY_GONE = 0.1
-# A cycle this many times the usual size of a state is on its way to infinity.
-ESCAPE = 1e9
+# A cycle that has grown by this factor, beyond a state's usual size, is on its way to infinity.
+ESCAPE = 1e5
 # An epidemic's state is negative if it is this share of its unit below 0.
 BELOW_ZERO = 1e-4
 # A curve that shrinks away ends on a point of codimension two that lies this near.
@@ -165,6 +170,8 @@ GUESS_RTOL = 1e-8
 # The size of the first cycle on a new branch. It is made smaller until it lies within the second
 # share of the axis from where the branch begins.
 FIRST_SIZE, FIRST_GAP = 0.03, 1e-3
+# A Bautin point has no curve of folds if the first lies this near: the next coefficient is 0 too.
+DEGENERATE = 1e-9
 # A doubled cycle is followed only if its parent is stable on this share of the axis, by the number
 # of axes. Its own window is about a fifth as wide.
 SWITCHED_WINDOW = {1: 1e-3, 2: 1.5e-2}
