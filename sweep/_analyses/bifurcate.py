@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from sweep._model.system import System
 
 _MOST_ROOM = 256  # for the equilibria of a cell, or its attractors
+_MOST_STARTS = 10_000
 _SAMPLES_UNASKED = 2**24  # numbers in all
 
 
@@ -40,6 +41,7 @@ def bifurcate(
     grid: Mapping[str, Any] | None = None,
     *,
     outputs: str | Sequence[str] = (),
+    starts: int | None = None,
     branches: int | None = None,
     attractors: int | None = None,
     samples: bool | None = None,
@@ -57,6 +59,8 @@ def bifurcate(
 
     model, grid: as for `run`. A model that uses t must have a `period`.
     outputs: definitions to report as the states are.
+    starts: try this many further starts in every cell. It finds attractors that live in strips
+        thinner than the lattice of cells that is searched by default, and takes far longer.
     branches: room for this many equilibria in each cell. By default it is the most that the
         model's polynomials allow, or else 8. A cell that has more is flagged.
     attractors: room for this many attractors in each cell. By default it is 4, or 6 under forcing.
@@ -69,7 +73,10 @@ def bifurcate(
     model = load_model(model)
     system = model._system
     require_period(system)
-    branches, attractors = _room("branches", branches), _room("attractors", attractors)
+    branches, attractors = (
+        _whole(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
+    )
+    starts = _whole("starts", starts, _MOST_STARTS) or 0
     outputs = names_from("outputs", outputs, "definition", model.definitions)
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
@@ -81,7 +88,10 @@ def bifurcate(
         samples = sum(size > 1 for size in cells.shape) <= 1 and numbers <= _SAMPLES_UNASKED
     options = branches, attractors, outputs, bool(samples), float_type(dtype)
     job = BifurcateJob(
-        model, cells.fixed, set(cells.labels), Options(*options, optional_starts(cells.size))
+        model,
+        cells.fixed,
+        set(cells.labels),
+        Options(*options, optional_starts(cells.size), starts),
     )
     return scan(
         job,
@@ -106,9 +116,9 @@ def require_period(system: System) -> None:
         )
 
 
-def _room(name: str, value: int | None) -> int | None:
-    if value is not None and positive_number(name, value) not in range(_MOST_ROOM + 1):
-        raise InputError(f"{name} is {value}. Give a whole number up to {_MOST_ROOM}.")
+def _whole(name: str, value: int | None, most: int) -> int | None:
+    if value is not None and positive_number(name, value) not in range(most + 1):
+        raise InputError(f"{name} is {value}. Give a whole number up to {most}.")
     return value and int(value)
 
 

@@ -17,6 +17,12 @@ BLOCK = 128  # returns
 _BLOCKS = 16  # for which the stretching must last
 _BLOCKS_BESIDE_REST = 64  # since chaos next to a stable rest point is often a long transient
 _PATIENCE, _PATIENCE_IF_STRETCHING = 40, 128
+STILL_STRETCHING = 0.25  # the share of its mean rate at which a tangent must go on growing
+
+
+def askew(n: int) -> np.ndarray:
+    """Any direction will do that no symmetry of a model singles out."""
+    return np.sin(np.arange(1, n + 1) ** 2)[:, None] / n
 
 
 @dataclass
@@ -55,7 +61,7 @@ class Evidence:
 
     def convinces(self, stretch: Stretch, beside_rest: np.ndarray) -> np.ndarray:
         long_enough = self.blocks >= np.where(beside_rest, _BLOCKS_BESIDE_REST, _BLOCKS)
-        still_going = stretch.report.growth * self.blocks > 0.25 * self.growth
+        still_going = stretch.report.growth * self.blocks > STILL_STRETCHING * self.growth
         return long_enough & (self.growth >= CHAOS_E_FOLDS) & still_going
 
     def is_lasting(self) -> np.ndarray:

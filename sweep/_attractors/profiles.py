@@ -1,4 +1,4 @@
-"""Goes round attractors once more, for the ranges of outputs and the peaks of each quantity."""
+"""Goes round attractors once more: for outputs, for peaks, and to see that chaos lasts."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors.chaos import BLOCK
+from sweep._attractors.chaos import BLOCK, STILL_STRETCHING, askew
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.results import SAMPLES, LimitSets
 from sweep._flow.forcing import period_of
@@ -15,6 +15,11 @@ from sweep._model.expression import Evaluator, Expr
 from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.periodic import CYCLE_RTOL
+
+_STRETCH, _STRETCHES = (
+    4 * BLOCK,
+    10,
+)  # returns in each, and their number, in the longer test of chaos
 
 
 class Profiles:
@@ -48,6 +53,19 @@ class Profiles:
         gap = self._model.cycles.gap(stretch.z - orbits.z, orbits, gone)
         sound = (stretch.report.returns == returns) & ~(cycle & (gap > tolerance.SAME_CYCLE))
         return np.where(sound, np.where(abs(both) < tolerance.NEAR_FLOOR, 0.0, both), np.nan)
+
+    def after_a_while(
+        self, parameters: Sequence[Any], ends: LimitSets, stop: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Whether chaotic orbits still stretch a tangent many returns later, and where they are."""
+        orbits, follow = self._orbits(parameters, ends, stop), self._integrator.follow
+        orbits.floors = self._model.sizes.floors(orbits.units, ends.point)
+        settings = tolerance.TRANSIENT_RTOL, _STRETCH, 4 * _STRETCH * ends.return_time
+        for _ in range(_STRETCHES - 1):
+            orbits.z = follow(orbits, *settings).z
+        last = follow(orbits, *settings, tangent=askew(self._n) * orbits.units)
+        lasts = last.report.growth > STILL_STRETCHING * ends.lyapunov * last.report.time
+        return lasts, self._model.coordinates.leave(orbits.parameters, last.z)
 
     def peaks(self, parameters: Sequence[Any], ends: LimitSets, stop: np.ndarray) -> np.ndarray:
         """By state of the full system and then output, by sample and by limit set."""

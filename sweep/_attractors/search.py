@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep._attractors import cycles, escapes
 from sweep._attractors import results as kinds
-from sweep._attractors.chaos import BLOCK, Evidence
+from sweep._attractors.chaos import BLOCK, Evidence, askew
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.recorder import LimitSetRecorder
 from sweep._attractors.rest import Traps, find_rest
@@ -84,8 +84,7 @@ class _Search:
         self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
         # The coordinates whose peaks may serve as returns, best first.
         self._sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
-        # Any direction will do that no symmetry of a model singles out.
-        self._askew = np.sin(np.arange(1, self._n + 1) ** 2)[:, None] / self._n
+        self._askew = askew(self._n)
 
     def run(self, stop: np.ndarray) -> None:
         tracks, wandering = self._begin(stop), []

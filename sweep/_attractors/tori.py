@@ -65,4 +65,6 @@ class Averages:
         short, long = (x.min(0) for x in np.split(self.bands, [len(_SHORT)]))
         steady = change < tolerance.STEADY_AVERAGES * np.minimum(spread, short)
         banded = long < tolerance.THINNER_BANDS * short
+        # Several small circles look much like such bands, so they get the longer test.
+        banded |= (short < tolerance.THINNER_BANDS * spread) & (last < _EDGES[-3])
         return steady & (spread > tolerance.LEAST_TORUS) & ~repeats & ~banded

@@ -8,8 +8,17 @@ from typing import Any
 import numpy as np
 
 from sweep._attractors import results as kinds
+from sweep._attractors.profiles import profiles_of
 from sweep._attractors.rest import Traps
-from sweep._attractors.results import SAMPLES, Cycle, Hints, LimitSets, RestPoints, undecided
+from sweep._attractors.results import (
+    SAMPLES,
+    Cycle,
+    Hints,
+    LimitSets,
+    RestPoints,
+    same_attractor,
+    undecided,
+)
 from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation import reasons
 from sweep._bifurcation import starts as starting
@@ -21,6 +30,7 @@ from sweep._equilibria.results import Sample
 from sweep._numerics.arrays import at_cells
 from sweep._numerics.tolerances.attractors import BEYOND_BOUNDS
 
+_STARTS_AT_ONCE, _USUAL = 2**15, 4  # which bounds the memory; and about how many a cell always has
 _MOST_MISSED = 3  # rest points that integration adds to a cell, in one search
 
 
@@ -38,14 +48,19 @@ class Examination:
             self.equilibria = self._finder(cells, most)
             certain = classifier.is_certain(cells, self.equilibria)
             self.open = ~certain & (self.equilibria.exists.sum(0) < most)
+        self._tested = np.empty(0, bool)  # by start: whether its chaos has had the longer test
         n, full = len(cells.initial), self._finder.reduction.full
         self.ends = undecided(0, len(full.states), n, SAMPLES * classifier.forced)
         self.cell, self.role, self.starts = np.empty(0, int), np.empty(0, int), np.empty((n, 0))
 
     def search_alone(self, index: np.ndarray, optional: int = 0, turn: Any = 0) -> None:
         """From the starts that need no other cell. Each `turn` gives other optional ones."""
-        if not len(index):
-            return
+        turn = np.broadcast_to(turn, len(index))
+        step = max(_STARTS_AT_ONCE // (optional + _USUAL), 1)
+        for first in range(0, len(index), step):
+            self._search_alone(index[first : first + step], optional, turn[first : first + step])
+
+    def _search_alone(self, index: np.ndarray, optional: int, turn: np.ndarray) -> None:
         some, finder = self.cells.take(index), self._finder
         if self.equilibria:
             known = self.equilibria.take(index)
@@ -87,6 +102,35 @@ class Examination:
         self.cell, self.role = np.concatenate([self.cell, cell]), np.concatenate([self.role, role])
         self.starts = np.concatenate([self.starts, starts], 1)
         self._add_missed_equilibria()
+        self._retest_chaos()
+
+    def _retest_chaos(self) -> None:
+        """Beside another attractor, chaos may be a transient: of many starts, one draws a long one.
+
+        How long it has lasted says nothing of how long it will, so a further run is a fair test.
+        """
+        ends, cell = self.ends, self.cell
+        self._tested = np.pad(self._tested, (0, len(cell) - len(self._tested)))
+        settled = (kinds.REST, kinds.CYCLE, kinds.TORUS, kinds.DISEASE_FREE, kinds.EXTINCT)
+        due = (ends.kind == kinds.CHAOS) & ~self._tested
+        due &= np.isin(cell, cell[np.isin(ends.kind, settled)])
+        orbits, stop = self.classifier.orbits, self.cells.stop
+        while len(index := np.flatnonzero(due)):
+            first, group = np.unique(cell[index], True, True)[1:]
+            some, parameters = (
+                ends.take(index[first]),
+                at_cells(self.cells.parameters, cell[index[first]]),
+            )
+            lasts, x = profiles_of(orbits, ()).after_a_while(parameters, some, stop)
+            alike = same_attractor(ends.take(index), some.take(group))
+            if len(ended := np.flatnonzero(~lasts)):
+                rests = self.rest_points(cell[index[first[ended]]])
+                some.put(
+                    ended,
+                    find_limit_sets(orbits, at_cells(parameters, ended), x[:, ended], rests, stop),
+                )
+                ends.put(index[alike & ~lasts[group]], some.take(group[alike & ~lasts[group]]))
+            self._tested[index[alike]], due[index[alike]] = True, False
 
     def rest_points(self, cell: np.ndarray) -> RestPoints | None:
         if not (equilibria := self.equilibria):

@@ -31,8 +31,11 @@ class Findings:
     sound: np.ndarray  # whether a node is resolved, and not flagged
     _boxes: dict[tuple[int, ...], list[tuple[int, bool]]] = field(default_factory=dict)
 
-    def settle(self, exam: Examination, cells: Cells) -> None:
-        """Search the open cells from the leads around them, and alone only if those leave a gap."""
+    def settle(self, exam: Examination, cells: Cells, starts: int) -> None:
+        """Search the open cells from the leads around them, and alone only if those leave a gap.
+
+        With optional `starts`, every one of them is searched alone as well.
+        """
         if not len(index := np.flatnonzero(exam.open)):
             return
         corners = self.lattice.around(cells.take(index))
@@ -45,8 +48,8 @@ class Findings:
         )
         cycles = np.zeros(len(index), bool)
         cycles[which[(leads.multiple > 0) & (leads.multiplier < 1)]] = True
-        alone = self._needs_own_search(exam, index, corners, cycles)
-        exam.search_alone(index[alone])
+        alone = self._needs_own_search(exam, index, corners, cycles) | (starts > 0)
+        exam.search_alone(index[alone], starts)
         # The model's own start says which of several attractors the plain variables describe.
         several = np.bincount(which[leads.multiplier < 1], minlength=len(index)) > 1
         transfer.follow(exam, cell, leads, index[several & ~alone])

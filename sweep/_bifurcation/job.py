@@ -49,6 +49,7 @@ class Options(NamedTuple):
     samples: bool
     dtype: str
     optional_starts: int  # in a cell that no lattice speaks for
+    starts: int = 0  # in every cell, if the user asks for them
 
 
 class BifurcateJob:
@@ -74,6 +75,7 @@ class BifurcateJob:
         attrs |= {"dtype": dtype, **self._r0.attrs, **forcing_attrs(model, fixed, labels)}
         texts = {"structure_note": structure_note(system), "outputs": " ".join(options.outputs)}
         self.attrs = attrs | {name: text for name, text in texts.items() if text}
+        self.attrs |= {"starts": options.starts} if options.starts else {}
         coords = [_counting("attractor", options.attractors, "attractor")]
         if not system.timed:
             self.attrs |= {"branches": options.branches}
@@ -105,7 +107,7 @@ class BifurcateJob:
         pieces = filter(len, (defined[k::shares] for k in range(shares)))
         parts = [x for found in each(lambda x: self.examine(nodes, x), pieces) for x in found]
         survey = Survey(lattice, inputs, parts, each)
-        survey.run(advance)
+        survey.run(self._options.starts, advance)
         for exam, index in parts:
             Tables(exam, self._options.outputs, arrays, index).write()
             signatures[index] = exam.signatures()
@@ -124,9 +126,11 @@ class BifurcateJob:
             defined = self._defined(cells)
             for exam, index in self.examine(cells, self._without_nodes(cells, defined, arrays)):
                 if self._surveyed:
-                    self._surveyed[0].settle(exam, cells.take(index))
+                    self._surveyed[0].settle(exam, cells.take(index), options.starts)
                 else:
-                    exam.search_alone(np.flatnonzero(exam.open), options.optional_starts)
+                    exam.search_alone(
+                        np.flatnonzero(exam.open), options.starts or options.optional_starts
+                    )
                 Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])
         incomplete, reason = arrays["status"] == INCOMPLETE, arrays.pop("reason")

@@ -50,9 +50,12 @@ class Survey:
         for k, (exam, nodes) in enumerate(parts):
             self._part[nodes[exam.open]], self._cell[nodes] = k, np.arange(len(nodes))
 
-    def run(self, advance: Callable[[int], None]) -> None:
+    def run(self, starts: int, advance: Callable[[int], None]) -> None:
+        """Each node gets this many optional starts, or else its share of the usual number."""
+        count = starts or optional_starts(self._lattice.size)
+
         def search(part: Part) -> None:
-            index, count = np.flatnonzero(part.exam.open), optional_starts(self._lattice.size)
+            index = np.flatnonzero(part.exam.open)
             part.exam.search_alone(index, count, part.nodes[index])
             advance(len(part.nodes))
 

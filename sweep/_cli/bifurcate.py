@@ -27,6 +27,7 @@ Examples:
 )
 @options.model_and_grid
 @options.names("--outputs", "Definitions to report as the states are.")
+@click.option("--starts", type=int, help="Try this many further starts in every cell.")
 @click.option("--branches", type=int, help="Room for this many equilibria in each cell.")
 @click.option("--attractors", type=int, help="Room for this many attractors in each cell.")
 @click.option(
