@@ -51,7 +51,7 @@ class Case(NamedTuple):
     model: object
     axis: str
     ends: tuple[float, float]
-    points: list  # kind, parameter, and the digits to which that is known if they are few
+    points: list  # kind and parameter
     periods: tuple = ()  # parameter, whether the cycle is stable, and its period
     fixed: dict | None = None
 
@@ -130,7 +130,8 @@ CASES = {
             (DOUBLING, -0.614955221),
             ("torus", -0.591650195),
             ("hopf", -0.5893364779918),
-            ("branch_of_cycles", -0.587028, 6),
+            # AUTO gives -0.587028. This is from shooting over half the period, with SciPy's DOP853.
+            ("branch_of_cycles", -0.58702897436),
             (FOLD, -0.58433477187),
         ],
         [(-0.6, True, 7.29993062), (-0.6, True, 8.97112262)],
@@ -172,8 +173,8 @@ def compare(case, scan):
     seconds = middle - start, time.process_time() - middle
     print(f"  {points.sizes['point']} points in {seconds[0]:.2f} s, branches in {seconds[1]:.2f} s")
     rows = []
-    for kind, value, *digits in case.points:
-        allowed = 10.0 ** -(digits[0] if digits else 6 if kind == "homoclinic" else 7)
+    for kind, value in case.points:
+        allowed = 1e-6 if kind == "homoclinic" else 1e-7
         found = points[case.axis].values[points.kind.values == kind]
         rows.append((f"{kind} at {value}", error(found, value), allowed))
     for value, stable, period in case.periods:

@@ -64,6 +64,7 @@ class Half:
 
     def follow(self, first: Point) -> None:
         length, self._first, self._checked = tol.FIRST_STEP, first.place, first.place
+        steepest = 0.0
         for _ in range(_MAX_STEPS):
             here, ahead = self.last, collapses(self.last)
             nearly = [x for x in ahead if x.size < tol.NEARLY_COLLAPSED]
@@ -71,7 +72,10 @@ class Half:
             gaps = (x.size * abs(x.gap(here)).max() / self._span for x in nearly)
             if min(gaps, default=1) < tol.CURVE_COLLAPSED:
                 return
-            if self._ends(here):
+            # Towards the tip of a resonance tongue, the multiplier is 1 all across it.
+            steepest = max(steepest, abs(here.gradient))
+            flat = abs(here.gradient) < tol.FLAT * steepest
+            if self._ends(here) or (flat and length < tol.CRAWL):
                 return
             if not (moved := self._advance(min(length, longest_step(ahead)))):
                 break
@@ -80,7 +84,7 @@ class Half:
             if not (end := self._settle(moved.step.end)):
                 break
             self.last, length = end, moved.next_length
-        self.lost = not (nearly or self._has_stalled(tol.SLOW))
+        self.lost = not (nearly or flat or self._has_stalled(tol.SLOW))
 
     def _ends(self, here: Solution) -> bool:
         orbit = here.orbit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -10,20 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._continuation.cycles.budget import Budget
-from sweep._continuation.cycles.gauss import NODES
-from sweep._continuation.cycles.mesh import Mesh
+from sweep._continuation.cycles.forcing import Forcing
 from sweep._continuation.cycles.tape import Tape
 from sweep._continuation.plane import Plane
 from sweep._equilibria.switches import Switches
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.logarithms import choose_logarithms
-from sweep._integration.switches import find_stops
+from sweep._integration.switches import Stops, find_stops
 from sweep._model.calculus import differentiate, gradients
 from sweep._model.expression import (
     ONE,
     TIME,
     ZERO,
-    Evaluator,
     Expr,
     number,
     parameter,
@@ -31,7 +28,6 @@ from sweep._model.expression import (
     substitute,
 )
 from sweep._model.system import System
-from sweep._numerics.tolerances import cycles as tol
 from sweep._structure.faces import invariant_face, on_face, vanishing
 from sweep._structure.graph import strong_components
 
@@ -113,7 +109,7 @@ class Field:
         entries = [x for row in invasions for x in row.values()]
         roots, stops = find_stops([*rhs, *entries], pulses=False)
         rhs, timed = roots[: self.n], dict(zip(entries, roots[self.n :], strict=True))
-        self.forcing = _Forcing(self, stops) if self.forced else None
+        self.forcing = self._forcing(stops) if self.forced else None
         rows = [*rhs, *(x for k in range(self.axes) for x in self._along(rhs, k))]
         if self.forcing and self.forcing.moves:
             rows += differentiate(rhs, {TIME: ONE})
@@ -123,6 +119,11 @@ class Field:
         across = _blocks([{k: timed[x] for k, x in row.items()} for row in invasions], rows)[1]
         self.invaders = [x._replace(members=np.take(absent, x.members)) for x in across]
         self.table = self.tape(rows)
+
+    def _forcing(self, stops: Stops) -> Forcing:
+        assert self.plane.system.period
+        [period] = self.specialise([self.plane.system.period])
+        return Forcing(self.plane, period, stops)
 
     def tape(self, roots: Sequence[Expr]) -> Tape:
         return Tape(roots, self.n, 2 * self.axes)
@@ -209,69 +210,3 @@ def _blocks(jacobian: list[dict[int, Expr]], rows: list[Expr]) -> tuple[np.ndarr
     everything = range(len(jacobian))
     groups = strong_components(everything, jacobian.__getitem__)
     return block(everything).pattern, list(map(block, groups))
-
-
-class Times(NamedTuple):
-    """Of a mesh. Derivatives are by axis, and are left out if no switch moves with one."""
-
-    lengths: np.ndarray  # of the intervals
-    clocks: np.ndarray  # t at each node, and the middle of its interval
-    stretch: np.ndarray | None = None  # the derivative of the logarithm of each length
-    shift: np.ndarray | None = None  # and that of each t
-
-
-class _Forcing:
-    """The period and the switches in time, which may move with the axes."""
-
-    def __init__(self, field: Field, stops: Any) -> None:
-        assert field.plane.system.period
-        [period] = field.specialise([field.plane.system.period])
-        pairs = [x for pair in stops.repeating for x in pair]
-        self._evaluate, self._scaling = Evaluator([period, *pairs]), field.plane.scaling
-        self.moves = any(x.parameters for x in self._evaluate.roots)
-        self._fixed = None if self.moves else np.unique(self._knots(field.plane.low))
-        self._last: tuple[Mesh, Times] | None = None
-
-    def _knots(self, place: np.ndarray) -> np.ndarray:
-        period, *pairs = map(float, self._evaluate(self._scaling.outward(place)))
-        times = [0.0, period]
-        for first, interval in zip(pairs[::2], pairs[1::2], strict=True):
-            if math.isfinite(first) and 0 < period < tol.MOST_SWITCHES * interval:
-                within = first % interval + interval * np.arange(round(period / interval))
-                off_the_ends = abs(within / period - 0.5) < 0.5 - tol.SAME_TIME
-                times += within[off_the_ends].tolist()
-        return np.sort(times)
-
-    def knots(self, place: np.ndarray) -> np.ndarray:
-        """The times from 0 to the period at which its pieces begin or end."""
-        return self._knots(place) if self._fixed is None else self._fixed
-
-    def edges(self, mesh: Mesh, place: np.ndarray) -> np.ndarray:
-        """Their times. They are NaN where the period has another number of pieces."""
-        knots = self.knots(place)
-        if len(knots) != mesh.pieces + 1:
-            return mesh.edges * np.nan
-        times = (knots[:-1] + knots[-1] * np.arange(mesh.multiple)[:, None]).ravel()
-        return np.interp(mesh.edges, mesh.knots, np.r_[times, knots[-1] * mesh.multiple])
-
-    def times(self, mesh: Mesh, place: np.ndarray) -> Times:
-        if self._last and self._last[0] is mesh:
-            return self._last[1]
-        edges = self.edges(mesh, place)
-        lengths, t = np.diff(edges), _at_nodes(edges)
-        middle = np.broadcast_to(edges[:-1] + lengths / 2, t.shape)
-        times = Times(lengths, np.stack([t, middle]).reshape(2, -1))
-        if not self.moves:
-            self._last = mesh, times
-            return times
-        steps = tol.TIME_DIFFERENCE * np.eye(len(place))
-        change = np.array(
-            [self.edges(mesh, place + h) - self.edges(mesh, place - h) for h in steps]
-        )
-        change /= 2 * tol.TIME_DIFFERENCE
-        stretch = np.nan_to_num(np.diff(change) / lengths, posinf=0, neginf=0)
-        return times._replace(stretch=stretch, shift=np.array(list(map(_at_nodes, change))))
-
-
-def _at_nodes(edges: np.ndarray) -> np.ndarray:
-    return edges[:-1] + NODES[:, None] * np.diff(edges)

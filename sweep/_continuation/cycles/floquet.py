@@ -23,7 +23,6 @@ from sweep._continuation.cycles.kernels import carry_basis, kernel
 from sweep._numerics import linear
 from sweep._numerics.tolerances import cycles as tol
 
-
 _TINY = float(np.finfo(float).tiny)
 
 

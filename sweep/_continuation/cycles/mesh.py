@@ -37,7 +37,7 @@ class Mesh:
         """By node and interval."""
         return self.edges[:-1] + NODES[:, None] * self.widths
 
-    @property
+    @cached_property
     def knots(self) -> np.ndarray:
         """The phases at which pieces begin or end."""
         return np.arange(self.multiple * self.pieces + 1) / (self.multiple * self.pieces)

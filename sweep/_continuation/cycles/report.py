@@ -40,7 +40,8 @@ class _Row(NamedTuple):
 def cycle_branches(survey: Survey, quantities: Quantities) -> Iterator[Report]:
     survey.cycles.budget.lift()
     for branch in survey.cycles.branches:
-        yield _Reporter(survey, quantities, branch).report()
+        if any(leg.steps for leg in branch.legs):
+            yield _Reporter(survey, quantities, branch).report()
 
 
 class _Reporter:

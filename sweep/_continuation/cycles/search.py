@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._continuation.cycles import starts
-from sweep._continuation.cycles.branch import Branch, Line
+from sweep._continuation.cycles.branch import Branch, Leg, Line
 from sweep._continuation.cycles.budget import Budget, Exhausted
 from sweep._continuation.cycles.collapse import TO_REPEAT
 from sweep._continuation.cycles.corrector import Problem, Solution
@@ -258,10 +258,14 @@ class CycleSearch:
 
     def _note_doubts(self, branch: Branch) -> None:
         for leg in branch.legs:
-            self._doubts.lost_cycles += [leg.last.orbit.place[None]] * leg.lost
-            self._doubts.jumps += [leg.last.orbit.place[None]] * leg.jumps
+            self._note_end(leg, self._doubts.lost_cycles)
             failed = (step.guess(x.share).place for step, x in leg.found if not x.bifurcation)
             self._doubts.unsolved_cycles += [place[None] for place in failed]
+
+    def _note_end(self, path: Leg | Half, lost: list[np.ndarray]) -> None:
+        orbit = path.last.orbit
+        if path.jumps or path.lost:
+            (self._doubts.jumps if orbit.field.jumps else lost).append(orbit.place[None])
 
     def _simpler(self, line: Line, branch: Branch) -> Iterator[Start]:
         """The branches that this one ends on, or passes through at the tip of a pitchfork."""
@@ -358,8 +362,7 @@ class CycleSearch:
             for k, half in enumerate(both):
                 sides[k] = half.points
                 half.follow(first)
-                self._doubts.broken += [half.last.orbit.place[None]] * half.lost
-                self._doubts.jumps += [half.last.orbit.place[None]] * half.jumps
+                self._note_end(half, self._doubts.broken)
                 if half.closed:
                     half.points[-1] = first
                     break
@@ -415,8 +418,7 @@ class CycleSearch:
             for side, rows in self._sightings.endings(axis)
         ]
         endings = np.vstack(parts)
-        periods = self._sightings.periods[tuple(endings[:, 2:].T)]
-        classes = periods if self.plane.system.timed else np.floor(np.log2(periods))
+        classes = self._sightings.classes[tuple(endings[:, 2:].T)]
         for label in np.unique(classes):
             rows = endings[classes == label]
             while len(rows := rows[~self._explained(rows)]):

@@ -36,6 +36,21 @@ class Sightings:
             self._forcing, self.periods = forcing, np.maximum((self.periods / forcing).round(), 1)
         self.periods[~plane.regular(cells).reshape(plane.scan.shape)] = np.nan
 
+        if len(plane.names) > 1 and np.isfinite(self.periods).any():
+            self.periods[self._in_thin_windows()] = np.nan
+
+    @property
+    def classes(self) -> np.ndarray:
+        """Cycles of like periods have the same number."""
+        return self.periods if self._forced else 2 ** np.floor(np.log2(self.periods))
+
+    def _in_thin_windows(self) -> np.ndarray:
+        """The cycles that are far longer than most, and rare, as in the windows of chaos."""
+        classes = self.classes
+        labels, counts = np.unique(classes[np.isfinite(classes)], return_counts=True)
+        long = labels > tol.LONG_CYCLE * labels[counts.argmax()]
+        return np.isin(classes, labels[long & (counts < tol.RARE_CYCLE * counts.sum())])
+
     def period(self, cell: Cell, slot: int) -> float:
         """In the model's time."""
         return float(self.periods[cell][slot] * (self._forcing[cell][0] if self._forced else 1))

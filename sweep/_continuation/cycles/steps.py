@@ -26,7 +26,7 @@ class Node(NamedTuple):
 
 
 class Step:
-    """From `start` to `end`, whose mesh has the same intervals. A cubic joins the cycles that are known."""
+    """From `start` to `end`, which has the same intervals. Cubics join its known cycles."""
 
     def __init__(self, problem: Problem, start: Solution, end: Solution) -> None:
         self.problem, self.start, self.end = problem, start, end

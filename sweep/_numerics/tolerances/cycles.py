@@ -126,6 +126,9 @@ UNFOLDED = 1e-2
 CURVE_COLLAPSED = 1.5e-5
 # A path that fails with less than this left has come to that end.
 NEARLY_COLLAPSED = 0.05
+# A curve ends where its test has flattened to this share of its steepest, if it can go on only in
+# steps shorter than the second number.
+FLAT, CRAWL = 1e-2, 1e-3
 # A state may be dying out if its peak is below this share of its usual size.
 NEARLY_GONE = 0.1
 # A cycle that has grown by this factor, beyond a state's usual size, is on its way to infinity.
@@ -177,6 +180,9 @@ DEGENERATE = 1e-9
 SWITCHED_WINDOW = {1: 1e-3, 2: 1.5e-2}
 # The doublings and folds that bound a window narrower than this share get no curve.
 TRACED_WINDOW = 5e-3
+# Over two axes no branch starts from cycles that are this many times as long as the commonest, and
+# are less than the second share of all.
+LONG_CYCLE, RARE_CYCLE = 10, 0.02
 # Over two axes a doubled cycle is left once the logarithm of a multiplier exceeds this.
 FAR_FROM_STABLE = 1.0
 # What a state is given that should be present, but has underflowed.
