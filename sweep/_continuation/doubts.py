@@ -61,7 +61,7 @@ class Doubts:
             if name in ("unsolved", "lost"):
                 places = _apart(places, solved, tol.EXPLAINED)
                 solved = np.vstack([solved, places])  # one warning is enough for one place
-            if name == "unsolved_cycles":
+            if name in ("unsolved_cycles", "lost_cycles"):
                 places = _apart(places, connections, BESIDE_CONNECTION)
             if len(places):
                 yield text.format(_listed(plane, places))

@@ -20,7 +20,7 @@ from sweep._continuation.cycles.corrector import Problem, Solution
 from sweep._continuation.cycles.field import Field
 from sweep._continuation.cycles.special import Bifurcation, Found, bifurcations_in, watched
 from sweep._continuation.cycles.steps import Step, Walls, advance, at_wall
-from sweep._continuation.kinds import FOLD_OF_CYCLES
+from sweep._continuation.kinds import FOLD_OF_CYCLES, HOMOCLINIC
 from sweep._numerics.tolerances import continuation as edges
 from sweep._numerics.tolerances import cycles as tol
 
@@ -268,6 +268,8 @@ class _Slowing:
             drift_of(x.solution.orbit, x.drift * np.eye(len(here.heading))[self._line.axis])
             for x in last
         )
+        if connection.kind == HOMOCLINIC and connection.distance < tol.ON_SADDLE:
+            converged = tol.MOST_DRIFT  # no longer cycle could come nearer
         if drift > converged or connection.distance > tol.AT_SADDLE or not self._saddles_stay():
             return None
         problem = self._line.problem

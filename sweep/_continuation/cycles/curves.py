@@ -46,6 +46,11 @@ def boundary_of(kind: str, field: Field, points: list[Point]) -> Boundary:
     return Boundary(kind, places, states, period, attracting, np.full(len(points), ""))
 
 
+def is_noise(solution: Solution) -> bool:
+    """Whether its test is too flat to tell the curve from its surroundings."""
+    return abs(solution.gradient) < tol.LEAST_GRADIENT
+
+
 class Half:
     """A curve on one side of its start. `is_known` says if a point on a line has been reported."""
 
@@ -57,7 +62,8 @@ class Half:
         self._walls, self._span = (plane.low, plane.high), plane.high.max()
         self.points: list[Point] = []
         self.last, self._start = start, start.orbit
-        self.lost = self.jumps = self.shrunk = False
+        self.lost = self.jumps = False
+        self.to_rest: np.ndarray | None = None  # a move that its cycles would shrink away within
         self.rejoined = self.closed = False  # it has come to a known point; to its own first one
         self.lines_crossed = 0
         self._history: list[tuple[float, np.ndarray]] = []
@@ -68,14 +74,14 @@ class Half:
         for _ in range(_MAX_STEPS):
             here, ahead = self.last, collapses(self.last)
             nearly = [x for x in ahead if x.size < tol.NEARLY_COLLAPSED]
-            self.shrunk = any(x.way == TO_REST for x in nearly)
+            self.to_rest = next((x.gap(here) for x in ahead if x.way == TO_REST), None)
             gaps = (x.size * abs(x.gap(here)).max() / self._span for x in nearly)
             if min(gaps, default=1) < tol.CURVE_COLLAPSED:
                 return
             # Towards the tip of a resonance tongue, the multiplier is 1 all across it.
             steepest = max(steepest, abs(here.gradient))
             flat = abs(here.gradient) < tol.FLAT * steepest
-            if self._ends(here) or (flat and length < tol.CRAWL):
+            if self._ends(here) or (flat and length < tol.CRAWL) or is_noise(here):
                 return
             if not (moved := self._advance(min(length, longest_step(ahead)))):
                 break

@@ -371,17 +371,20 @@ class CycleSearch:
             if is_new:
                 curve = boundary_of(kind, field, [*sides[1][::-1], first, *sides[0]])
                 for half in both:
-                    curve = (self._with_end(curve) if half.shrunk else curve).take(
-                        slice(None, None, -1)
-                    )
+                    curve = self._with_end(curve, half.to_rest).take(slice(None, None, -1))
                 self.boundaries.append(curve)
         return is_new
 
-    def _with_end(self, curve: Boundary) -> Boundary:
+    def _with_end(self, curve: Boundary, gap: np.ndarray | None) -> Boundary:
         """With the point of codimension two at which its cycles shrink away, if that is known."""
         meets = {FOLD_OF_CYCLES: BAUTIN, HOMOCLINIC: BOGDANOV_TAKENS}.get(curve.kind)
+        if gap is None or linear.norm(gap) > tol.LONGEST_GAP * self.plane.high.max():
+            return curve
         for point in (x for x in self._equilibria if x.kind == meets):
-            if linear.norm(point.places[0] - curve.places[-1]) < tol.MEETS * self.plane.high.max():
+            if (
+                linear.norm(point.places[0] - curve.places[-1])
+                < 3 * linear.norm(gap) + tol.LIMIT_GAP
+            ):
                 period = point.period if meets == BAUTIN else np.array([math.inf])
                 return curve.then(point._replace(period=period, attracting=curve.attracting[-1:]))
         return curve

@@ -205,11 +205,14 @@ def first_fold(
 ) -> Solution | None:
     """A small fold of cycles beside a Bautin point. `along` is the way of the Hopf curve."""
     growing, plane = growing / orbit.norm(growing), orbit.field.plane
-    for shrinkings in range(3):
-        guess = orbit.moved(tol.FIRST_SIZE / 4**shrinkings * growing)
+    for size in tol.FIRST_FOLDS:
+        guess = orbit.moved(size * growing)
         found = problem.correct(guess, problem.rows(guess, growing, along), _ITERATIONS)
-        if found and abs(found.orbit.place - orbit.place).max() < tol.DEGENERATE:
-            return None
-        if found and ((found.orbit.place > plane.low) & (found.orbit.place < plane.high)).all():
+        if not found or abs(found.gradient) < 10 * tol.LEAST_GRADIENT:
+            continue
+        place = found.orbit.place
+        if abs(place - orbit.place).max() < tol.DEGENERATE:
+            break
+        if ((place > plane.low) & (place < plane.high)).all():
             return problem.settle(found)
     return None

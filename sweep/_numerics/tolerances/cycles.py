@@ -129,13 +129,17 @@ NEARLY_COLLAPSED = 0.05
 # A curve ends where its test has flattened to this share of its steepest, if it can go on only in
 # steps shorter than the second number.
 FLAT, CRAWL = 1e-2, 1e-3
+# A test's differenced gradient is in error by about 1e-9, so a curve ends where it falls below this.
+LEAST_GRADIENT = 3e-7
 # A state may be dying out if its peak is below this share of its usual size.
 NEARLY_GONE = 0.1
 # A cycle that has grown by this factor, beyond a state's usual size, is on its way to infinity.
 ESCAPE = 1e5
 # An epidemic's state is negative if it is this share of its unit below 0.
 BELOW_ZERO = 1e-4
-# A curve that shrinks away ends on a point of codimension two that lies this near.
+# A curve that is shrinking away within this share of the axes is drawn on to the point where it does.
+LONGEST_GAP = 2e-2
+# A branch that collapses ends on a bifurcation that lies this near.
 MEETS = 5e-3
 
 # Long periods. The drift is how far the place moves as the period's logarithm grows by 1.
@@ -160,6 +164,8 @@ LIMIT_GAP, CURVE_GAP, LAST_GAP = 1e-4, 1e-5, 1e-7
 LINGERS = 0.3
 # It passes by a saddle within the first share of its swing, and is at it within the second.
 BY_SADDLE, AT_SADDLE = 2e-2, 1e-4
+# Within this share it is on the saddle, but for rounding.
+ON_SADDLE = 1e-11
 # Two saddles this near are one, and a state below the second share of its peak is absent from one.
 SAME_SADDLE, ROUNDS_TO_ZERO = 1e-6, 1e-13
 # The change in the period's logarithm by which the multipliers' trend is differenced. A trend below
@@ -173,6 +179,8 @@ GUESS_RTOL = 1e-8
 # The size of the first cycle on a new branch. It is made smaller until it lies within the second
 # share of the axis from where the branch begins.
 FIRST_SIZE, FIRST_GAP = 0.03, 1e-3
+# The sizes that are tried in turn for the first fold beside a Bautin point.
+FIRST_FOLDS = 0.03, 0.12, 0.4, 0.008
 # A Bautin point has no curve of folds if the first lies this near: the next coefficient is 0 too.
 DEGENERATE = 1e-9
 # A doubled cycle is followed only if its parent is stable on this share of the axis, by the number
