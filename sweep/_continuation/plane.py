@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,13 @@ class Plane:
     def places(self, cells: np.ndarray) -> np.ndarray:
         """Of cells given as rows of indices."""
         return np.stack([line[i] for line, i in zip(self.lines, cells.T, strict=True)], -1)
+
+    def lines_through(self, place: np.ndarray) -> Iterator[tuple[int, int]]:
+        """The axes on which it has a value of the grid, with the index of that."""
+        for axis, values in enumerate(self.lines):
+            index = int(values.searchsorted(place[axis] - tol.SAME_POINT))
+            if index < len(values) and values[index] < place[axis] + tol.SAME_POINT:
+                yield axis, index
 
     def regular(self, cells: np.ndarray) -> np.ndarray:
         """Whether cells lie off the singular edges."""

@@ -35,7 +35,7 @@ class Survey:
         self._doubts = search.doubts
         self.cycles = CycleSearch(plane, self.rates, self.equilibria, search.doubts)
         self.cycles.run()
-        self.boundaries = self.equilibria + self.cycles.boundaries
+        self.boundaries = self.equilibria + self.cycles.findings.boundaries
 
     def warnings(self) -> Iterator[str]:
         return self._doubts.warnings(self.plane, self.boundaries)

@@ -30,7 +30,8 @@ def test_an_unsorted_axis_with_a_repeat(curve):
 
 
 def test_the_result_explains_itself(scan, curve):
-    assert list(curve) == ["kind", "direction", "curve", "beta", "gamma", "S", "I", "R0", "period"]
+    names = ["kind", "direction", "curve", "beta", "gamma", "S", "I", "R0", "period", "attracting"]
+    assert list(curve) == names
     assert (curve.sweep_kind, curve.sweep_format, curve.swept) == ("boundaries", 1, "beta gamma")
     assert curve.model == scan.model
 

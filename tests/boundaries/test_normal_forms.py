@@ -102,7 +102,11 @@ def test_two_hopf_points_within_one_interval():
 
 def test_a_closed_hopf_curve_that_changes_direction():
     axis = np.linspace(-1, 1, 8)
-    loop = sweep.boundaries(made_scan(SPIRAL, origin, m=axis, l=axis, c=1))
+    points = sweep.boundaries(made_scan(SPIRAL, origin, m=axis, l=axis, c=1))
+    loop, turns = (points.isel(point=points.kind.values == x) for x in ("hopf", "bautin"))
+    # At l = 0 the model is linear, so no curve of folds begins at these Bautin points.
+    assert points.curve.max() == 2
+    assert turns.m.values + 1j * turns.l.values == pytest.approx([-0.47, 0.53], abs=1e-9)
     z = loop.m.values - 0.03 + 1j * loop.l.values
     assert abs(z) == pytest.approx(0.5, rel=1e-11)
     turns = np.angle(z[1:] / z[:-1])
@@ -123,8 +127,9 @@ def test_direction_agrees_with_guckenheimer_and_holmes():
         coefficient = (
             2 * g + 6 * h + (2 * b * (a + c) - 2 * e * (d + f) - 4 * a * d + 4 * c * f) / 1.5
         )
-        scan = made_scan(model, origin, m=[-1, 1], **dict(zip(names, values, strict=True)))
-        seen.add(direction := sweep.boundaries(scan).direction.item())
+        scan = made_scan(model, origin, m=[-1e-3, 1e-3], **dict(zip(names, values, strict=True)))
+        points = sweep.boundaries(scan)
+        seen.add(direction := points.direction[points.kind == "hopf"].item())
         assert direction == ("subcritical" if coefficient > 0 else "supercritical")
     assert len(seen) == 2
 
@@ -140,8 +145,12 @@ def test_hopf_on_an_unstable_branch():
 def test_bogdanov_takens(count):
     axis = np.linspace(-1, 1, count)
     points = sweep.boundaries(made_scan(TAKENS, takens_equilibria, a=axis, b=axis))
-    fold, hopf, meeting = (curve for _, curve in points.groupby("curve"))
+    fold, hopf, loop, meeting = (curve for _, curve in points.groupby("curve"))
     assert [x.kind[0] for x in (fold, hopf, meeting)] == ["fold", "hopf", "bogdanov_takens"]
+    assert (loop.kind[0], loop.b.min(), loop.b.max()) == ("homoclinic", -1, meeting.b)
+    near = loop.isel(point=(loop.b.values > -0.1) & (loop.b.values < -1e-3))
+    assert near.sizes["point"] > 2
+    assert near.a.values == pytest.approx(-6 / 25 * near.b.values**2, rel=0.02)
     assert fold.a.values == pytest.approx(fold.b.values**2 / 4, abs=1e-12)
     assert abs(hopf.a).max() < 1e-12
     assert (hopf.b.min(), hopf.b.max()) == pytest.approx((-1, 0), abs=1e-3)

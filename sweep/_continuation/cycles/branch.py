@@ -20,7 +20,7 @@ from sweep._continuation.cycles.corrector import Problem, Solution
 from sweep._continuation.cycles.field import Field
 from sweep._continuation.cycles.special import Bifurcation, Found, bifurcations_in, watched
 from sweep._continuation.cycles.steps import Step, Walls, advance, at_wall
-from sweep._continuation.kinds import FOLD_OF_CYCLES, HOMOCLINIC
+from sweep._continuation.kinds import FOLD_OF_CYCLES, HOMOCLINIC, PERIOD_DOUBLING
 from sweep._numerics.tolerances import continuation as edges
 from sweep._numerics.tolerances import cycles as tol
 
@@ -44,8 +44,9 @@ class Line(NamedTuple):
         return low - edges.SLACK < solution.orbit.place[self.axis] < high + edges.SLACK
 
     def wants(self, place: float, gap: float) -> bool:
-        """Whether one of those lies within this gap ahead."""
-        return len(set(np.searchsorted(self.wanted, [place, place + gap]))) > 1
+        """Whether one of those lies within this gap ahead, and not on the branch's very end."""
+        ends = np.searchsorted(self.wanted, [place, place + gap])
+        return bool(ends[0] != ends[1] and abs(gap) > tol.ON_THE_END)
 
 
 @dataclass
@@ -65,9 +66,29 @@ class Leg:
 
 
 class Branch:
-    def __init__(self, line: Line, start: Solution) -> None:
-        self.line, self.start, self.generation = line, start, 0
+    """`generation` counts the doublings that lie behind it."""
+
+    def __init__(self, line: Line, start: Solution, generation: int) -> None:
+        self.line, self.start, self.generation = line, start, generation
         self.legs: list[Leg] = []
+
+    @property
+    def bifurcations(self) -> list[Bifurcation]:
+        found = (x.bifurcation for leg in self.legs for _, x in leg.found)
+        return list(filter(None, [*found, *(leg.connection for leg in self.legs)]))
+
+    def window(self, point: Bifurcation) -> float:
+        """The share of the axis from a doubling or a fold to the nearest other end of stability.
+
+        Two folds do not count as such a window, since near a cusp every pair is narrow.
+        """
+        others = [x for x in self.bifurcations if PERIOD_DOUBLING in (x.kind, point.kind)]
+        ends = [x.orbit for x in others if not _are_alike(x, point)]
+        ends += [x.last.orbit for x in self.legs if x.collapse and x.collapse.way == TO_REPEAT]
+        values = point.orbit.field.plane.lines[self.line.axis]
+        places = [x.place[self.line.axis] for x in (point.orbit, *ends)]
+        own, *shares = np.interp(places, values, np.linspace(0, 1, len(values)))
+        return min((abs(x - own) for x in shares), default=math.inf)
 
     def follow(self) -> None:
         for start in (self.start, self.start.reversed()):
@@ -84,6 +105,12 @@ class Branch:
         if _is(self.start, period, place, points):
             return True
         return any(_share_of(step, period, place, points) is not None for step in steps)
+
+
+def _are_alike(a: Bifurcation, b: Bifurcation) -> bool:
+    """Whether they are one, or mirror images."""
+    near = abs(a.orbit.place - b.orbit.place).max() < tol.SAME_PLACE
+    return near and a.kind == b.kind and abs(a.orbit.period / b.orbit.period - 1) < tol.SAME_PERIOD
 
 
 def _is(solution: Solution, period: float, place: np.ndarray, points: np.ndarray) -> bool:
@@ -205,7 +232,7 @@ class _Follower:
 def _has_strayed(step: Step) -> bool:
     """Whether it has jumped to another branch: the sign changes, with no multiplier near 1."""
     far = all(abs(x.spectrum.distance(0)) > 1 for x in (step.start, step.end))
-    return far and step.start.sign != step.end.sign and step.length > tol.CORNER
+    return far and step.start.sign != step.end.sign and bool(step.length > tol.CORNER)
 
 
 def _to_next_zero(step: Step, end: Solution) -> float:

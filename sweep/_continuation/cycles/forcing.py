@@ -34,9 +34,9 @@ class Forcing:
         self._scaling = plane.scaling
         self._evaluate = Evaluator([period, *(x for pair in stops.repeating for x in pair)])
         self.moves = any(x.parameters for x in self._evaluate.roots)
-        self._knots, self._slopes, self._times = (
-            lru_cache(maxsize=8)(x) for x in (self._find_knots, self._find_slopes, self._find_times)
-        )
+        self._knots = lru_cache(maxsize=8)(self._find_knots)
+        self._slopes = lru_cache(maxsize=8)(self._find_slopes)
+        self._times = lru_cache(maxsize=8)(self._find_times)
 
     def _key(self, place: np.ndarray) -> Place:
         return tuple(place.tolist()) if self.moves else (0.0,) * len(place)

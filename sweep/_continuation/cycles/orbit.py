@@ -195,7 +195,7 @@ class Orbit:
         chords = np.diff(samples, append=samples[..., :1])
         along = np.nan_to_num((offsets * chords).sum(0) / (chords**2).sum(0)).clip(0, 1)
         reach = tol.ON_ORBIT * np.clip(np.ptp(samples, axis=2).max(), tol.LEAST_SWING, 1)
-        return bool(((offsets - along * chords) ** 2).sum(0).min(1).max() < reach**2)
+        return bool(((offsets - along * chords) ** 2).sum(0).min(1).max(initial=0) < reach**2)
 
 
 @lru_cache(maxsize=256)

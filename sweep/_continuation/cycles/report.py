@@ -81,8 +81,18 @@ class _Reporter:
     def _within(self, leg: Leg, step: Step) -> Iterator[tuple[float, _Row]]:
         """Each with its share of the step."""
         values, share = self._branch.line.wanted, 0.0
+        points = {
+            x.share: self._special(x.bifurcation)
+            for s, x in leg.found
+            if s is step and x.bifurcation
+        }
         for share, k in step.shares_at(0, values):
-            if solution := step.crossing(0, values[k], share):
+            on_value = [
+                x for x, row in points.items() if abs(row.place - values[k]) < tol.SAME_POINT
+            ]
+            if on_value:
+                points[on_value[0]] = points[on_value[0]]._replace(place=values[[k]])
+            elif solution := step.crossing(0, values[k], share):
                 exact = solution.orbit.field.switches and step.problem.settle(solution, 0)
                 yield (
                     step.share_of(solution),
@@ -90,9 +100,7 @@ class _Reporter:
                 )
         if share < 1:
             yield 1.0, self._row(step.end)
-        for own, (share, point) in leg.found:
-            if own is step and point:
-                yield share, self._special(point)
+        yield from points.items()
         if step in leg.tips:
             before, after = step.start.heading[0], step.end.heading[0]
             tip = step.guess(share := before / (before - after))
@@ -109,7 +117,9 @@ class _Reporter:
 
     def _special(self, point: Bifurcation) -> _Row:
         row = self._row(point.solution._replace(orbit=point.orbit))
-        return row._replace(stable=point.attracting, bifurcation=self._survey.cycles.kind_of(point))
+        return row._replace(
+            stable=point.attracting, bifurcation=self._survey.cycles.findings.kind_of(point)
+        )
 
     def _nearest(self, kind: str, orbit: Orbit, period: float) -> Bifurcation | None:
         def gap(point: Bifurcation) -> float:
@@ -124,10 +134,12 @@ class _Reporter:
         here = np.array(ranges(orbit, self._quantities))
         gaps = [
             gap(x) + abs(x.orbit.place[0] - orbit.place[0])
-            for x in self._survey.cycles.bifurcations
+            for x in self._survey.cycles.findings.bifurcations
         ]
         return (
-            self._survey.cycles.bifurcations[np.argmin(gaps)] if np.isfinite(gaps).any() else None
+            self._survey.cycles.findings.bifurcations[np.argmin(gaps)]
+            if np.isfinite(gaps).any()
+            else None
         )
 
     def _limit(self, leg: Leg) -> _Row | None:

@@ -8,34 +8,31 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep._continuation.cycles import starts
-from sweep._continuation.cycles.branch import Branch, Leg, Line
+from sweep._continuation.cycles.branch import Branch, Line
 from sweep._continuation.cycles.budget import Budget, Exhausted
 from sweep._continuation.cycles.collapse import TO_REPEAT
 from sweep._continuation.cycles.corrector import Problem, Solution
-from sweep._continuation.cycles.curves import Half, Point, boundary_of, halves, point_of
+from sweep._continuation.cycles.endings import REACH, Endings, endings_of, explained
 from sweep._continuation.cycles.field import Field, Fields
+from sweep._continuation.cycles.findings import Findings, note_end
 from sweep._continuation.cycles.orbit import Orbit
 from sweep._continuation.cycles.resolution import most_intervals
 from sweep._continuation.cycles.sightings import Cell, Sightings
-from sweep._continuation.cycles.special import Bifurcation, Criterion
+from sweep._continuation.cycles.special import Bifurcation
 from sweep._continuation.doubts import Doubts
 from sweep._continuation.kinds import (
     BAUTIN,
-    BOGDANOV_TAKENS,
     BRANCH_OF_CYCLES,
-    CONNECTIONS,
     FOLD_OF_CYCLES,
-    HOMOCLINIC,
     HOPF,
     PERIOD_DOUBLING,
-    TRANSCRITICAL,
     Boundary,
 )
 from sweep._continuation.plane import Plane
@@ -43,58 +40,53 @@ from sweep._continuation.rates import Rates
 from sweep._continuation.scaling import typical_sizes
 from sweep._continuation.scan import spread
 from sweep._continuation.threshold import UnitR0
-from sweep._numerics import linear
-from sweep._numerics.tolerances import continuation as edges
+from sweep._flow.forcing import repeats
 from sweep._numerics.tolerances import cycles as tol
 
 # These are by the number of axes.
 _GENERATIONS = {1: 3, 2: 2}  # doubled cycles that are followed, one after another
 _STOPS = {1: 65, 2: 9}  # cells on a line whose cycles are all looked at
+_TRIES = {1: 32, 2: 8}  # at a time, of the intervals in which a cycle ends for no known reason
+_VALUES = {1: 2048, 2: 0}  # of an axis, at which a branch of cycles has a point
 _FINENESS = {1: tol.FINE, 2: tol.ROUGH}
 
 _HOPF_LINES, _CELL_LINES = 5, 3  # in each direction, that are followed from those starts
-_TRIES = 8  # at a time, of the intervals in which a cycle ends for no known reason
-_REACH = 2  # intervals beyond such a one, in case the scan lost the cycle early
-MOST_VALUES = 2048  # of an axis, at which a branch of cycles has a point
 
 
 class Start(NamedTuple):
+    line: Line
     place: np.ndarray
     solve: Callable[[], Solution | None]
+    expected: bool = True  # whether a failure is worth a warning
     generation: int = 0  # doublings that lie behind it, at least
     parent: Branch | None = None  # which it leaves, and is too near to be told from
-    expected: bool = True  # whether a failure is worth a warning
 
 
 class CycleSearch:
-    """`boundaries` holds each once. Over one axis `branches` and their `bifurcations` are kept."""
-
     def __init__(
         self, plane: Plane, rates: Rates | None, equilibria: list[Boundary], doubts: Doubts
     ) -> None:
         self.plane, self._rates, self._equilibria, self._doubts = plane, rates, equilibria, doubts
-        self.boundaries: list[Boundary] = []
-        self.bifurcations: list[Bifurcation] = []
-        self._axes, self._sightings = len(plane.names), Sightings(plane)
-        self.budget = Budget()
+        self._axes, self._sightings, self.budget = len(plane.names), Sightings(plane), Budget()
         self._fields = Fields(plane, _sizes(plane, rates), self.budget)
+        self.findings = Findings(self._fields, equilibria, doubts)
         self._branches: dict[tuple[int, float], list[Branch]] = defaultdict(list)
-        self._on_lines: dict[tuple, list[Point]] = defaultdict(list)
 
     @property
     def branches(self) -> list[Branch]:
         return [x for branches in self._branches.values() for x in branches]
 
     def run(self) -> None:
-        """Work that is left when the budget runs out is noted as a doubt."""
+        """What is left when the work runs out is noted as a doubt."""
         if not self.plane.reduction.kept:
             return
         try:
             self._explore([*self._from_hopf_points(), *self._without_infection()])
             for point in (x for x in self._equilibria if x.kind == BAUTIN):
-                self._from_bautin(point)
-            self._explore(list(self._from_cells()))
-            self._explain_endings()
+                self.findings.trace_from_bautin(point)
+            self._explore(self._from_cells())
+            for endings in endings_of(self._sightings, self.plane.system.timed):
+                self._explain(endings)
         except Exhausted:
             self._doubts.unfinished = self._doubts.unfinished or [self.plane.high[None] / 2]
 
@@ -102,7 +94,7 @@ class CycleSearch:
         """The whole line of the grid through this place."""
         walls, values = (place.copy(), place.copy()), self.plane.lines[axis]
         walls[0][axis], walls[1][axis] = self.plane.low[axis], self.plane.high[axis]
-        wanted = values[spread(len(values), MOST_VALUES if self._axes == 1 else 0)]
+        wanted = values[spread(len(values), _VALUES[self._axes])]
         return Line(Problem((axis,), _FINENESS[self._axes]), walls, wanted)
 
     def _on(self, line: Line) -> list[Branch]:
@@ -110,12 +102,15 @@ class CycleSearch:
 
     # Starts
 
-    def _from_hopf_points(self) -> Iterator[tuple[Line, Start]]:
+    def _from_hopf_points(self) -> Iterator[Start]:
+        def solve(line: Line, hopf: Boundary, k: int) -> Solution | None:
+            point = hopf.states[k], hopf.period[k], hopf.places[k]
+            return starts.beside(line, *starts.born_at(self._fields, *point))
+
         for hopf in (x for x in self._equilibria if x.kind == HOPF):
             for axis, k in self._spread_along(hopf.places):
                 line = self._line(axis, place := hopf.places[k])
-                solve = partial(self._born_at, line, hopf.states[k], hopf.period[k], place)
-                yield line, Start(place, solve, expected=bool(hopf.direction[k]))
+                yield Start(line, place, partial(solve, line, hopf, k), bool(hopf.direction[k]))
 
     def _spread_along(self, places: np.ndarray) -> list[tuple[int, int]]:
         """Points of a curve on a few lines, with the axis of each. Both its ends are among them."""
@@ -123,7 +118,7 @@ class CycleSearch:
             return [(0, 0)]
         on_lines, chosen = [], []
         for k, place in enumerate(places):
-            for other, index in self._lines_through(place):
+            for other, index in self.plane.lines_through(place):
                 if np.ptp(places[max(k - 1, 0) : k + 2, other]) < tol.SAME_PLACE:
                     continue  # it runs along this line
                 on_lines.append((1 - other, k))
@@ -132,48 +127,42 @@ class CycleSearch:
         ends = [on_lines[k] for k in spread(len(on_lines), 3)]
         return list(dict.fromkeys(chosen + ends))
 
-    def _lines_through(self, place: np.ndarray) -> Iterator[tuple[int, int]]:
-        """The axes on which it has a value of the grid, with the index of that."""
-        for axis, values in enumerate(self.plane.lines):
-            index = int(values.searchsorted(place[axis] - tol.SAME_POINT))
-            if index < len(values) and values[index] < place[axis] + tol.SAME_POINT:
-                yield axis, index
-
-    def _born_at(
-        self, line: Line, x: np.ndarray, period: float, place: np.ndarray
-    ) -> Solution | None:
-        return starts.beside(line, *starts.born_at(self._fields, x, period, place))
-
-    def _without_infection(self) -> Iterator[tuple[Line, Start]]:
+    def _without_infection(self) -> Iterator[Start]:
         """Under forcing that is a cycle too, and no cell shows it where it is unstable."""
-        plane, infected = self.plane, list(self.plane.reduction.system.infected)
-        if not plane.system.timed or not infected or plane.model.has_family or self._axes > 1:
+        plane, system = self.plane, self.plane.reduction.system
+        if not system.timed or not system.infected or plane.model.has_family or self._axes > 1:
             return
         line = self._line(0, place := (plane.low + plane.high) / 2)
-        x = UnitR0(plane).describe(place[None])[0][0]
-        if np.isfinite(x).all() and set(infected) <= set(self._fields.face(infected)):
+        stays_free = set(system.infected) <= set(self._fields.face(system.infected))
+        if stays_free and repeats(system, plane.parameters(place[None])).all():
+            x = UnitR0(plane).describe(place[None])[0][0]
             solve = partial(self._through, line, x, np.flatnonzero(x == 0).tolist(), 0.0, place)
-            yield line, Start(place, solve, expected=False)
+            yield from [Start(line, place, solve, False)] * bool(np.isfinite(x).all())
 
-    def _from_cells(self) -> Iterator[tuple[Line, Start]]:
+    def _from_cells(self) -> Iterator[Start]:
+        """Shortest first, so that a doubled cycle is known by the time that it comes up."""
         shape, found = self.plane.scan.shape, []
         for axis in range(self._axes):
             picks = [spread(size, _CELL_LINES) for size in shape]
             picks[axis] = spread(shape[axis], _STOPS[self._axes])
             cells = np.stack([x.ravel() for x in np.meshgrid(*picks)], -1)
             found += [(axis, *x) for x in self._sightings.in_cells(cells)]
-        for axis, cell, slot in sorted(found, key=lambda x: self._sightings.periods[x[1]][x[2]]):
-            line = self._line(axis, self.plane.places(np.array([cell]))[0])
-            yield line, self._from_cell(line, cell, slot)
+        found.sort(key=lambda x: self._sightings.periods[x[1]][x[2]])
+        return (self._from_cell(*x) for x in found)
 
-    def _from_cell(self, line: Line, cell: Cell, slot: int) -> Start:
-        place = self.plane.places(np.array([cell]))[0]
+    def _from_cell(self, axis: int, cell: Cell, slot: int, side: int = 0) -> Start:
+        """With a `side`, it is followed only across the next few intervals there."""
+        place, values = self.plane.places(np.array([cell]))[0], self.plane.lines[axis]
+        line, period = self._line(axis, place), float(self._sightings.durations[cell][slot])
+        if side:
+            ends = values.take(cell[axis] + side * np.array([-1, 1 + REACH]), mode="clip")
+            for wall, end in zip(line.walls, np.sort(ends), strict=True):
+                wall[axis] = end.clip(self.plane.low[axis], self.plane.high[axis])
 
         def solve() -> Solution | None:
-            x, zero = self._sightings.point(cell, slot)
-            return self._through(line, x, zero, self._sightings.period(cell, slot), place)
+            return self._through(line, *self._sightings.point(cell, slot), period, place)
 
-        return Start(place, solve, expected=False)
+        return Start(line, place, solve, expected=False)
 
     def _through(
         self, line: Line, x: np.ndarray, zero: list[int], period: float, place: np.ndarray
@@ -181,13 +170,35 @@ class CycleSearch:
         """The cycle through this point, unless it is known. A period of 0 is the forcing's."""
         field, z = self._fields.enter(x[:, None], place, self._fields.face(zero))
         period = period or float(field.forcing.knots(place)[-1] if field.forcing else math.nan)
-        if not np.isfinite(z).all() or self._holder(line, field, period, place, z):
+        # A point that has underflowed leaves only the period to know the cycle by.
+        z = z[:, np.isfinite(z).all(0)]
+        if self._holder(line, field, period, place, z):
             return None
-        found = starts.here(line.problem, starts.through_point(field, z, period, place))
-        if not found:
-            jumps = field.jumps is not None
-            (self._doubts.jumps if jumps else self._doubts.unstarted).append(place[None])
+        guess = starts.through_point(field, z, period, place) if z.size else None
+        if not (found := starts.here(line.problem, guess) if guess else None):
+            (self._doubts.jumps if field.jumps else self._doubts.unstarted).append(place[None])
         return found
+
+    def _explain(self, endings: Endings) -> None:
+        """One curve accounts for many intervals, so they are tried a few at a time."""
+        curves = self.findings.boundaries
+
+        def unexplained(some: Endings) -> Endings:
+            return some.take(~explained(some, self.plane, [*self._equilibria, *curves]))
+
+        while count := len((endings := unexplained(endings)).axis):
+            known, now = len(curves), spread(count, _TRIES[self._axes])
+            for k in now:
+                for axis, side, cell, slot, _ in zip(
+                    *unexplained(endings.take(k[None])), strict=True
+                ):
+                    side *= self._axes > 1
+                    self._explore([self._from_cell(int(axis), tuple(cell), slot, side)])
+            if len(curves) == known:
+                break
+            endings = endings.take(np.delete(np.arange(count), now))
+
+    # Branches
 
     def _holder(
         self,
@@ -204,49 +215,26 @@ class CycleSearch:
     def _holder_of(self, line: Line, orbit: Orbit, but: Branch | None = None) -> Branch | None:
         return self._holder(line, orbit.field, orbit.period, orbit.place, orbit.landmarks, but)
 
-    # Branches
-
-    def _explore(self, todo: list[tuple[Line, Start]]) -> None:
+    def _explore(self, todo: Iterable[Start]) -> None:
         """What a branch leads to comes before the next start, which is then often known."""
-        for k, (line, start) in enumerate(todo):
+        todo = list(todo)
+        for k, start in enumerate(todo):
             try:
-                self._follow(line, start)
+                if first := self._first_cycle(start):
+                    self._follow(start, first)
             except Exhausted:
-                self._doubts.unfinished += [x.place[None] for _, x in todo[k:]]
+                self._doubts.unfinished += [x.place[None] for x in todo[k:]]
                 raise
 
-    def _follow(self, line: Line, start: Start) -> None:
+    def _first_cycle(self, start: Start) -> Solution | None:
+        """Unless it is known, or lies outside the scan or the feasible region."""
         if not (first := start.solve()):
             self._doubts.unstarted += [start.place[None]] * start.expected
-            return
-        if not line.holds(first) or not self._is_feasible(first.orbit):
-            return
-        if self._holder_of(line, first.orbit, start.parent):
-            return
-        whole = self._line(line.axis, first.orbit.place)
-        branch = Branch(line._replace(while_stable=self._axes > 1 and start.generation > 0), first)
-        self._on(line).append(branch)
-        try:
-            branch.follow()
-        except Exhausted:
-            for point in _bifurcations(branch) if self._axes == 1 else ():
-                self._record(point, line.axis)
-            raise
-        self._note_doubts(branch)
-        # Points come first, in case the work runs out.
-        points = [x for x in _bifurcations(branch) if self._is_worthwhile(branch, x)]
-        fresh = [x for x in points if self._record(x, line.axis) or self._axes == 1]
-        branch.generation = start.generation
-        self._explore([(line, x) for x in self._simpler(line, branch)])
-        branch.generation = max(start.generation, self._generation(branch))
-        self._explore(
-            [(whole, x) for point in fresh for x in self._offshoots(whole, branch, point)]
+            return None
+        inside = start.line.holds(first) and self._is_feasible(first.orbit)
+        return (
+            first if inside and not self._holder_of(start.line, first.orbit, start.parent) else None
         )
-
-    def _is_worthwhile(self, branch: Branch, point: Bifurcation) -> bool:
-        """Chaos holds endlessly many windows of stability, and most are too thin for a curve."""
-        bounds_one = self._axes > 1 and point.kind in (PERIOD_DOUBLING, FOLD_OF_CYCLES)
-        return not bounds_one or _window(branch, point) > tol.TRACED_WINDOW
 
     def _is_feasible(self, orbit: Orbit) -> bool:
         if not self._rates:
@@ -256,16 +244,29 @@ class CycleSearch:
         margins = self._rates.bound_margins(self._rates.scaling.inward(np.hstack([x, values])))
         return not (margins < -tol.BELOW_ZERO).any()
 
-    def _note_doubts(self, branch: Branch) -> None:
+    def _follow(self, start: Start, first: Solution) -> None:
+        line = start.line._replace(while_stable=self._axes > 1 and start.generation > 0)
+        self._on(line).append(branch := Branch(line, first, start.generation))
+        try:
+            branch.follow()
+        except Exhausted:
+            for point in branch.bifurcations if self._axes == 1 else ():
+                self.findings.record(point, line.axis)
+            raise
         for leg in branch.legs:
-            self._note_end(leg, self._doubts.lost_cycles)
+            note_end(leg, self._doubts, self._doubts.lost_cycles)
             failed = (step.guess(x.share).place for step, x in leg.found if not x.bifurcation)
             self._doubts.unsolved_cycles += [place[None] for place in failed]
+        points = [x for x in branch.bifurcations if self._is_worthwhile(branch, x)]
+        fresh = [x for x in points if self.findings.record(x, line.axis) or self._axes == 1]
+        self._explore(self._simpler(start.line, branch))
+        branch.generation = max(branch.generation, self._generation(branch))
+        self._explore(x for point in fresh for x in self._offshoots(branch, point))
 
-    def _note_end(self, path: Leg | Half, lost: list[np.ndarray]) -> None:
-        orbit = path.last.orbit
-        if path.jumps or path.lost:
-            (self._doubts.jumps if orbit.field.jumps else lost).append(orbit.place[None])
+    def _is_worthwhile(self, branch: Branch, point: Bifurcation) -> bool:
+        """Chaos holds endlessly many windows of stability, and most are too thin for a curve."""
+        bounds_one = self._axes > 1 and point.kind in (PERIOD_DOUBLING, FOLD_OF_CYCLES)
+        return not bounds_one or branch.window(point) > tol.TRACED_WINDOW
 
     def _simpler(self, line: Line, branch: Branch) -> Iterator[Start]:
         """The branches that this one ends on, or passes through at the tip of a pitchfork."""
@@ -274,13 +275,8 @@ class CycleSearch:
             if leg.collapse and (guess := starts.collapsed(leg.last.orbit, leg.collapse)):
                 guesses.append(guess)
             for guess in guesses:
-                yield Start(
-                    guess.place,
-                    partial(starts.here, line.problem, guess),
-                    branch.generation,
-                    branch,
-                    False,
-                )
+                solve = partial(starts.here, line.problem, guess)
+                yield Start(line, guess.place, solve, False, branch.generation, branch)
 
     def _generation(self, branch: Branch) -> int:
         """How many doublings lie behind it."""
@@ -291,213 +287,20 @@ class CycleSearch:
                 return parent.generation + 1 if parent else 1
         return 0
 
-    def _offshoots(self, line: Line, branch: Branch, point: Bifurcation) -> Iterator[Start]:
-        orbit, generation = point.orbit, branch.generation
+    def _offshoots(self, branch: Branch, point: Bifurcation) -> Iterator[Start]:
+        place, generation = point.orbit.place, branch.generation
+        start = partial(Start, line := self._line(branch.line.axis, place), place)
         if point.invader is not None:
-            yield Start(orbit.place, partial(starts.invaded, line, point), generation)
+            yield start(partial(starts.invaded, line, point), generation=generation)
         elif point.kind == BRANCH_OF_CYCLES:
-            yield Start(
-                orbit.place, partial(starts.switched, line, point, False), generation, branch
-            )
+            yield start(partial(starts.switched, line, point), generation=generation, parent=branch)
         elif point.kind == PERIOD_DOUBLING:
             # A cascade that no attractor takes part in is followed less far.
             most = _GENERATIONS[self._axes] if point.attracting else 2 - self._axes
-            most *= _window(branch, point) > tol.SWITCHED_WINDOW[self._axes]
-            if generation < most and point.solution.orbit.mesh.count < most_intervals(
-                orbit.field.n
-            ):
-                yield Start(
-                    orbit.place, partial(starts.switched, line, point, True), generation + 1
-                )
-
-    # Bifurcations
-
-    def kind_of(self, point: Bifurcation) -> str:
-        """A forced model's threshold is a branch point of cycles, but has its own name."""
-        field = point.orbit.field
-        infected = set(self.plane.reduction.system.infected)
-        if (
-            point.invader is not None
-            and field.forced
-            and infected
-            and infected <= set(field.absent)
-        ):
-            r0 = self.plane.reproduction(self.plane.scaling.outward(point.orbit.place[None]))[0]
-            if abs(r0 - 1) < edges.STORED and "R0" in self.plane.scan.results:
-                return TRANSCRITICAL
-        return point.kind
-
-    def _record(self, point: Bifurcation, axis: int) -> bool:
-        """Report it, or its curve, and say whether that is new."""
-        first = point_of(point.orbit, point.attracting, point.connection)
-        self.bifurcations += [point] * (self._axes == 1)
-        if self.kind_of(point) != point.kind or self._is_known(point.kind, first):
-            return False
-        if self._axes == 1:
-            self.boundaries.append(boundary_of(point.kind, point.orbit.field, [first]))
-            return True
-        both = halves(point, axis, partial(self._is_known, point.kind))
-        # A branch point need not survive a change in the other parameter.
-        self._doubts.broken += [first.place[None]] * (not both and point.kind != BRANCH_OF_CYCLES)
-        return self._trace(point.kind, point.orbit.field, first, both)
-
-    def _is_known(self, kind: str, point: Point) -> bool:
-        """Whether this point has been reported. It is noted if not, and lies on a line."""
-        keys = list(self._lines_through(point.place)) if self._axes > 1 else [(0, 0)]
-        near = tol.SAME_BIFURCATION[self._axes > 1 or kind in CONNECTIONS]
-        for other in (x for key in keys for x in self._on_lines[kind, key]):
-            gap = abs((other.place - point.place) * self.plane.scaling.unit).max()
-            if (
-                gap < near
-                and not abs(other.period / point.period - 1) > tol.SAME_BIFURCATION_PERIOD
-            ):
-                return True
-        for key in keys:
-            self._on_lines[kind, key].append(point)
-        return False
-
-    def _trace(self, kind: str, field: Field, first: Point, both: list[Half]) -> bool:
-        sides: list[list[Point]] = [[], []]
-        try:
-            for k, half in enumerate(both):
-                sides[k] = half.points
-                half.follow(first)
-                self._note_end(half, self._doubts.broken)
-                if half.closed:
-                    half.points[-1] = first
-                    break
-        finally:
-            is_new = any(x.lines_crossed for x in both) or not any(x.rejoined for x in both)
-            if is_new:
-                curve = boundary_of(kind, field, [*sides[1][::-1], first, *sides[0]])
-                for half in both:
-                    curve = self._with_end(curve, half.to_rest).take(slice(None, None, -1))
-                self.boundaries.append(curve)
-        return is_new
-
-    def _with_end(self, curve: Boundary, gap: np.ndarray | None) -> Boundary:
-        """With the point of codimension two at which its cycles shrink away, if that is known."""
-        meets = {FOLD_OF_CYCLES: BAUTIN, HOMOCLINIC: BOGDANOV_TAKENS}.get(curve.kind)
-        if gap is None or linear.norm(gap) > tol.LONGEST_GAP * self.plane.high.max():
-            return curve
-        for point in (x for x in self._equilibria if x.kind == meets):
-            if (
-                linear.norm(point.places[0] - curve.places[-1])
-                < 3 * linear.norm(gap) + tol.LIMIT_GAP
-            ):
-                period = point.period if meets == BAUTIN else np.array([math.inf])
-                return curve.then(point._replace(period=period, attracting=curve.attracting[-1:]))
-        return curve
-
-    def _from_bautin(self, point: Boundary) -> None:
-        """A curve of folds of cycles begins there, though it may cross no line that is followed."""
-        place = point.places[0]
-        folds = (x.places[[0, -1]] for x in self.boundaries if x.kind == FOLD_OF_CYCLES)
-        if any((ends == place).all(1).any() for ends in folds):
-            return
-        hopf = min(
-            (x.places for x in self._equilibria if x.kind == HOPF and len(x.places) > 1),
-            key=lambda places: linear.norm(places - place).min(),
-        )
-        k = min(int(linear.norm(hopf - place).argmin()), len(hopf) - 2)
-        criterion = Criterion(FOLD_OF_CYCLES)
-        problem = Problem((0, 1), tol.FINE, criterion)
-        orbit, growing = starts.born_at(self._fields, point.states[0], point.period[0], place)
-        along = orbit.move(0 * orbit.values)
-        orbit.place_of(along)[:] = linear.unit(hopf[k + 1] - hopf[k])
-        if start := starts.first_fold(problem, orbit, growing, along):
-            first = point_of(start.orbit, criterion.others_decay(start.spectrum))
-            is_known = partial(self._is_known, FOLD_OF_CYCLES)
-            both = [Half(FOLD_OF_CYCLES, problem, x, is_known) for x in (start, start.reversed())]
-            self._trace(FOLD_OF_CYCLES, orbit.field, first, both)
-
-    # Cycles that end between two cells
-
-    def _explain_endings(self) -> None:
-        """One curve accounts for many intervals, so they are tried a few at a time."""
-        parts = [
-            np.hstack([np.tile([axis, side], (len(rows), 1)), rows])
-            for axis in range(self._axes)
-            for side, rows in self._sightings.endings(axis)
-        ]
-        endings = np.vstack(parts)
-        classes = self._sightings.classes[tuple(endings[:, 2:].T)]
-        for label in np.unique(classes):
-            rows = endings[classes == label]
-            while len(rows := rows[~self._explained(rows)]):
-                known, now = len(self.boundaries), spread(len(rows), _TRIES)
-                for k in now:
-                    if not self._explained(rows[[k]])[0]:
-                        self._explore([self._across(*rows[k].tolist())])
-                rows = np.delete(rows, now, 0) if len(self.boundaries) > known else rows[:0]
-
-    def _across(self, axis: int, side: int, *where: int) -> tuple[Line, Start]:
-        cell, slot, values = where[:-1], where[-1], self.plane.lines[axis]
-        line = self._line(axis, self.plane.places(np.array([cell]))[0])
-        if self._axes > 1:
-            ends = values[
-                np.clip([cell[axis] - side, cell[axis] + side * (1 + _REACH)], 0, len(values) - 1)
-            ]
-            for wall, end in zip(line.walls, np.sort(ends), strict=True):
-                wall[axis] = end.clip(self.plane.low[axis], self.plane.high[axis])
-        return line, self._from_cell(line, cell, slot)
-
-    def _explained(self, rows: np.ndarray) -> np.ndarray:
-        """Whether a known bifurcation that could end each cycle lies in or by its interval."""
-        explained, lines = np.zeros(len(rows), bool), self.plane.lines
-        if self._axes == 1:
-            return explained
-        axis, side, cells = rows[:, 0], rows[:, 1], rows[:, 2:-1]
-        periods = np.array([self._sightings.period(tuple(x[2:-1]), x[-1]) for x in rows.tolist()])
-        factor = 1 + tol.PERIOD_BULGE if self.plane.system.timed else tol.NEIGHBOURING_PERIODS
-        for curve in (*self._equilibria, *self.boundaries):
-            index = [
-                np.interp(x, u, np.arange(len(u)))
-                for x, u in zip(curve.places.T, lines, strict=True)
-            ]
-            for k in range(2):
-                on_line = (
-                    abs(index[1 - k] - index[1 - k].round()) < edges.ON_LINE
-                ) & curve.attracting
-                own = np.flatnonzero((axis == k) & ~explained)
-                near = index[1 - k][on_line].round() == cells[own, 1 - k, None]
-                ahead = (index[k][on_line] - cells[own, k, None]) * side[own, None]
-                # Near the end of an unforced cycle its period may jump from each cell to the next.
-                behind = edges.ON_LINE if self.plane.system.timed else _REACH
-                near &= (ahead > -behind) & (ahead < 1 + _REACH)
-                ratio = periods[own, None] / curve.period[on_line]
-                fits = abs(np.log(ratio)) < np.log(factor)
-                if curve.kind == PERIOD_DOUBLING:
-                    fits |= abs(np.log(ratio / 2)) < np.log(factor)
-                elif not self.plane.system.timed or curve.kind == TRANSCRITICAL:
-                    fits |= True  # the period may change much on the way to these
-                explained[own] = (near & fits).any(1)
-        return explained
-
-
-def _bifurcations(branch: Branch) -> Iterator[Bifurcation]:
-    for leg in branch.legs:
-        yield from filter(None, [*(x.bifurcation for _, x in leg.found), leg.connection])
-
-
-def _are_alike(a: Bifurcation, b: Bifurcation) -> bool:
-    """Whether they are one, or mirror images."""
-    near = abs(a.orbit.place - b.orbit.place).max() < tol.SAME_PLACE
-    return near and a.kind == b.kind and abs(a.orbit.period / b.orbit.period - 1) < tol.SAME_PERIOD
-
-
-def _window(branch: Branch, point: Bifurcation) -> float:
-    """The share of the axis between a doubling or a fold and the nearest other end of stability.
-
-    Two folds do not count as such a window, since near a cusp every pair is narrow.
-    """
-    others = [x for x in _bifurcations(branch) if PERIOD_DOUBLING in (x.kind, point.kind)]
-    ends = [x.orbit for x in others if not _are_alike(x, point)]
-    ends += [x.last.orbit for x in branch.legs if x.collapse and x.collapse.way == TO_REPEAT]
-    values, axis = point.orbit.field.plane.lines[branch.line.axis], branch.line.axis
-    places = [x.place[axis] for x in (point.orbit, *ends)]
-    own, *shares = np.interp(places, values, np.linspace(0, 1, len(values)))
-    return min((abs(x - own) for x in shares), default=math.inf)
+            wide = branch.window(point) > tol.SWITCHED_WINDOW[self._axes]
+            fits = point.orbit.mesh.count < most_intervals(point.orbit.field.n)
+            if generation < most and wide and fits:
+                yield start(partial(starts.switched, line, point), generation=generation + 1)
 
 
 def _sizes(plane: Plane, rates: Rates | None) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -23,19 +22,20 @@ class Sightings:
     """`periods` is by cell and attractor, and NaN where that is no cycle.
 
     Under forcing it counts periods of the forcing, and a steady state counts as a cycle of one.
+    `durations` has them in the model's time.
     """
 
     def __init__(self, plane: Plane) -> None:
         self._plane, self._cycles = plane, plane.scan.cycles
         self._forced, self._kept = plane.system.timed, list(plane.reduction.kept)
         cells = np.indices(plane.scan.shape).reshape(len(plane.names), -1).T
-        self.periods = self._cycles.periods.astype(float)
+        self.periods = self.durations = self._cycles.periods.astype(float)
         if self._forced:
             forcing = period_of(plane.reduction.system, plane.parameters(plane.places(cells)))
             forcing = np.broadcast_to(forcing, len(cells)).reshape(*plane.scan.shape, 1)
-            self._forcing, self.periods = forcing, np.maximum((self.periods / forcing).round(), 1)
+            self.periods = np.maximum((self.periods / forcing).round(), 1)
+            self.durations = self.periods * forcing
         self.periods[~plane.regular(cells).reshape(plane.scan.shape)] = np.nan
-
         if len(plane.names) > 1 and np.isfinite(self.periods).any():
             self.periods[self._in_thin_windows()] = np.nan
 
@@ -50,10 +50,6 @@ class Sightings:
         labels, counts = np.unique(classes[np.isfinite(classes)], return_counts=True)
         long = labels > tol.LONG_CYCLE * labels[counts.argmax()]
         return np.isin(classes, labels[long & (counts < tol.RARE_CYCLE * counts.sum())])
-
-    def period(self, cell: Cell, slot: int) -> float:
-        """In the model's time."""
-        return float(self.periods[cell][slot] * (self._forcing[cell][0] if self._forced else 1))
 
     def point(self, cell: Cell, slot: int) -> tuple[np.ndarray, list[int]]:
         """Reduced states on that cycle, or NaN; and those that are absent from it."""
@@ -85,24 +81,6 @@ class Sightings:
         return ends.point[:, same.argmax()] if same.any() else np.full(len(self._kept), np.nan)
 
     def in_cells(self, cells: np.ndarray) -> list[tuple[Cell, int]]:
-        """The cycles in these rows of indices, shortest first."""
-        periods = self.periods[tuple(cells.T)]
-        which, slots = np.nonzero(np.isfinite(periods))
-        order = np.argsort(periods[which, slots], kind="stable")
-        return [(tuple(cells[which[k]].tolist()), int(slots[k])) for k in order]
-
-    def endings(self, axis: int) -> Iterator[tuple[int, np.ndarray]]:
-        """The cycles that the next cell on one side lacks: that side, and rows of cell and slot."""
-        factor = 1.0 if self._forced else tol.NEIGHBOURING_PERIODS
-        periods = np.moveaxis(self.periods, axis, 0)
-        for side, own, other in ((1, periods[:-1], periods[1:]), (-1, periods[1:], periods[:-1])):
-            ends = np.zeros(own.shape, bool)
-            for slot in range(own.shape[-1]):
-                period = own[..., slot, None]
-                here, there = (
-                    ((x <= period * factor) & (period <= x * factor)).sum(-1) for x in (own, other)
-                )
-                ends[..., slot] = here > there
-            rows = np.argwhere(np.moveaxis(ends, 0, axis))
-            rows[:, axis] += side < 0
-            yield side, rows
+        """The cycles in these rows of indices."""
+        which, slots = np.nonzero(np.isfinite(self.periods[tuple(cells.T)]))
+        return list(zip(map(tuple, cells[which].tolist()), slots.tolist(), strict=True))

@@ -19,6 +19,7 @@ from sweep._continuation.cycles.orbit import Orbit
 from sweep._continuation.cycles.resolution import adapted, demand
 from sweep._continuation.cycles.special import Bifurcation
 from sweep._continuation.cycles.steps import Step
+from sweep._continuation.kinds import PERIOD_DOUBLING
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.orbits import Integrator, Orbits
 from sweep._flow.sizes import Sizes
@@ -122,13 +123,13 @@ def _just_off(
     return found and problem.settle(found)
 
 
-def switched(line: Line, point: Bifurcation, doubles: bool) -> Solution | None:
+def switched(line: Line, point: Bifurcation) -> Solution | None:
     """A cycle on the other branch through a doubling or a branch point."""
     orbit, old = (
         point.orbit,
         point.solution.on_own_mesh / point.orbit.norm(point.solution.on_own_mesh),
     )
-    if doubles:
+    if doubles := point.kind == PERIOD_DOUBLING:
         mesh = orbit.mesh.twice(orbit.field.forced)
         orbit = Orbit.of(orbit.field, mesh, np.tile(orbit.values, 2), 2 * orbit.period, orbit.place)
     linearised = Linearisation(orbit)

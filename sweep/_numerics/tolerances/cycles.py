@@ -119,6 +119,8 @@ APPROACH = 0.6
 # A branch ends when less than the first size is left, if that is within the second share of the
 # axis from its end, by the number of axes. Below the third size it ends anyway.
 COLLAPSED, END_GAP, GONE = 1e-2, {1: 1e-5, 2: 1e-3}, 1e-5
+# A value of the axis that is this near to the end of a branch is on it.
+ON_THE_END = 1e-9
 # A fold of a doubled cycle that is this near to being a repeat is the mesh's doing.
 UNFOLDED = 1e-2
 # The equations of a curve are more nearly singular there. It ends when the product of the two is
@@ -129,7 +131,7 @@ NEARLY_COLLAPSED = 0.05
 # A curve ends where its test has flattened to this share of its steepest, if it can go on only in
 # steps shorter than the second number.
 FLAT, CRAWL = 1e-2, 1e-3
-# A test's differenced gradient is in error by about 1e-9, so a curve ends where it falls below this.
+# A test's differenced gradient errs by about 1e-9, so a curve ends where it falls below this.
 LEAST_GRADIENT = 3e-7
 # A state may be dying out if its peak is below this share of its usual size.
 NEARLY_GONE = 0.1
@@ -137,7 +139,7 @@ NEARLY_GONE = 0.1
 ESCAPE = 1e5
 # An epidemic's state is negative if it is this share of its unit below 0.
 BELOW_ZERO = 1e-4
-# A curve that is shrinking away within this share of the axes is drawn on to the point where it does.
+# A curve that is shrinking away within this share of the axes is drawn on to where it does.
 LONGEST_GAP = 2e-2
 # A branch that collapses ends on a bifurcation that lies this near.
 MEETS = 5e-3
