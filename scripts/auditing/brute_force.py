@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 import sweep
+from sweep._bifurcation.effort import MOST_STEPS
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.job import BifurcateJob, Options
 from sweep._bifurcation.starts import feasible
@@ -68,7 +69,7 @@ def _search(exam: Examination, rng: np.random.Generator) -> None:
         starts[i] = np.where((starts[i] < low) | (starts[i] > high), inside, starts[i])
     starts = feasible(finder, cells, starts, cells.initial)
     usable = np.isfinite(starts).all(0)
-    exam.search(cell[usable], OPTIONAL, starts[:, usable])
+    exam.search(cell[usable], OPTIONAL, starts[:, usable], budget=MOST_STEPS)
 
 
 def _is_listed(model: sweep.Model, found: dict, listed: dict, k: int, j: int) -> bool:

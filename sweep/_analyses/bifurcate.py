@@ -13,7 +13,6 @@ from dask.system import CPU_COUNT
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.job import BifurcateJob, Options, enough_attractors, enough_branches
 from sweep._bifurcation.lattice import Lattice
-from sweep._bifurcation.survey import optional_starts
 from sweep._checks import float_type, names_from, positive_number
 from sweep._errors import InputError
 from sweep._job import Cells
@@ -91,7 +90,7 @@ def bifurcate(
         model,
         cells.fixed,
         set(cells.labels),
-        Options(*options, optional_starts(cells.size), starts),
+        Options(*options, cells.size, starts),
     )
     return scan(
         job,

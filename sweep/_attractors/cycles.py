@@ -94,9 +94,10 @@ class Cycles:
                 least[divides & (gap <= slack)] = k
         return least
 
-    def solve(self, orbits: Orbits, seen: Recurrence, gone: np.ndarray) -> Solution:
-        """Marks as stiff the orbits that prove so, and leaves them where they are."""
+    def solve(self, orbits: Orbits, seen: Recurrence, gone: np.ndarray, budget: Any) -> Solution:
+        """Within this many steps. Marks as stiff the orbits that prove so, and leaves them be."""
         newton = _CycleNewton(self, orbits, seen, gone)
+        newton.budget = np.minimum(budget, newton.budget)
         newton.iterate(len(orbits), orbits.stop)
         found = newton.solution
         found.verdict[~self.fading.confirmed(found.drift, seen.drift, gone)] = FAILED
@@ -110,8 +111,8 @@ class _CycleNewton(PeriodicNewton):
         self._cycles, self._all_orbits, self._all_gone = cycles, orbits, gone
         count, jumps = len(orbits), cycles.integrator.jumps
         self._period, self._fine = seen.period.copy(), orbits.stiff | jumps
-        self._matrix, self._shear = np.empty((len(seen.z), *seen.z.shape)), np.empty(count)
-        self._outdated = np.ones(count, bool)
+        self._matrix, self._shear = np.zeros((len(seen.z), *seen.z.shape)), np.zeros(count)
+        self._outdated, self.budget = np.ones(count, bool), np.full(count, _STEP_BUDGET)
         self._margin = (
             tolerances.MULTIPLIER_ERROR_AT_JUMPS if jumps else tolerances.MULTIPLIER_ERROR
         )
@@ -131,12 +132,15 @@ class _CycleNewton(PeriodicNewton):
         self._gone, orbits.z = self._all_gone[:, index], found.z[:, index]
         returns, longest = found.multiple[index], 4 * self._period[index]
         integrator, fine = self._cycles.integrator, self._fine[index]
-        self._stretch = stretch = return_map(integrator, orbits, returns, longest, fine)
-        if len(new := np.flatnonzero(self._outdated[index] | (stretch.report.returns != returns))):
+        self._stretch = stretch = return_map(
+            integrator, orbits, returns, longest, fine, self.budget[index]
+        )
+        arrived = stretch.report.returns == returns
+        if len(new := np.flatnonzero(self._outdated[index] & arrived)):
             some = orbits.take(new), returns[new], stretch.take(new), fine[new]
             derivative = return_derivative(integrator, *some)
             self._matrix[..., index[new]], self._shear[index[new]] = derivative
-        matrix = self._matrix[..., index]
+        matrix = np.where(arrived, self._matrix[..., index], np.nan)
         change, report = self._stretch.z - orbits.z, self._stretch.report
         self._all_orbits.stiff[index], self._period[index] = orbits.stiff, report.time
         found.drift[:, index] = change / report.time
@@ -168,7 +172,7 @@ class _CycleNewton(PeriodicNewton):
         moved = ~(abs(step).max(0) < short) | (found.multiple[index] != before)
         self._outdated[index] = moved | self._fine[index]
         orbits.z = found.z[:, index] = orbits.z + step * orbits.units
-        going = ~ended & np.isfinite(step).all(0) & (found.steps[index] < _STEP_BUDGET)
+        going = ~ended & np.isfinite(step).all(0) & (found.steps[index] < self.budget[index])
         # A long step leaves the slow manifold, and would spoil the next multiplier.
         if len(far := np.flatnonzero(going & ~whole & ~again)):
             returns, longest = 2 * found.multiple[index[far]], 8 * self._period[index[far]]

@@ -7,7 +7,7 @@ import numpy as np
 from sweep._attractors import results as kinds
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.rest import Traps
-from sweep._flow.orbits import Orbits
+from sweep._flow.orbits import Orbits, Stretch
 from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.tolerances import attractors as tolerance
 
@@ -56,20 +56,10 @@ class LimitSetRecorder:
         self, index: np.ndarray, kind: Any, orbits: Orbits, returns: np.ndarray, rtol: Any
     ) -> np.ndarray:
         """An attractor that this many returns trace out. The result is the time that they take."""
-        ends, model, coordinates, n = self.ends, self._model, self._model.coordinates, len(orbits.z)
+        ends, model, n = self.ends, self._model, len(orbits.z)
         stretch = model.integrator.follow(orbits, rtol, returns, exact_range=True)
-        ends.point[:, index] = coordinates.leave(orbits.parameters, orbits.z)
-        both = np.array(
-            [coordinates.leave(orbits.parameters, z[:n]) for z in (stretch.low, stretch.high)]
-        )
-        # A state that only follows a logarithm stops falling with it at the floor.
-        floored = abs(both) < tolerance.NEAR_FLOOR
-        both[floored & ~coordinates.logged[:, None]] = 0.0
-        kept, watched = (np.array(x, int)[:, None] for x in (self._reduction.kept, model.watched))
-        ends.low[kept, index], ends.high[kept, index] = both.min(0), both.max(0)
-        for table, values in ((ends.low, stretch.low[n:]), (ends.high, stretch.high[n:])):
-            table[watched, index] = np.where(abs(values) < tolerance.NEAR_FLOOR, 0.0, values)
-
+        ends.point[:, index] = model.coordinates.leave(orbits.parameters, orbits.z)
+        floored = self.range(index, orbits, stretch)
         # Such a state that grows back from the floor does so too soon.
         early = (floored[0] & ~floored[1])[model.fading.fed_strains].any(0)
         complete = stretch.report.returns == returns
@@ -79,6 +69,21 @@ class LimitSetRecorder:
         if self._forced and complete.any():
             self._strobe(index, orbits, stretch.returns[..., :n], returns)
         return stretch.report.time
+
+    def range(self, index: np.ndarray, orbits: Orbits, stretch: Stretch) -> np.ndarray:
+        """That of a stretch. Returns whether each state's low and high lie at the floor."""
+        ends, model, n = self.ends, self._model, len(orbits.z)
+        leave = model.coordinates.leave
+        both = np.array([leave(orbits.parameters, z[:n]) for z in (stretch.low, stretch.high)])
+        # A state that only follows a logarithm stops falling with it at the floor.
+        floored = abs(both) < tolerance.NEAR_FLOOR
+        both[floored & ~model.coordinates.logged[:, None]] = 0.0
+        kept, watched = (np.array(x, int)[:, None] for x in (self._reduction.kept, model.watched))
+        ends.low[kept, index], ends.high[kept, index] = both.min(0), both.max(0)
+        for table, values in ((ends.low, stretch.low[n:]), (ends.high, stretch.high[n:])):
+            if len(values):  # a stretch with a tangent has no outputs
+                table[watched, index] = np.where(abs(values) < tolerance.NEAR_FLOOR, 0.0, values)
+        return floored
 
     def _strobe(self, index: np.ndarray, orbits: Orbits, z: np.ndarray, count: np.ndarray) -> None:
         """Samples begin with the highest, so that a subharmonic looks alike from any start."""

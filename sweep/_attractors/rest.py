@@ -41,13 +41,6 @@ class Traps:
             )
             self._radii[:, branch, index] = np.minimum(radius, tol.WIDEST_TRAP) * units
 
-    def damping(self) -> np.ndarray:
-        """For each start, the least share by which a stable focus shrinks a spiral in one turn."""
-        leading = self.points.leading
-        spiral = (leading.real < 0) & (leading.imag != 0)
-        each = np.where(spiral, -2 * np.pi * leading.real / abs(leading.imag), np.inf)
-        return each.min(0, initial=np.inf)
-
     def holding(self, index: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The branch whose trap holds each of these starts' points, or -1."""
         found = np.full(len(index), -1)

@@ -48,11 +48,15 @@ class Hints(NamedTuple):
     """What saves work on starts."""
 
     cell: np.ndarray  # in ascending order; of a cell's orbits that wander alike, one is followed
-    optional: np.ndarray  # these starts are given up sooner
+    budget: np.ndarray  # the steps within which an optional start must settle or wander, or inf
     cycle: Cycle | None = None  # that a start is believed to lie on
 
+    @property
+    def optional(self) -> np.ndarray:
+        return self.budget < np.inf
+
     def take(self, index: np.ndarray) -> Hints:
-        return Hints(self.cell[index], self.optional[index], self.cycle and self.cycle.take(index))
+        return Hints(self.cell[index], self.budget[index], self.cycle and self.cycle.take(index))
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,18 @@ def undecided(count: int, states: int, reduced: int, samples: int) -> LimitSets:
     )
 
 
+def ranges_agree(a: LimitSets, b: LimitSets, share: float) -> np.ndarray:
+    """To this share of their width. A counter, which is NaN, sets nothing apart."""
+    width = np.minimum(a.high - a.low, b.high - b.low)
+    difference = np.maximum(abs(a.low - b.low), abs(a.high - b.high))
+    return np.asarray(~(difference > share * width + _slack(a)).any(0))
+
+
+def _slack(ends: LimitSets) -> np.ndarray:
+    size = np.maximum(abs(ends.low), abs(ends.high))
+    return SAME_CYCLE * size + SAME_BESIDE_LARGEST * np.fmax.reduce(size)
+
+
 def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
     """Whether two starts in one cell reached the same attractor, pair by pair.
 
@@ -126,17 +142,12 @@ def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
     chaotic attractors are told apart only if the range of some state in one misses its middle in
     the other. An undecided start matches none.
     """
-    size = np.maximum(abs(a.low), abs(a.high))
-    slack = SAME_CYCLE * size + SAME_BESIDE_LARGEST * np.fmax.reduce(size)
-    # Comparisons are written so that a counter, which is NaN, sets nothing apart.
-    alike = ~((abs(a.low - b.low) > slack) | (abs(a.high - b.high) > slack)).any(0)
+    slack, alike = _slack(a), ranges_agree(a, b, 0.0)
     apart = np.zeros_like(alike)
     for one, other in ((a, b), (b, a)):
         middle = (other.low + other.high) / 2
         apart |= ((middle < one.low - slack) | (middle > one.high + slack)).any(0)
-    width = np.minimum(a.high - a.low, b.high - b.low)
-    difference = np.maximum(abs(a.low - b.low), abs(a.high - b.high)) - slack
-    similar, very_similar = (~(difference > x * width).any(0) for x in (SAME_TORUS, NOISY_CYCLE))
+    similar, very_similar = (ranges_agree(a, b, x) for x in (SAME_TORUS, NOISY_CYCLE))
     same = np.select(
         [a.kind == REST, a.kind == CYCLE, a.kind == TORUS],
         [

@@ -31,8 +31,7 @@ _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
 _MANY_RETURNS, _MOST_SECTIONS = 16, 3
 _STEP_BUDGET, _MOST_STALLS = 4e6, 4
-_OPTIONAL_STEPS = 1e5  # within which an optional start must settle, or begin to wander
-_LEADERS = 2  # orbits of a cell that wander in turn, before all that are left do
+_LEADERS = 2  # orbits of a cell that wander in turn, before the rest do at once
 
 
 def find_limit_sets(
@@ -47,7 +46,7 @@ def find_limit_sets(
     n, count = starts.shape
     if rest_points is None or model.system.timed:
         rest_points = RestPoints(np.empty((n, 0, count)), np.empty((0, count), complex))
-    hints = hints or Hints(np.arange(count), np.zeros(count, bool))
+    hints = hints or Hints(np.arange(count), np.full(count, np.inf))
     columns = [np.atleast_1d(np.asarray(x, "float64")) for x in parameters]
     with np.errstate(all="ignore"):
         search = _Search(model, columns, starts, rest_points, hints)
@@ -74,10 +73,9 @@ class _Search:
         self._forced, self._epidemic = model.system.timed, bool(model.system.infected)
         self._logged, self._n = model.coordinates.logged, len(starts)
         self._traps = Traps(rest_points, starts, self._logged)
-        self._hints, damping = hints, self._traps.damping()
-        # Newton's method would only hurry such a spiral to its centre, at the cost of a kernel.
-        gap = np.where(damping > tolerance.WEAK_DAMPING, tolerance.SPIRALLING * damping, np.inf)
-        self._close = np.minimum(gap, cycles.CLOSE)
+        self._hints = hints
+        # Newton's method would only hurry a damped spiral to its centre, at the cost of a kernel.
+        self._close = np.where(self._traps.exist, tolerance.SPIRALLING, cycles.CLOSE)
         # The range of the last returns of each orbit that wanders.
         self._spans = np.full((2, *starts.shape), np.nan)
         self._persists = np.zeros(starts.shape[1], bool)
@@ -101,7 +99,7 @@ class _Search:
             # Near a stiff rest point, an explicit method's ripples pass for returns.
             wanders = (stretch.report.returns == BLOCK) & (tracks.orbits.stiff == was_stiff)
             wandering.append(tracks.take(np.flatnonzero(going & wanders)))
-            going &= ~self._hints.optional[tracks.index] | (tracks.steps < _OPTIONAL_STEPS)
+            going &= tracks.steps < self._hints.budget[tracks.index]
             tracks = tracks.take(np.flatnonzero(going & ~wanders))
         if any(map(len, wandering)):
             tracks = Tracks.join([part for part in wandering if len(part)])
@@ -138,7 +136,9 @@ class _Search:
             ends.put(own[alike], ends.take(leader[alike]))
             in_vain = hints.optional[own] & (ends.kind[leader] == kinds.UNDECIDED)
             tracks = tracks.take(np.flatnonzero((own != leader) & ~alike & ~in_vain))
-        self._wander(tracks)
+        optional, cell = hints.optional[tracks.index], hints.cell[tracks.index]
+        place = optional.cumsum() - (optional.cumsum() - optional)[np.searchsorted(cell, cell)]
+        self._wander(tracks.take(np.flatnonzero(~optional | (place <= _LEADERS))))
 
     def _begin(self, stop: np.ndarray) -> Tracks:
         model, starts, count = self._model, self._starts, self._starts.shape[1]
@@ -188,6 +188,9 @@ class _Search:
                 going &= ~chaotic & ~torus
             blocks += 1
             self._persists[tracks.index] = going & evidence.is_lasting()
+            if len(lasting := np.flatnonzero(going & evidence.exhausted(blocks))):
+                some = tracks.take(lasting)
+                self.recorder.range(some.index, some.orbits, stretch.take(lasting))
             index = np.flatnonzero(going & ~evidence.exhausted(blocks))
             tracks, evidence = tracks.take(index), evidence.take(index)
             averages = averages.take(index)
@@ -337,17 +340,43 @@ class _Search:
                 tracks.orbits.take(chosen), stretch.take(chosen), gone
             )
             if len(close := np.flatnonzero(seen.gap < tracks.worth_a_try[chosen])):
+                leader = close[
+                    self._leaders(tracks, chosen[close], seen.take(close), gone[:, close])
+                ]
+                close, alike = close[leader == close], close
                 done[tried[close]] = self._solve(
                     tracks, chosen[close], seen.take(close), gone[:, close]
                 )
+                done[tried[alike]] = done[tried[leader]]
         return index[done]
+
+    def _leaders(
+        self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray
+    ) -> np.ndarray:
+        """For each track, which of them is to be solved for it: an optional one leaves that to the
+        first in its cell that returns to about the same point.
+        """
+        starts, own = tracks.index[index], np.arange(len(index))
+        if not (optional := self._hints.optional[starts]).any():
+            return own
+        # Units differ a little between tracks, so they are rounded too.
+        units = 2 ** np.log2(tracks.orbits.units[:, index]).round()
+        place = np.where(gone, np.inf, (seen.z / units / cycles.CLOSE).round())
+        key = np.vstack(
+            [self._hints.cell[starts], tracks.orbits.section[index], seen.multiple, place]
+        )
+        first, group = np.unique(key, True, True, axis=1)[1:]
+        return np.where(optional, first[group.ravel()], own)
 
     def _solve(
         self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray
     ) -> np.ndarray:
         orbits, ends = tracks.orbits.take(index), self.recorder.ends
-        solution = self._model.cycles.solve(orbits, seen, gone)
-        tracks.steps[index] += solution.steps
+        # An optional start pays for its tangents too.
+        hints = self._hints.take(tracks.index[index])
+        price = 1 + self._n * hints.optional
+        solution = self._model.cycles.solve(orbits, seen, gone, hints.budget / price)
+        tracks.steps[index] += price * solution.steps
         orbits.z, done = solution.z, solution.verdict == cycles.FOUND
         if len(found := np.flatnonzero(done)):
             starts, multiple = tracks.index[index[found]], solution.multiple[found]

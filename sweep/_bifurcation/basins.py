@@ -11,9 +11,9 @@ from sweep._attractors import results as kinds
 from sweep._attractors.results import LimitSets, same_attractor, undecided
 from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation import variables as codes
+from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.job import BifurcateJob, Options, enough_branches
-from sweep._bifurcation.survey import optional_starts
 from sweep._bifurcation.tables import Tables
 from sweep._bifurcation.verdict import USUAL, regimes_of
 from sweep._errors import InputError
@@ -67,7 +67,7 @@ class BasinsJob:
         self._model, self._first, self._listed = model, Cells(1, first), listed or {}
         values = {name: float(x[0]) for name, x in first.items()}
         branches = 0 if self._system.timed else 2 * enough_branches(self._system, values, {})
-        options = Options(branches, _ROOM, (), False, "float64", 0)
+        options = Options(branches, _ROOM, (), False, "float64", 1)
         self._job = BifurcateJob(model, values, set(), options)
         self.attrs: dict[str, Any] = {"sweep_kind": "basins", **model_attrs(model)}
         self.attrs |= forcing_attrs(model, fixed, labels)
@@ -117,7 +117,7 @@ class BasinsJob:
             exam, arrays = self._examine(sample.stop), self._job.blank(1)
             starts = self._starts(exam, sample)
             if exam.open[0]:
-                exam.search_alone(np.zeros(1, int), optional_starts(1))
+                exam.search_alone(np.zeros(1, int), Effort.among(1))
                 exam.search(np.zeros(sample.count, int), USUAL, starts)
             Tables(exam, (), arrays, np.zeros(1, int)).write()
         count = min(arrays["n_attractors"][0], _ROOM)

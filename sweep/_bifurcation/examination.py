@@ -22,6 +22,7 @@ from sweep._attractors.results import (
 from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation import reasons
 from sweep._bifurcation import starts as starting
+from sweep._bifurcation.effort import MOST_STEPS, NO_EFFORT, Effort
 from sweep._bifurcation.regime import Classifier
 from sweep._bifurcation.variables import MULTISTABLE, UNRESOLVED
 from sweep._bifurcation.verdict import OPTIONAL, OWN, USUAL, Classification, Reached, judge
@@ -53,14 +54,14 @@ class Examination:
         self.ends = undecided(0, len(full.states), n, SAMPLES * classifier.forced)
         self.cell, self.role, self.starts = np.empty(0, int), np.empty(0, int), np.empty((n, 0))
 
-    def search_alone(self, index: np.ndarray, optional: int = 0, turn: Any = 0) -> None:
+    def search_alone(self, index: np.ndarray, effort: Effort = NO_EFFORT, turn: Any = 0) -> None:
         """From the starts that need no other cell. Each `turn` gives other optional ones."""
         turn = np.broadcast_to(turn, len(index))
-        step = max(_STARTS_AT_ONCE // (optional + _USUAL), 1)
+        step = max(_STARTS_AT_ONCE // (effort.starts + _USUAL), 1)
         for first in range(0, len(index), step):
-            self._search_alone(index[first : first + step], optional, turn[first : first + step])
+            self._search_alone(index[first : first + step], effort, turn[first : first + step])
 
-    def _search_alone(self, index: np.ndarray, optional: int, turn: np.ndarray) -> None:
+    def _search_alone(self, index: np.ndarray, effort: Effort, turn: np.ndarray) -> None:
         some, finder = self.cells.take(index), self._finder
         if self.equilibria:
             known = self.equilibria.take(index)
@@ -75,24 +76,34 @@ class Examination:
             kicks = starting.around(finder, some, centres[:, 0])
             starts = np.concatenate([starting.far_and_wide(finder, some), kicks], 1)
             roles = [USUAL] * starts.shape[1]
-        if optional:
-            more = starting.all_over(finder, some, centres, optional, turn)
+        signed = self.classifier.orbits.coordinates.logged
+        if effort.starts:
+            more = starting.all_over(finder, some, centres, signed, effort.starts, turn)
             starts = np.concatenate([starts, more], 1)
         cell, which = np.nonzero(np.isfinite(starts).all(0).T)
-        role = np.array([*roles, *[OPTIONAL] * optional])[which]
+        role = np.array([*roles, *[OPTIONAL] * effort.starts])[which]
+        budget = np.array([*[np.inf] * len(roles), *effort.steps(len(starts))])[which]
+        # Populations of the wrong sign, in a model that does not name them, often end on a pole.
+        signs = (starts[signed] * some.initial[signed, None] < 0).any(0)[which, cell]
+        budget[signs], role[signs] = MOST_STEPS / 10, OPTIONAL
         if self.equilibria:  # in a plane, another start from outside stands in for the model's own
             role[np.unique(cell, return_index=True)[1]] = OWN
-        self.search(index[cell], role, starts[:, which, cell])
+        self.search(index[cell], role, starts[:, which, cell], budget=budget)
 
     def search(
-        self, cell: np.ndarray, role: Any, starts: np.ndarray, cycle: Cycle | None = None
+        self,
+        cell: np.ndarray,
+        role: Any,
+        starts: np.ndarray,
+        cycle: Cycle | None = None,
+        budget: Any = np.inf,
     ) -> None:
         if not len(cell):
             return
         role = np.broadcast_to(role, len(cell))
         order, orbits = np.lexsort([role, cell]), self.classifier.orbits
         cell, role, starts = cell[order], role[order], starts[:, order]
-        hints = Hints(cell, role == OPTIONAL, cycle and cycle.take(order))
+        hints = Hints(cell, np.broadcast_to(budget, len(cell))[order], cycle and cycle.take(order))
         parameters, rests = at_cells(self.cells.parameters, cell), self.rest_points(cell)
         ends = find_limit_sets(orbits, parameters, starts, rests, self.cells.stop, hints)
         if self.classifier.forced and not self._finder.reduction.system.timed:  # switched off

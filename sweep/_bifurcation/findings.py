@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sweep._bifurcation import transfer
+from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.leads import Leads
@@ -49,7 +50,7 @@ class Findings:
         cycles = np.zeros(len(index), bool)
         cycles[which[(leads.multiple > 0) & (leads.multiplier < 1)]] = True
         alone = self._needs_own_search(exam, index, corners, cycles) | (starts > 0)
-        exam.search_alone(index[alone], starts)
+        exam.search_alone(index[alone], Effort(starts))
         # The model's own start says which of several attractors the plain variables describe.
         several = np.bincount(which[leads.multiplier < 1], minlength=len(index)) > 1
         transfer.follow(exam, cell, leads, index[several & ~alone])

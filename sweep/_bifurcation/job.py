@@ -10,6 +10,7 @@ import numpy as np
 
 from sweep._attractors.results import CHAOS, SAMPLES, TORUS
 from sweep._bifurcation import reasons
+from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.findings import Findings
 from sweep._bifurcation.lattice import Lattice
@@ -48,7 +49,7 @@ class Options(NamedTuple):
     outputs: tuple[str, ...]
     samples: bool
     dtype: str
-    optional_starts: int  # in a cell that no lattice speaks for
+    cells: int  # of the grid, which share the effort if it has no lattice
     starts: int = 0  # in every cell, if the user asks for them
 
 
@@ -129,7 +130,7 @@ class BifurcateJob:
                     self._surveyed[0].settle(exam, cells.take(index), options.starts)
                 else:
                     exam.search_alone(
-                        np.flatnonzero(exam.open), options.starts or options.optional_starts
+                        np.flatnonzero(exam.open), Effort.among(options.cells, options.starts)
                     )
                 Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])

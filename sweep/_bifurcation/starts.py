@@ -72,11 +72,12 @@ def around(finder: Finder, cells: Sample, points: np.ndarray) -> np.ndarray:
 
 
 def all_over(
-    finder: Finder, cells: Sample, centres: np.ndarray, count: int, turn: Any
+    finder: Finder, cells: Sample, centres: np.ndarray, signed: np.ndarray, count: int, turn: Any
 ) -> np.ndarray:
     """By turns at some distance from one of the centres, and anywhere in the feasible region.
 
     They go on along a sequence that fills the region evenly, so each `turn` of a cell has others.
+    `signed` says which states never change their sign.
     """
     n, infected = len(centres), list(finder.reduction.system.infected)
     turn = np.broadcast_to(turn, len(cells.size))
@@ -100,6 +101,8 @@ def all_over(
         near = centre + 3 * 300**-reach * sizes.max(0) * (2 * place - 1)
         wide = 10 * 300**-reach * np.maximum(sizes, common * sizes.max(0)) * (2 * place - 1)
     points = np.where(usable.any(0) & (numbers % 2 == 0), near, wide)
+    # Populations stay positive. The usual starts try the other sign of such a state.
+    points[signed] = np.copysign(points[signed], cells.initial[signed, None])
     for i, (low, high) in enumerate(zip(*finder.bounds(cells), strict=True)):
         within = np.where(
             np.isfinite(low), low + abs(points[i] - low), high - abs(points[i] - high)

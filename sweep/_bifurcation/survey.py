@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._bifurcation import transfer
+from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.leads import Leads
@@ -21,7 +22,6 @@ from sweep._bifurcation.transfer import Arrivals, Inputs
 from sweep._numerics.tolerances.periodic import FAR_UNSTABLE, SAME_CARRIED
 
 _ROUNDS = 8  # of carrying what is new, and searching from it
-_STARTS, _LEAST_STARTS, _MOST_STARTS = 2048, 8, 256  # optional ones: in all, and in a cell
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -29,11 +29,6 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 class Part(NamedTuple):
     exam: Examination
     nodes: np.ndarray  # of its cells
-
-
-def optional_starts(cells: int) -> int:
-    """For each of this many cells that are searched hard."""
-    return min(max(_STARTS // cells, _LEAST_STARTS), _MOST_STARTS)
 
 
 class Survey:
@@ -52,11 +47,11 @@ class Survey:
 
     def run(self, starts: int, advance: Callable[[int], None]) -> None:
         """Each node gets this many optional starts, or else its share of the usual number."""
-        count = starts or optional_starts(self._lattice.size)
+        effort = Effort.among(self._lattice.size, starts)
 
         def search(part: Part) -> None:
             index = np.flatnonzero(part.exam.open)
-            part.exam.search_alone(index, count, part.nodes[index])
+            part.exam.search_alone(index, effort, part.nodes[index])
             advance(len(part.nodes))
 
         list(self._each(search, self._parts))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._attractors import results as kinds
-from sweep._attractors.results import LimitSets, same_attractor
+from sweep._attractors.results import LimitSets, ranges_agree, same_attractor
 from sweep._bifurcation import reasons
 from sweep._bifurcation.population import Population
 from sweep._bifurcation.variables import (
@@ -20,6 +20,7 @@ from sweep._bifurcation.variables import (
 )
 from sweep._equilibria.results import Equilibria
 from sweep._job import NEGATIVE, NONFINITE, OK
+from sweep._numerics.tolerances.attractors import SAME_WANDERING
 
 # Why a start is tried: it is the model's own, one of those that every search has, a lead from
 # another cell, or one of many more, which raise no doubt by failing to settle.
@@ -77,7 +78,9 @@ def judge(
     np.add.at(found, cell[attractors], 1)
     regime[cell[attractors]] = regimes[attractors]
 
-    reason = _reasons(reached, _doubts(rest, reached, regimes), found)
+    doubts = _doubts(rest, reached, regimes)
+    doubts[_wander_on(reached, attractors, np.flatnonzero(doubts == kinds.WANDERS))] = reasons.NONE
+    reason = _reasons(reached, doubts, found)
     regime[reason != reasons.NONE] = UNRESOLVED
     regime[found > 1] = MULTISTABLE
     status, own = np.full(count, OK, "int8"), reached.role == OWN
@@ -103,6 +106,16 @@ def _distinct(reached: Reached, regimes: np.ndarray, index: np.ndarray) -> np.nd
         same = same_attractor(reached.ends.take(index), reached.ends.take(leader))
         index = index[~both_free & ~same]
     return np.sort(np.concatenate(chosen))
+
+
+def _wander_on(reached: Reached, attractors: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Those of these undecided starts that cover the range of their cell's torus or chaos."""
+    cell, ends = reached.cell, reached.ends
+    aperiodic = attractors[np.isin(ends.kind[attractors], (kinds.TORUS, kinds.CHAOS))]
+    cells, first = np.unique(cell[aperiodic], return_index=True)
+    index = index[np.isin(cell[index], cells) & np.isfinite(ends.high[:, index]).any(0)]
+    known = aperiodic[first[np.searchsorted(cells, cell[index])]]
+    return index[ranges_agree(ends.take(index), ends.take(known), SAME_WANDERING)]
 
 
 def regimes_of(population: Population, ends: LimitSets) -> np.ndarray:

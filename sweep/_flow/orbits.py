@@ -132,11 +132,12 @@ class Integrator:
         steps: Any = None,
         tangent: np.ndarray | None = None,
         exact_range: bool = False,
+        most: Any = np.inf,
     ) -> Stretch:
         """Follow each orbit until its number of returns, its duration or its steps run out.
 
         Without `steps`, an orbit that takes too many is begun again with the stiff method, and
-        marked as stiff.
+        marked as stiff. That method takes `most` steps at the most.
         """
         n, count = orbits.z.shape
         point = orbits.z if tangent is None else np.concatenate([orbits.z, tangent])
@@ -152,6 +153,7 @@ class Integrator:
                 continue
             kernel, constants = self.kernel(stiff, tangent is not None)
             limit = allowance * np.maximum(returns, 2) if steps is None else steps
+            limit = np.minimum(limit, most) if stiff else limit
             task = Task(rtol, duration, returns, limit, orbits.period, orbits.section)
             columns = [*point, *constants(orbits.parameters), *orbits.units, *orbits.floors, *task]
             inputs = stack(columns, count)

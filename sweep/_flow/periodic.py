@@ -21,6 +21,7 @@ from sweep._numerics.linear import eigenvalues, identity, solve
 from sweep._numerics.tolerances import periodic as tolerances
 
 _ITERATIONS = 50
+_STEPS_IN_A_RETURN = 2000  # at most, as a rule; the integrator allows ten times as many
 
 
 class PeriodicNewton:
@@ -59,11 +60,16 @@ def repelled_weight(multiplier: np.ndarray) -> np.ndarray:
 
 
 def return_map(
-    integrator: Integrator, orbits: Orbits, returns: np.ndarray, longest: np.ndarray, fine: Any
+    integrator: Integrator,
+    orbits: Orbits,
+    returns: np.ndarray,
+    longest: np.ndarray,
+    fine: Any,
+    most: Any,
 ) -> Stretch:
     """The stretch to the last return. Newton's method needs it exactly."""
     rtol = np.where(fine & ~orbits.stiff, tolerances.FINE_RTOL, tolerances.CYCLE_RTOL)
-    return integrator.follow(orbits, rtol, returns, longest)
+    return integrator.follow(orbits, rtol, returns, longest, most=most)
 
 
 def return_derivative(
@@ -80,7 +86,8 @@ def return_derivative(
         matrix = integrator.linearise(orbits, rtol, returns, 2 * duration)[1]
     else:  # by the clock, since rougher steps may stride over a shallow peak
         by_time = replace(orbits, section=np.full(len(orbits), -1))
-        matrix = integrator.linearise(by_time, rtol, returns, duration)[1]
+        patience = np.ceil(stretch.report.steps / _STEPS_IN_A_RETURN)
+        matrix = integrator.linearise(by_time, rtol, patience, duration)[1]
     shear = abs(matrix).max((0, 1))
     return on_section(integrator, orbits, returns, stretch, matrix), shear
 

@@ -62,9 +62,8 @@ LEAST_TORUS, REPEATED_RETURN = 1e-3, 2e-5
 THINNER_BANDS = 0.3
 # On a torus a tangent keeps its length, but for the ups and downs of its path: a few e-folds.
 TORUS_E_FOLDS = 5.0
-# An orbit whose returns close in on a focus by the first share of its linear damping, or faster, is
-# left to get there. That is unless the damping in one turn is below the second.
-SPIRALLING, WEAK_DAMPING = 0.15, 0.01
+# Beside a stable equilibrium, returns that move by this share of their amplitude are left to go on.
+SPIRALLING = 3e-3
 # An explicit step is held down by stability once its product with the fastest rate exceeds this.
 STIFF_STEP = 2.5
 # How far an orbit is pushed off an unstable rest point that it sits on, in its own units.
