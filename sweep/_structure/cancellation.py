@@ -8,7 +8,7 @@ k*I/(1 + k*I). This is divided differencing (Reps and Rall, 2003).
 import math
 from collections.abc import Mapping, Sequence
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, state, total
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, state, substitute, total
 from sweep._model.operations import CONDITIONS, OPERATIONS
 from sweep._structure.asymptotics import Approach
 from sweep._structure.identities import residue
@@ -23,6 +23,22 @@ def without_cancellation(roots: Sequence[Expr], states: Mapping[int, Split]) -> 
         return list(roots)
     rewriter = _Rewriter(approach, {state(i): split for i, split in states.items()})
     return [rewriter.accurate(root) for root in roots]
+
+
+def with_exact_bases(roots: Sequence[Expr]) -> list[Expr]:
+    """The same with (1 - p)**I as exp(I*log1p(-p)), since 1 - p has lost the digits of a tiny p."""
+    powers = [x for x in postorder(roots) if x.op == "pow" and x.args[1].states]
+    new = {
+        x: apply("exp", x.args[1] * _logarithm(x.args[0]))
+        for x in powers
+        if x.args[0].constant and apply("log", x.args[0]).op == "log1p"
+    }
+    return substitute(roots, new) if new else list(roots)
+
+
+def _logarithm(base: Expr) -> Expr:
+    """A base of 0, as in (1 - p)**I at p = 1, must not give 0·∞ at I = 0."""
+    return apply("max", apply("log", base), -1e300) if base.constant else apply("log", base)
 
 
 class _Rewriter:
@@ -91,7 +107,5 @@ def _change(op: str, limit: Expr, now: list[Expr], splits: list[Split]) -> Expr:
         case "pow" if b.op == "number" and b.value in range(2, 9):
             return da * total(a**k * a0 ** (b.value - 1 - k) for k in range(int(b.value)))
         case "pow":
-            # A base of 0, as in (1 - p)**I at p = 1, must not give 0·∞ at I = 0.
-            logarithm = apply("max", apply("log", a), -1e300) if a.constant else apply("log", a)
-            return limit * apply("expm1", db * logarithm + b0 * apply("log1p", da / a0))
+            return limit * apply("expm1", db * _logarithm(a) + b0 * apply("log1p", da / a0))
     return apply(op, *(change for _, change in splits))

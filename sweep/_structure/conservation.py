@@ -33,6 +33,7 @@ from sweep._model.expression import (
     total,
 )
 from sweep._model.system import System
+from sweep._structure.cancellation import with_exact_bases
 from sweep._structure.identities import PRIME, null_space, rational, sample
 
 Laws = Mapping[int, tuple[float, ...]]  # the weights of each, by the state that it determines
@@ -76,7 +77,8 @@ class ReducedSystem:
         values = dict(
             zip(self.laws, substitute([self.states[i] for i in self.laws], own), strict=True)
         )
-        return full.restrict(self.kept, values | dict.fromkeys(self.counters, ZERO))
+        reduced = full.restrict(self.kept, values | dict.fromkeys(self.counters, ZERO))
+        return reduced.with_rates(with_exact_bases(reduced.rhs))
 
     def parameters(self, parameters: Sequence[Any], initial: Sequence[Any]) -> list[Any]:
         """The reduced system's parameter values, from the full system's and its initial state."""

@@ -47,8 +47,9 @@ def attractors_in(ds: xr.Dataset, dims: Sequence) -> tuple[np.ndarray, list[Attr
     )
     columns = [flat("attractor_regime")[there], np.nan_to_num(multiple)]
     rows = np.column_stack([*columns, *(flat(f"{x}_attractor_max")[there] == 0 for x in states)])
-    lows = np.column_stack([flat(f"{x}_attractor_min")[there] == 0 for x in states])
-    rows[:, 2:] *= lows
+    lows = np.column_stack([flat(f"{x}_attractor_min")[there] for x in states])
+    # For a state that takes either sign, 0 is a value like any other.
+    rows[:, 2:] *= (lows == 0) & (bool(listed(ds, "infected")) | ~(lows < 0).any(0))
     distinct, which = _distinct_rows(rows.astype("int16"))
     numbers = np.zeros([ds.sizes[dim] for dim in dims], int)
     numbers.ravel()[there] = which + 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from scipy.special import expit
 from typed_models import typed
 from user_models import cells, regimes
@@ -217,3 +218,9 @@ def test_an_infection_that_rests_at_1e_minus_20_has_not_died_out():
         ds = sweep.bifurcate(model)
     assert regimes(ds) == "endemic"
     assert_allclose(ds.I_attractor_max[0], 1e-20, rtol=1e-9)
+
+
+def test_a_tiny_chance_of_infection_keeps_its_digits_at_an_equilibrium():
+    model = typed("I = 3*(8e9 - I)*(1 - (1 - p)^I) - 0.1*I", {"I": 1e5}, p=7e-12)
+    level = brentq(lambda I: -3 * (8e9 - I) * np.expm1(I * np.log1p(-7e-12)) - 0.1 * I, 1e6, 8e9)
+    assert_allclose(sweep.bifurcate(model).I_eq[1], level, rtol=1e-11)

@@ -67,3 +67,17 @@ def test_mistakes_are_refused_before_computing(cli):
     ]:
         assert message in cli(f"{MAP} -o scan.nc {flags}", 2).output
     assert [path.read_text() for path in Path().iterdir()] == ["my data"]
+
+
+def test_the_summary_names_the_outcomes_of_the_map(cli):
+    assert re.search(r"Outcomes\n +cells\n +endemic +14\n +disease-free +6\n", cli(MAP).output)
+    assert re.search(r"0 +endemic +0\.75 +0\.75", cli("bifurcate sis beta=1 gamma=0.25").output)
+
+
+def test_basins(cli, drawn):
+    line = "basins sir_media S_init=30,250 I_init=0.01,16 beta=0.0046 beta2=1.2 beta1=0.0002 b=1"
+    text = cli(f"{line} -o basins.nc --plot basins.png").output
+    assert re.search(r"0 +disease-free +0 +0 +3\n +1 +endemic +16\.56\d+ +16\.56\d+ +1\n", text)
+    assert cli("show basins.nc").output in text
+    cli("plot basins.nc --at S_init=30 -o line.png")
+    assert len(drawn) == 2

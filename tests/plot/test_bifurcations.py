@@ -109,7 +109,7 @@ def test_regime_map_and_curves_alone(cusp):
 def test_the_threshold_is_named_or_else_interpolated():
     ds = sweep.bifurcate("sis", {"beta": np.linspace(0.1, 1, 5), "gamma": [0.2, 0.5, 0.9]})
     exact = plot.regime_map(ds, sweep.boundaries(ds), ax=Figure().add_subplot())
-    assert legend(exact) == ["disease free", "endemic", "$R_{0}$ = 1, forward"]
+    assert legend(exact) == ["disease-free", "endemic", "$R_{0}$ = 1, forward"]
     assert not lines(exact, "threshold")
     assert lines(plot.regime_map(ds, ax=Figure().add_subplot()), "threshold")
 
@@ -154,7 +154,7 @@ def test_lyapunov_map_is_white_at_zero(cusp, ax):
 def test_the_wrong_picture_names_the_right_one(forced, scan, ax):
     with pytest.raises(sweep.InputError, match="orbit diagram"):
         plot.bifurcation_diagram(forced, ax=ax)
-    with pytest.raises(sweep.InputError, match="Draw its bifurcation diagram"):
+    with pytest.raises(sweep.InputError, match="draw its bifurcation diagram"):
         plot.orbit_diagram(cusp_scan(a=[1, 2]), ax=ax)
     with pytest.raises(sweep.InputError, match="no state 'y'"):
         plot.orbit_diagram(forced, variable="y", ax=ax)
