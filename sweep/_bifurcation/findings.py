@@ -16,7 +16,7 @@ from sweep._bifurcation.leads import Leads
 from sweep._bifurcation.transfer import Inputs
 from sweep._bifurcation.verdict import OWN
 from sweep._job import Cells
-from sweep._numerics.tolerances.periodic import FAR_UNSTABLE
+from sweep._numerics.tolerances.periodic import FAR_UNSTABLE, SUPERSTABLE
 from sweep._structure.graph import reachable
 
 _TIP = 3  # steps on the lattice, by which a region may reach beyond its last node
@@ -42,7 +42,9 @@ class Findings:
         corners = self.lattice.around(cells.take(index))
         which, chosen, insist = self._leads_for(corners)
         cell = index[which]
-        leads = transfer.bring(exam, cell, self.leads.take(chosen), self.inputs).leads
+        # A cycle that draws in any start at once needs no carrying.
+        direct = insist & (self.leads.multiplier[chosen] < SUPERSTABLE)
+        leads = transfer.bring(exam, cell, self.leads.take(chosen), self.inputs, direct).leads
         lost = (leads.multiple == 0) & (self.leads.multiple[chosen] > 0)
         leads = replace(
             leads, multiplier=np.where(lost, np.where(insist, 0, np.inf), leads.multiplier)

@@ -117,7 +117,7 @@ class BifurcateJob:
         self._surveyed = findings, arrays
         # Orbits are followed in rounds, each of which costs as much for a few cells as for many.
         kinds = set(survey.leads.kind.tolist())
-        self.seconds_per_chunk = 0.4 if kinds & {CHAOS, TORUS} else 0.1 if kinds else 0.01
+        self.seconds_per_chunk = 0.4 if kinds & {CHAOS, TORUS} else 0.15 if kinds else 0.01
 
     def compute(self, cells: Cells) -> Chunk:
         system, options, arrays = self._system, self._options, self.blank(cells.count)

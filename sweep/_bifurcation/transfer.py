@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,15 +55,18 @@ def leads_of(exam: Examination, starts: np.ndarray, nodes: np.ndarray) -> Leads:
     )
 
 
-def bring(exam: Examination, cell: np.ndarray, leads: Leads, inputs: Inputs) -> Arrivals:
-    """Each lead in its cell of the examination."""
+def bring(
+    exam: Examination, cell: np.ndarray, leads: Leads, inputs: Inputs, as_it_is: Any = False
+) -> Arrivals:
+    """Each lead in its cell of the examination. Some cycles may be taken there `as_it_is`."""
     reduction, (n, count) = exam.classifier.finder.reduction, leads.point.shape
     kept, leads = list(reduction.kept), leads.take(np.arange(count))
     usable = np.isfinite(leads.point[kept]).all(0) & np.isin(leads.section, [-1, *kept])
     usable &= leads.multiple <= _LONGEST
     usable &= (leads.section < 0) == reduction.system.timed
-    index, (centre, units) = np.flatnonzero(usable & (leads.multiple > 0)), np.zeros((2, n, count))
-    arrived = np.zeros(count, bool)
+    usable &= leads.multiple > 0
+    arrived, (centre, units) = usable & as_it_is, np.zeros((2, n, count))
+    index = np.flatnonzero(usable & ~arrived)
     if len(index):
         some, orbits = leads.take(index), exam.classifier.orbits
         origin = at_cells(reduction.parameters(*inputs), some.node)

@@ -34,7 +34,9 @@ class Plan:
         self._spans = deque(spans)
         self.remaining = sum(stop - start for start, stop in self._spans)
         self._fixed_size = size
-        self._most = cells_that_fit(CHUNK_BYTES, cell_bytes)
+        self._most = cells_that_fit(
+            int(CHUNK_BYTES * min(self._longest / CHUNK_SECONDS, 4)), cell_bytes
+        )
         self._pace = max(seconds_per_cell, 1e-10)
         self._measured = False  # until then, the pace is a guess
         self._timely = max(FIRST_SECONDS, self._least) / self._pace

@@ -75,7 +75,7 @@ def test_the_summary_names_the_outcomes_of_the_map(cli):
 
 
 def test_basins(cli, drawn):
-    line = "basins sir_media S_init=30,250 I_init=0.01,16 beta=0.0046 beta2=1.2 beta1=0.0002 b=1"
+    line = "basins sir_media S_init=50,250 I_init=0.01,16 beta=0.0046 beta2=1.2 beta1=0.0002 b=1"
     text = cli(f"{line} -o basins.nc --plot basins.png").output
     assert re.search(r"0 +disease-free +0 +0 +3\n +1 +endemic +16\.56\d+ +16\.56\d+ +1\n", text)
     assert cli("show basins.nc").output in text
