@@ -8,8 +8,8 @@ UNCONFIRMED, DEGENERATE, OUTSIDE, ON_JUMP, NOT_PERIODIC = range(UNDERFLOWS + 1, 
 _BECAUSE = {
     DRIFTS: "an orbit was still creeping when the search ended, as happens almost exactly on a"
     " bifurcation. Shift the grid a little, or solve for that point with `boundaries`.",
-    WANDERS: "an orbit goes on oscillating, but neither repeats nor is chaotic: a torus, a"
-    " heteroclinic or very long cycle, or neutral cycles as in the Lotka–Volterra model. Look at it"
+    WANDERS: "an orbit goes on oscillating, but neither repeats nor is chaotic: a heteroclinic"
+    " or very long cycle, or neutral cycles as in the Lotka–Volterra model. Look at it"
     " with `run` and `times`.",
     STALLS: "an orbit's steps became too short to go on. Look for a state that slides along its own"
     " switch, reaches 0 in a finite time or nears a pole, and smooth that term.",
