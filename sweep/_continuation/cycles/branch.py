@@ -187,21 +187,15 @@ class _Follower:
     def _ends(self, here: Solution, ahead: list[Collapse]) -> bool:
         leg, line, orbit = self._leg, self._line, here.orbit
         leg.jumps = bool(len(orbit.crossings(orbit.field.jumps)))
-        if (
-            leg.jumps
-            or at_wall(here, line.walls)
-            or has_left(orbit, self._first)
-            or self._is_neutral(here)
-        ):
+        outside = at_wall(here, line.walls) or has_left(orbit, self._first)
+        if leg.jumps or outside or self._is_neutral(here):
             return True
         if line.while_stable and here.spectrum.leading.real > tol.FAR_FROM_STABLE:
             return True
         for collapse in ahead:
             gap = collapse.gap(here)[line.axis]
-            near = (
-                collapse.size < tol.COLLAPSED
-                and abs(gap) < tol.END_GAP[len(orbit.place)] * self._span
-            )
+            short = abs(gap) < tol.END_GAP[len(orbit.place)] * self._span
+            near = short and collapse.size < tol.COLLAPSED
             if collapse.size < tol.GONE or (near and not line.wants(orbit.place[line.axis], gap)):
                 leg.collapse = collapse
                 return True

@@ -73,9 +73,16 @@ class Problem:
         return rows
 
     def correct(
-        self, guess: Orbit, rows: Sequence[np.ndarray], iterations: int = _ITERATIONS
+        self,
+        guess: Orbit,
+        rows: Sequence[np.ndarray],
+        iterations: int = _ITERATIONS,
+        least: int = 1,
     ) -> Solution | None:
-        """Keep the guess's value of each row, but for the last one if there is a test to meet."""
+        """Keep the guess's value of each row, but for the last one if there is a test to meet.
+
+        The tangent is from the start of the last iteration, and there are at `least` so many.
+        """
         orbit, held, phase = guess, self.held(guess), None
         previous, gradient = math.inf, math.nan
         for iteration in range(iterations):
@@ -90,8 +97,9 @@ class Problem:
                     gradient = self._slope(orbit.nudged(move), value, off / size) * size
                 move = move - off * ((value - self.level) / gradient)
             length, orbit = guess.norm(move), orbit.nudged(move)
-            left = length * length / min(previous, 1)
-            if length < tol.LAST_STEP or (left < tol.LEFT_OVER and not self.strict):
+            left = length * length / min(previous + tol.LEFT_OVER, 1)
+            converged = length < tol.LAST_STEP or (left < tol.LEFT_OVER and not self.strict)
+            if converged and iteration + 1 >= least:
                 return self._solution(orbit, responses[len(phase) :], sign, gradient)
             if not length < min(tol.DIVERGED, previous * (2 if iteration < 3 else 0.7)):
                 break

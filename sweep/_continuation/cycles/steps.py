@@ -179,7 +179,7 @@ def advance(problem: Problem, here: Solution, length: float, walls: Walls) -> Ad
         if landing:
             guess.place[axis] = walls[int(here.heading[axis] > 0)][axis]
         first = along_axis(orbit, axis, here.heading[axis]) if landing else rows[0]
-        if end := problem.correct(guess, [first, *rows[1:]]):
+        if end := problem.correct(guess, [first, *rows[1:]], least=2):
             missed = end.orbit.x - guess.x
             tangent = end.tangent / orbit.norm(end.tangent)
             turn = orbit.norm(tangent - here.tangent) + orbit.norm(missed) / (length + tol.NOISE)
