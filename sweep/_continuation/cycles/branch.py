@@ -263,10 +263,10 @@ class _Slowing:
         if not (here.slowing > tol.SLOWING and drift < tol.SLOW):
             self._seen.clear()
             return False
-        connection = connection_of(here.orbit)
+        connection = connection_of(here.orbit, longer := here.tangent / here.slowing)
         attracting = bool(self._seen) and self._seen[-1].attracting
         if connection and (here.spectrum.trusted or not self._seen):
-            attracting = attracts(here, here.tangent / here.slowing, connection)
+            attracting = attracts(here, longer, connection)
         self._seen.append(_Sighting(here, drift, connection, attracting))
         # By then the drift is the mesh's own error, if it has stopped falling.
         spent = (

@@ -18,6 +18,7 @@ class Condensed(NamedTuple):
 
     stages: np.ndarray
     maps: np.ndarray
+    signs: np.ndarray
 
 
 class Moves(NamedTuple):
@@ -49,9 +50,9 @@ class Linearisation:
         n, count = len(units), len(self.lengths)
         work = np.empty((n * DEGREE, n * (DEGREE + 1) + further, WIDTH))
         stages, maps = np.empty((n * DEGREE, n + further, count)), np.empty((n, n + further, count))
-        values = self.orbit.values
-        kernel(condense)(pattern, self.table, values, self.lengths, units, work, stages, maps)
-        return Condensed(stages, maps)
+        result = Condensed(stages, maps, np.empty(count))
+        kernel(condense)(pattern, self.table, self.orbit.values, self.lengths, units, work, *result)
+        return result
 
     @property
     def condensed(self) -> Condensed:
@@ -73,7 +74,7 @@ class Linearisation:
         With `kick`, Newton's move fails to close by an arbitrary gap. At a singular point it is
         then all but a null vector.
         """
-        orbit, (stages, maps) = self.orbit, self.condensed
+        orbit, (stages, maps, signs) = self.orbit, self.condensed
         n, columns, count = maps.shape
         q, size = n + len(rows), columns - 1
         gap = np.cos(np.arange(1.0, n + 1) ** 2) if kick else np.zeros(n)
@@ -81,7 +82,7 @@ class Linearisation:
         work = np.zeros(((count + 1) * q, _whole_vectors(2 * q + columns)))
         closing = np.zeros((size, _whole_vectors(size + WIDTH)))
         points, reflector = np.empty((len(work) + columns, WIDTH)), np.empty(2 * size)
-        moves, sign = np.zeros((1 + len(rows), len(orbit.x))), np.ones(1)
+        moves, sign = np.zeros((1 + len(rows), len(orbit.x))), signs.prod(keepdims=True)
         kernel(solve_round)(*given, work, closing, points, reflector, moves, sign)
         for index in held:
             moves[:, index + n - size] = 0.0  # exactly

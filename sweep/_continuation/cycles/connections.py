@@ -29,13 +29,16 @@ class Connection(NamedTuple):
     spirals: bool  # whether any of those is complex
 
 
-def connection_of(orbit: Orbit) -> Connection | None:
-    """The one that the cycle would tend to, if it lingers by saddles."""
+def connection_of(orbit: Orbit, longer: np.ndarray) -> Connection | None:
+    """The one that the cycle would tend to, if it lingers by saddles.
+
+    `longer` is the move that raises the period's logarithm by 1.
+    """
     field = orbit.field
     x = field.states(orbit.values[:, 0], orbit.place)[field.present]
     top = abs(x).max(1, keepdims=True)
     swing = np.maximum(np.ptp(x, axis=1, keepdims=True), tol.LEAST_SWING * top + 1e-300)
-    if not len(slow := _slow_points(orbit, x, swing)):
+    if not len(slow := _slow_points(orbit, longer, x, swing)):
         return None
     saddles, matrices = _equilibria(orbit, x[:, slow], swing)
     absent = field.logged[:, None] & (abs(saddles) < tol.ROUNDS_TO_ZERO * top)
@@ -61,18 +64,27 @@ def connection_of(orbit: Orbit) -> Connection | None:
     )
 
 
-def _slow_points(orbit: Orbit, x: np.ndarray, swing: np.ndarray) -> np.ndarray:
-    """The slowest point of each stretch on which it all but stands still, longest stretch first."""
+def _slow_points(orbit: Orbit, longer: np.ndarray, x: np.ndarray, swing: np.ndarray) -> np.ndarray:
+    """The slowest point of each wait that grows with the period, longest wait first.
+
+    The cycle may pass other saddles too, but comes no nearer to those.
+    """
     field, mesh = orbit.field, orbit.mesh
     rates = field.plain(field.arguments(orbit.place), np.ascontiguousarray(x))[: field.n]
     speed = (abs(rates) / swing).max(0) * orbit.period
     slow = speed < max(tol.LINGERS, tol.SLOWEST * speed.max())
     if slow.all() or not slow.any():
         return np.flatnonzero(slow)[:0]
-    order = np.roll(np.arange(mesh.count), -int(slow.argmin()))
-    stretches = [k for k in np.split(order, np.flatnonzero(np.diff(slow[order])) + 1) if slow[k[0]]]
-    stretches.sort(key=lambda k: -mesh.widths[k].sum())
-    return np.array([k[speed[k].argmin()] for k in stretches[:WIDTH]])
+    order = np.roll(np.arange(mesh.count), -int(speed.argmax()))
+    runs = np.split(np.arange(mesh.count), np.flatnonzero(np.diff(slow[order])) + 1)
+    # Waits are timed from the fastest points between them, which a longer period leaves in place.
+    cuts = [k[speed[order[k]].argmax()] for k in runs[2:-1:2]]
+    gains = mesh.widths * (1 + orbit.stretch_of(longer))
+    waits = [
+        k for k in np.split(order, cuts) if gains[k].sum() > tol.GROWING * mesh.widths[k].sum()
+    ]
+    waits.sort(key=lambda k: -mesh.widths[k].sum())
+    return np.array([k[speed[k].argmin()] for k in waits[:WIDTH]], int)
 
 
 def _equilibria(orbit: Orbit, x: np.ndarray, swing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -90,13 +90,14 @@ class Problem:
             if phase is None:
                 phase = [] if guess.field.forced else [phase_row(linearised)]
             move, responses, sign = linearised.solve([*phase, *rows], held)
-            if self.test and guess.norm(move) < tol.DIVERGED:
-                off, size = responses[-1], guess.norm(responses[-1])
-                value = self._value(orbit.nudged(move))
+            ahead, length = _after(linearised, move)
+            if self.test and length < tol.DIVERGED:
+                off, size = responses[-1], orbit.norm(responses[-1])
+                value = self._value(ahead)
                 if not previous < tol.SAME_GRADIENT:
-                    gradient = self._slope(orbit.nudged(move), value, off / size) * size
-                move = move - off * ((value - self.level) / gradient)
-            length, orbit = guess.norm(move), orbit.nudged(move)
+                    gradient = self._slope(ahead, value, off / size) * size
+                ahead, length = _after(linearised, move - off * ((value - self.level) / gradient))
+            orbit = ahead
             left = length * length / min(previous + tol.LEFT_OVER, 1)
             converged = length < tol.LAST_STEP or (left < tol.LEFT_OVER and not self.strict)
             if converged and iteration + 1 >= least:
@@ -111,10 +112,13 @@ class Problem:
         return self.test(spectrum_of(orbit))
 
     def _slope(self, orbit: Orbit, value: float, direction: np.ndarray) -> np.float64:
-        return (
-            np.float64(self._value(orbit.nudged(tol.DIFFERENCE * direction)) - value)
-            / tol.DIFFERENCE
-        )
+        """A steep test is differenced again, over a shorter distance."""
+        step = np.float64(tol.DIFFERENCE)
+        change = self._value(orbit.nudged(step * direction)) - value
+        if abs(change) > 10 * tol.TEST_CHANGE:
+            step *= tol.TEST_CHANGE / min(abs(change), 1)
+            change = self._value(orbit.nudged(step * direction)) - value
+        return change / step
 
     def _solution(
         self, orbit: Orbit, responses: np.ndarray, sign: float, gradient: float
@@ -171,6 +175,19 @@ class Problem:
         if axis is not None:
             off = off - solution.tangent * (solution.orbit.place_of(off) / solution.heading)[axis]
         return solution.orbit.moved(off * (-self.level / solution.gradient))
+
+
+def _after(linearised: Linearisation, move: np.ndarray) -> tuple[Orbit, float]:
+    """The orbit after one of Newton's moves, and the length of that.
+
+    A long move is often a mere delay of some outbreak, which is linear only if the mesh goes along.
+    """
+    orbit = linearised.orbit
+    if not (length := orbit.norm(move)) > tol.LONG_MOVE or orbit.field.forced:
+        return orbit.nudged(move), length
+    move = orbit.along_flow(move, linearised.flow)
+    length = max(orbit.norm(move), abs(orbit.stretch_of(move)).max() / 2, tol.LONG_MOVE / 10)
+    return orbit.moved(move) if length < tol.DIVERGED else orbit, length
 
 
 def along_axis(orbit: Orbit, axis: int, heading: float = 1.0) -> np.ndarray:

@@ -222,7 +222,7 @@ class ConnectionHalf(Half):
             if not (moved := super()._advance(length)):
                 return None
             end = moved.step.end
-            connection = connection_of(end.orbit)
+            connection = connection_of(end.orbit, self._longer(end))
             if connection and connection.kind == self._kind and self._drift(end) < tol.MOST_DRIFT:
                 return moved
             self.last = self._lengthened(self.last, tol.LENGTHENING) or self.last
@@ -234,7 +234,7 @@ class ConnectionHalf(Half):
         for count in range(_LENGTHENINGS):
             if not here or at_wall(here, self._walls):
                 break
-            drift, connection = self._drift(here), connection_of(here.orbit)
+            drift, connection = self._drift(here), connection_of(here.orbit, self._longer(here))
             distance = connection.distance if connection else math.inf
             if (tol.AIMED_DRIFT < drift < 0.95 * before) or distance > tol.BY_SADDLE / 10:
                 here, before = self._lengthened(here, tol.LENGTHENING), drift
@@ -245,7 +245,7 @@ class ConnectionHalf(Half):
         return here
 
     def _point(self, orbit: Orbit, near: Solution) -> Point | None:
-        if not (connection := connection_of(orbit)):
+        if not (connection := connection_of(orbit, self._longer(near))):
             return None
         if near.spectrum.trusted and orbit is near.orbit:
             self.attracting = attracts(near, self._longer(near), connection)

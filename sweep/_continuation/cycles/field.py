@@ -65,7 +65,9 @@ class Fields:
         """The field and the coordinates of points of one orbit. They are by reduced state."""
         present = np.delete(x, absent, 0) if len(absent) < len(x) else np.ones_like(x[:1])
         given = self.plane.parameters(place[None])
-        for with_ratios in (True, False):
+        # Nothing grows back from a bound that orbits can leave, so no logit is needed for it.
+        ratios = choose_logarithms(_coordinates(self._system, absent, False).model).ratios
+        for with_ratios in (True, False) if any(x.invariant for x in ratios) else (False,):
             coordinates = _coordinates(self._system, absent, with_ratios)
             parameters, z = coordinates.enter(given, present, trace)
             if np.isfinite(z[coordinates.ratios]).all():

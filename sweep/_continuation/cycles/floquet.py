@@ -96,7 +96,7 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
             continue
         # In a deep trough a logarithm changes so much that it would swamp the other coordinates.
         scale = 1 + tol.DEPTH_SHARE * orbit.depths
-        stages, maps = linearised.condensed
+        stages, maps, _ = linearised.condensed
         if field.has_logarithms:
             maps = maps[:, : field.n] * scale / scale.take(orbit.mesh.following, 1)[:, None]
         flow, scale = np.empty((0, 0)), scale[block.members]
@@ -113,7 +113,7 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
             across.append(_log_determinant(linearised, block))
             continue
         members = np.arange(len(block.members))
-        stages, maps = linearised.invasion(block)
+        stages, maps, _ = linearised.invasion(block)
         logarithms, points = _multipliers(maps, members, np.empty((0, 0)))
         across.append(logarithms.real.max())
         modes.append(Mode(stages, members, points))

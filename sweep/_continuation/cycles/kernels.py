@@ -34,9 +34,10 @@ def condense(plan: Any, model: Any, *arrays: Array) -> None:
     """Solve each interval's linearised equations for its Gauss points, an interval to a lane.
 
     `pattern` lists the Jacobian's entries: their row, their column, and their row in `table`. That
-    begins with the rates, and their derivatives by the further scalars.
+    begins with the rates, and their derivatives by the further scalars. `signs` gets those of the
+    determinants.
     """
-    pattern, table, values, lengths, units, work, stages, maps = arrays
+    pattern, table, values, lengths, units, work, stages, maps, signs = arrays
     n, columns = maps.shape[:2]
     size = n * DEGREE
     for first in span(0, lengths.shape[0], WIDTH):
@@ -44,7 +45,7 @@ def condense(plan: Any, model: Any, *arrays: Array) -> None:
         _assemble(pattern, table, units, work, h, first)
         with when(columns > n):
             _right_sides(table, values, units, work, h, first)
-        _triangularise(work)
+        signs.store(first, value=_triangularise(work))
         _solve_triangle(work)
         for i in span(0, n):
             for c in span(0, columns):
@@ -99,19 +100,25 @@ def _right_sides(
             work.store(i * DEGREE + j, last, 0, value=residual / units[i])
 
 
-def _triangularise(work: Array) -> None:
-    """Pairwise pivoting (Sorensen, 1985) needs no row index, which would differ by lane."""
-    size, width = work.shape[:2]
+def _triangularise(work: Array) -> Lanes:
+    """Pairwise pivoting (Sorensen, 1985) needs no row index, which would differ by lane.
+
+    It returns the sign of the determinant.
+    """
+    (size, width), sign = work.shape[:2], Variable(real(1))
     for k in span(0, size):
         for i in span(k + 1, size):
             with when(work.load(i, k, 0) != 0.0):
                 swap = abs(work.load(i, k, 0)) > _PIVOT_RATIO * abs(work.load(k, k, 0))
                 with when(swap):
+                    sign.update(swap, -sign.value)
                     for c in span(k, width):
                         upper, lower = work.load(k, c, 0), work.load(i, c, 0)
                         work.store(k, c, 0, value=where(swap, lower, upper))
                         work.store(i, c, 0, value=where(swap, upper, lower))
                 _subtract(work, i, k, work.load(i, k, 0) / work.load(k, k, 0), k + 1)
+        sign.update(work.load(k, k, 0) < 0.0, -sign.value)
+    return sign.value
 
 
 def _subtract(work: Array, row: Lanes, other: Lanes, factor: Lanes, start: Lanes) -> None:
@@ -354,7 +361,7 @@ def _floats(*dimensions: int) -> list[tuple[str, int]]:
 
 
 _ARGUMENTS = {
-    condense: [("int64", 2), *_floats(3, 3, 1, 1, 3, 3, 3)],
+    condense: [("int64", 2), *_floats(3, 3, 1, 1, 3, 3, 3, 1)],
     solve_round: [*_floats(3, 3, 2), ("int64", 1), *_floats(1, 1, 2, 2, 2, 1, 2, 1)],
     solve_tridiagonal: _floats(1, 1, 2),
     carry_basis: [*_floats(3), ("int64", 1), *_floats(2, 3, 2, 2, 1)],

@@ -41,7 +41,7 @@ class Orbit:
     def nudged(self, move: np.ndarray) -> Orbit:
         """After a small move that leaves the mesh alone. It keeps these units."""
         orbit = Orbit(self.field, self.mesh, self.x + move)
-        orbit.units = self.units
+        orbit.units, orbit.depths, orbit._weights = self.units, self.depths, self._weights
         return orbit
 
     def moved(self, move: np.ndarray) -> Orbit:

@@ -35,15 +35,18 @@ def demand(linearised: Linearisation, modes: Sequence[Mode], fineness: float) ->
     if mesh.pieces > 1:  # the next interval may have other rates
         measures[:, 3, np.searchsorted(mesh.edges, mesh.knots[1:]) - 1] = 0
     first, last, *ends = (abs(measures) / units[..., None, :]).max(0)
-    allowed = fineness * np.minimum(first + tol.LEAST_MOTION, 1)
-    parts = (np.maximum(last, tol.END_SLOPE * np.maximum(*ends)) / allowed) ** (1 / (DEGREE - 1))
+    inside = last / np.minimum(first + tol.LEAST_MOTION, 1)
+    at_ends = tol.END_SLOPE * np.maximum(*ends) / np.minimum(first + tol.LEAST_END_MOTION, 1)
+    parts = (np.maximum(inside, at_ends) / fineness) ** (1 / (DEGREE - 1))
     for mode in modes:
         values = mode.values()
         error = abs(LEGENDRE[-1] @ values).max(0) / abs(values).max((0, 1))
         wanted = (error / (tol.MODE_SLACK * fineness)) ** (1 / DEGREE)
         # A mode that decays very fast would take any number of intervals, and decides nothing.
         most = min(tol.MODE_INTERVALS / fineness ** (1 / DEGREE), most_intervals(len(units)) / 2)
-        parts = np.maximum(parts, wanted * min(1, most / wanted.sum()))
+        if wanted.sum() > most:
+            wanted = np.minimum(wanted * most / wanted.sum(), max(1, most / mesh.count))
+        parts = np.maximum(parts, wanted)
     return parts
 
 

@@ -131,10 +131,21 @@ def _solve(step: Step, a: Solution, b: Solution, criterion: Criterion) -> Found:
     exact = exact and _confirmed(problem, exact)
     if not exact or (criterion.kind == TORUS and not abs(exact.spectrum.pair()[1]) < 1):
         return Found(share, None)
+    if level and not _branches_cross(step.problem, problem.at_zero(exact), exact.tangent):
+        return _solve(step, a, b, Criterion(FOLD_OF_CYCLES))
     attracting = criterion.others_decay(exact.spectrum)
     return Found(
         share, Bifurcation(criterion.kind, problem, exact, problem.at_zero(exact), attracting)
     )
+
+
+def _branches_cross(problem: Problem, orbit: Orbit, tangent: np.ndarray) -> bool:
+    """Whether the determinant changes its sign just here, and not elsewhere in the step."""
+    rows = problem.rows(orbit, tangent)
+    a, b = (
+        problem.correct(orbit.moved(x * tol.ROUND_BRANCH_POINT * tangent), rows) for x in (-1, 1)
+    )
+    return not (a and b) or a.sign != b.sign
 
 
 def _confirmed(problem: Problem, solution: Solution) -> Solution | None:

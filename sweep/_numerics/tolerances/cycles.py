@@ -23,6 +23,8 @@ GUESS, ROUGH, FINE, FINEST = 1e-3, 1e-4, 1e-5, 1e-6
 END_SLOPE = 0.3
 # An interval that moves less than this is as accurate as one that moves this far.
 LEAST_MOTION = 1e-5
+# The same for the slopes at its ends, in which stiffness magnifies what is harmless.
+LEAST_END_MOTION = 1e-2
 # A Floquet mode may have this many times that last coefficient, as a share of its size. It may ask
 # for at most the second number of intervals, over the sixth root of the fineness.
 MODE_SLACK, MODE_INTERVALS = 10.0, 50.0
@@ -53,8 +55,12 @@ TIME_DIFFERENCE = 1e-5
 LAST_STEP, LEFT_OVER = 1e-8, 1e-10
 # A step this long means that it has left the branch.
 DIVERGED = 1.0
+# With a step longer than this, the mesh of an unforced cycle is carried along.
+LONG_MOVE = 3e-3
 # The step for differencing a test, whose rounding is well above an ulp.
 DIFFERENCE = 1e-6
+# It is shortened so as to change the test by about this much, if it changes it far more.
+TEST_CHANGE = 1e-4
 # After a step this short the test's gradient is not differenced again.
 SAME_GRADIENT = 1e-3
 
@@ -111,6 +117,8 @@ CONFIRMED = 3e-8
 TOO_STEEP = 5.0
 # A branch point is solved for at this distance, and extrapolated. The error is about its square.
 BESIDE_BRANCH_POINT = 1e-4
+# The sign of the determinant is compared at this distance on either side of it.
+ROUND_BRANCH_POINT = 1e-3
 
 # The ends of branches and curves
 
@@ -164,6 +172,8 @@ LENGTHENING = 0.15
 LIMIT_GAP, CURVE_GAP, LAST_GAP = 1e-4, 1e-5, 1e-7
 # A cycle lingers where, at its speed there, it would cover less than this many swings in a period.
 LINGERS = 0.3
+# A wait grows with the period if it does so at this share of the period's own rate.
+GROWING = 0.1
 # It passes by a saddle within the first share of its swing, and is at it within the second.
 BY_SADDLE, AT_SADDLE = 2e-2, 1e-4
 # Within this share it is on the saddle, but for rounding.
