@@ -183,6 +183,8 @@ class _Follower:
             leg.tips.append(step)
         leg.steps.append(step)
         leg.last = end
+        vectors = (2 if first.field.forced else 3) * (1 if end is step.end else 2)
+        first.field.budget.keep(vectors * end.tangent.nbytes)
 
     def _ends(self, here: Solution, ahead: list[Collapse]) -> bool:
         leg, line, orbit = self._leg, self._line, here.orbit

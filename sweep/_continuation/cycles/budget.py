@@ -4,6 +4,7 @@ import math
 
 # Work is in units of about a microsecond.
 _TOTAL = 30e6
+_MEMORY = 5e8  # bytes, in the branches that are kept
 _CALL = 200.0  # Python's share of one linearisation
 
 
@@ -13,11 +14,17 @@ class Exhausted(Exception):
 
 class Budget:
     def __init__(self) -> None:
-        self.left = _TOTAL
+        self.left, self._room = _TOTAL, _MEMORY
 
     def lift(self) -> None:
         """For work that is bounded by what the search has found."""
         self.left = math.inf
+
+    def keep(self, size: int) -> None:
+        """For holding on to so many bytes."""
+        self._room -= size
+        if self._room < 0:
+            raise Exhausted
 
     def spend(self, intervals: int, n: int, instructions: int) -> None:
         """For linearising an orbit of n coordinates on so many intervals."""

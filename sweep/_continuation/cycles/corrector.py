@@ -139,7 +139,8 @@ class Problem:
             ahead = ahead - responses[1] * (slope / gradient)
         tangent = carried(ahead)
         length = np.float64(orbit.norm(tangent))
-        tangent, ahead = tangent / length, ahead / length
+        tangent = tangent / length
+        ahead = tangent if orbit.field.forced else ahead / length
         if self.test and sideways is not None:
             sideways = sideways - tangent * (orbit.row(tangent) @ orbit.read(sideways))
             length = np.float64(orbit.norm(sideways))

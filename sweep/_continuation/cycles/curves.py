@@ -163,29 +163,24 @@ class Half:
             return []
         middle = len(crossings) // 2
         share, axis, value = crossings[middle]
-        guess, solution = step.guess_at(axis, value, share), step.crossing(axis, value, share)
-        before, after = crossings[:middle], crossings[middle + 1 :]
-        if solution and solution.orbit.field.switches:
+        solution = step.crossing(axis, value, share)
+        sides = crossings[:middle], crossings[middle + 1 :]
+        kinked = step.start.orbit.field.switches
+        if solution and kinked:
             solution = self._problem.settle(solution, axis)
-        if not solution:
-            return self._on_lines(step, before) + self._on_lines(step, after)
-        point = self._point(self._problem.at_zero(solution, axis), solution)
-        sides = [before, after]
+        point = self._point(self._problem.at_zero(solution, axis), solution) if solution else None
         if point:
             point.place[axis] = value
-        if not guess.field.switches:
-            a, b = step.around(share)
-            step.note(solution)
-            # Its error is largest in the middle of the two cycles that it joins.
-            bulge = (4 * (share - a.share) * (b.share - share) / (b.share - a.share) ** 2) ** 2
-            error = abs(guess.scalars_of(solution.orbit.x - guess.x)).max()
-            if error < tol.INTERPOLATED * bulge and not self._problem.level:
-                guessed = [
-                    [self._point(step.guess_at(k, x, s), solution) for s, k, x in side]
-                    for side in sides
-                ]
-                return list(filter(None, [*guessed[0], point, *guessed[1]]))
-        return [*self._on_lines(step, before), *filter(None, [point]), *self._on_lines(step, after)]
+        error = step.note(solution) if solution and not kinked else math.inf
+        if solution and error < tol.INTERPOLATED and not self._problem.level:
+            guesses = ([step.guess_at(k, x, s) for s, k, x in side] for side in sides)
+            before, after = ([self._point(x, solution) for x in side] for side in guesses)
+            return list(filter(None, [*before, point, *after]))
+        return [
+            *self._on_lines(step, sides[0]),
+            *filter(None, [point]),
+            *self._on_lines(step, sides[1]),
+        ]
 
     def _point(self, orbit: Orbit, near: Solution) -> Point | None:
         assert isinstance(criterion := self._problem.test, Criterion)

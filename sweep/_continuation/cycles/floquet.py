@@ -80,7 +80,9 @@ class Mode(NamedTuple):
         inner = np.einsum("ijck,ck->ijk", stages[:, :, self.members], self.points)
         values = np.concatenate([self.points[:, None], inner], 1)
         if isinstance(self.scale, np.ndarray):
-            values /= np.maximum(self.scale, np.roll(self.scale, -1, 1))[:, None]
+            values /= np.maximum(self.scale, np.hstack([self.scale[:, 1:], self.scale[:, :1]]))[
+                :, None
+            ]
         return values
 
 
@@ -95,7 +97,7 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
             within.append(_log_determinant(linearised, block))
             continue
         # In a deep trough a logarithm changes so much that it would swamp the other coordinates.
-        scale = 1 + tol.DEPTH_SHARE * orbit.depths
+        scale = orbit.local_units
         stages, maps, _ = linearised.condensed
         if field.has_logarithms:
             maps = maps[:, : field.n] * scale / scale.take(orbit.mesh.following, 1)[:, None]

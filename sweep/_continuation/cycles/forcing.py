@@ -78,7 +78,7 @@ class Forcing:
         if not self.moves:
             return Times(lengths, clocks)
         # Derivatives only steer, so those of a place nearby will do.
-        nearby = tuple(round(x / tol.TIME_DIFFERENCE) * tol.TIME_DIFFERENCE for x in place)
+        nearby = tuple(np.round(np.divide(place, tol.TIME_DIFFERENCE)) * tol.TIME_DIFFERENCE)
         change = np.array([_on_edges(mesh, x) for x in self._slopes(nearby)])
         stretch = np.diff(change) / np.where(lengths > 0, lengths, np.inf)
         return Times(lengths, clocks, stretch, np.array(list(map(_at_nodes, change))))

@@ -103,10 +103,15 @@ class Orbit:
         depths = np.where(field.coordinates.ratios[:, None], abs(points), top - points)
         return depths * field.logged[:, None]
 
+    @property
+    def local_units(self) -> np.ndarray:
+        """The factor by which each unit grows with depth, at each point of the mesh."""
+        return 1 + tol.DEPTH_SHARE * self.depths
+
     @cached_property
     def _weights(self) -> np.ndarray:
         """Every point of the mesh counts alike, so a short outbreak is not lost in a long wait."""
-        units = self.units[:, None] + tol.DEPTH_SHARE * self.depths
+        units = self.units[:, None] * self.local_units
         weights = 2 / (self.field.n * self.mesh.count * units**2)
         return np.concatenate([weights.ravel(), np.ones(1 + self.field.axes)])
 

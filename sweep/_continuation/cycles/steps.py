@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,13 +17,18 @@ from sweep._numerics.tolerances import cycles as tol
 Walls = tuple[np.ndarray, np.ndarray]  # the lowest and the highest place
 
 _SHARES = np.linspace(0, 1, 17)
+_NUDGE = 1e-6  # of a share, for the slope of a cubic
 _ROOT_ITERATIONS = 40
 
 
 class Node(NamedTuple):
     share: float  # of the step
     solution: Solution
-    slope: np.ndarray  # of the orbit, by the share
+    reach: float  # the length of its tangent that a whole step would cover
+
+    def slope(self, index: slice | int) -> np.ndarray:
+        """Of these parts of the orbit, by the share."""
+        return self.solution.tangent[index] * self.reach
 
 
 class Step:
@@ -38,23 +44,33 @@ class Step:
         return self._row @ self.start.orbit.read(move)
 
     def _node(self, share: float, solution: Solution) -> Node:
-        slope = solution.tangent
-        return Node(share, solution, slope * (self.length / self._along(slope)))
+        return Node(share, solution, self.length / self._along(solution.tangent))
 
     def share_of(self, solution: Solution) -> float:
         return float(self._along(solution.orbit.x - self.start.orbit.x) / self.length)
 
-    def note(self, solution: Solution) -> None:
-        """Let a cycle within the step improve the guesses."""
-        share = self.share_of(solution)
-        k = bisect.bisect(self._nodes, share, key=lambda x: x.share)
-        if 0 < k < len(self._nodes):
-            room = min(share - self._nodes[k - 1].share, self._nodes[k].share - share)
-            if room > tol.NODES_APART:
-                self._nodes.insert(k, self._node(share, solution))
+    def note(self, solution: Solution) -> float:
+        """Let a cycle within the step improve the guesses. It returns how wrong they may still be.
 
-    def forget(self) -> None:
-        del self._nodes[1:-1]
+        That is as a share of a parameter or the period, up to the known cycles on either side.
+        """
+        share = self.share_of(solution)
+        a, b = self.around(share)
+        if not min(share - a.share, b.share - share) > tol.NODES_APART:
+            return math.inf
+        node, width = self._node(share, solution), b.share - a.share
+        bisect.insort(self._nodes, node, key=lambda x: x.share)
+        scalars = slice(-1 - len(solution.heading), None)
+        here, ahead = (_cubic(a, b, share + x, scalars) for x in (0, _NUDGE))
+        # The error is 0 at both ends, and may pass through 0 just here: then its slope shows it.
+        bulge = 4 * (share - a.share) * (b.share - share) / width**2
+        value, slope = (
+            solution.orbit.x[scalars] - here,
+            node.slope(scalars) - (ahead - here) / _NUDGE,
+        )
+        errors = np.maximum(abs(value) / bulge**2, abs(slope) * width / (6 * bulge))
+        errors[1:] *= solution.orbit.field.plane.scaling.unit
+        return errors.max() * (max(share - a.share, b.share - share) / width) ** 4
 
     def around(self, share: float) -> tuple[Node, Node]:
         k = bisect.bisect(self._nodes, share, 1, len(self._nodes) - 1, key=lambda x: x.share)
@@ -73,7 +89,7 @@ class Step:
     def shares_at(self, axis: int, values: np.ndarray) -> list[tuple[float, int]]:
         """Where it crosses these ascending values, and which. Its start is left out."""
         a, b = self._nodes[0], self._nodes[-1]
-        if abs(a.slope[axis - len(self.start.heading)]) + abs(self.end.heading[axis]) < edges.SLACK:
+        if abs(self.start.heading[axis]) + abs(self.end.heading[axis]) < edges.SLACK:
             return []  # it runs along a line
         index, (first, last) = axis - len(self.start.heading), (x.solution.heading for x in (a, b))
         places = _cubic(a, b, _SHARES, index)
@@ -97,8 +113,9 @@ class Step:
         index = axis - len(self.start.heading)
         for _ in range(3):
             a, b = self.around(share)
-            here, ahead = _cubic(a, b, np.array([share, share + 1e-6]), index)
-            share = min(max(share + np.nan_to_num(1e-6 * (value - here) / (ahead - here)), 0), 1)
+            here, ahead = (float(_cubic(a, b, share + x, index)) for x in (0, _NUDGE))
+            if ahead != here:
+                share = min(max(share + _NUDGE * (value - here) / (ahead - here), 0), 1)
         guess = self.guess(share)
         guess.x[index] = value
         return guess
@@ -142,7 +159,7 @@ def _cubic(a: Node, b: Node, share: np.ndarray | float, index: slice | int) -> n
     """Hermite's."""
     width = b.share - a.share
     s, first = (share - a.share) / width, a.solution.orbit.x[index]
-    bends = ((1 - s) * a.slope[index] - s * b.slope[index]) * (width * s * (1 - s))
+    bends = ((1 - s) * a.slope(index) - s * b.slope(index)) * (width * s * (1 - s))
     return first + s * s * (3 - 2 * s) * (b.solution.orbit.x[index] - first) + bends
 
 

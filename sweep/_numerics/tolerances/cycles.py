@@ -101,9 +101,8 @@ PARALLEL = 1e-9
 APPROACH_STEP = 0.02
 # Cycles within a step are told apart by this share of it, and bracketed to the second share.
 NODES_APART, NARROWEST_BRACKET = 1e-3, 1e-10
-# A curve's points are interpolated where that has been seen to err by less than this. The halves
-# that are then used err 16 times less.
-INTERPOLATED = 1e-7
+# A curve's points are interpolated where that errs by less than this share of the parameters.
+INTERPOLATED = 5e-8
 
 # Bifurcations
 
