@@ -22,6 +22,7 @@ from sweep._bifurcation.transfer import Arrivals, Inputs
 from sweep._numerics.tolerances.periodic import FAR_UNSTABLE, SAME_CARRIED
 
 _ROUNDS = 8  # of carrying what is new, and searching from it
+_MOST_CYCLES = 32  # that are kept of a node
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -132,7 +133,7 @@ class Survey:
             mark = np.append(arrivals.centre[:, k], leads.period[k])
             slack = SAME_CARRIED * np.append(arrivals.units[:, k], leads.period[k])
             same = (j for j, other, x in known if other == sort and (abs(x - mark) <= slack).all())
-            numbers[k] = next(same, len(self.leads) + len(new))
+            numbers[k] = next(same, len(self.leads) + len(new) if len(known) < _MOST_CYCLES else -1)
             if numbers[k] == len(self.leads) + len(new):
                 known.append((int(numbers[k]), sort, mark))
                 new.append(int(k))

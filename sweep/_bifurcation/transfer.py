@@ -14,7 +14,7 @@ from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.leads import Leads
 from sweep._bifurcation.verdict import CARRIED, OWN
 from sweep._numerics.arrays import at_cells, stack
-from sweep._numerics.tolerances.periodic import WEAKLY_UNSTABLE
+from sweep._numerics.tolerances.periodic import NEUTRAL_CARRIED, WEAKLY_UNSTABLE
 
 _LONGEST = 8  # returns in a cycle that is carried; longer ones live in strips too thin for that
 _DOUBLED = 0.1  # a period within this share of twice another may be that cycle's double
@@ -41,6 +41,8 @@ def leads_of(exam: Examination, starts: np.ndarray, nodes: np.ndarray) -> Leads:
     kept = np.array(exam.classifier.finder.reduction.kept, int)
     # A forced state of rest is a cycle of one period too.
     solved = np.isfinite(ends.multiplier) & (ends.kind != kinds.EXTINCT)
+    # A neutral one, such as the end of a closed epidemic, has a whole family beside it.
+    solved &= abs(ends.multiplier) < 1 - NEUTRAL_CARRIED
     on_it = solved | np.isin(ends.kind, (kinds.TORUS, kinds.CHAOS))
     point = _lifted(exam, cell, np.where(on_it, ends.point, exam.starts[:, starts]))
     return Leads(

@@ -64,6 +64,8 @@ CARRY_STEP, CARRY_CONTRACTION = 2.0, 0.7
 CARRIED = 3e-3
 # A cycle with less amplitude, in the orbit's units, has shrunk to an equilibrium.
 LEAST_CARRIED = 1e-3
+# One whose multiplier is this near the unit circle is not carried, but is a start like any other.
+NEUTRAL_CARRIED = 1e-4
 # A cycle with a smaller multiplier than this draws in any start, and so needs no good first guess.
 SUPERSTABLE = 1e-3
 # The period may grow by this factor in one step.
