@@ -11,8 +11,9 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from sweep._attractors.results import SAMPLES
-from sweep._bifurcation.job import BifurcateJob, Options, enough_attractors, enough_branches
+from sweep._bifurcation.job import BifurcateJob, Options
 from sweep._bifurcation.lattice import Lattice
+from sweep._bifurcation.structures import Structures
 from sweep._checks import float_type, names_from, positive_number
 from sweep._errors import InputError
 from sweep._job import Cells
@@ -80,11 +81,13 @@ def bifurcate(
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
     cells = Grid(grid, settable(model))
-    branches = 0 if system.timed else branches or enough_branches(system, cells.fixed, cells.swept)
-    attractors = attractors or enough_attractors(system, cells.fixed, cells.swept, branches)
+    structures, lattice = Structures(system, cells.fixed, cells.labels), Lattice.of(cells.swept)
+    branches = 0 if system.timed else branches or structures.enough_branches(cells.swept)
+    attractors = attractors or structures.enough_attractors(branches)
     if samples is None:
         numbers = cells.size * attractors * SAMPLES * (len(model.states) + len(outputs))
-        samples = sum(size > 1 for size in cells.shape) <= 1 and numbers <= _SAMPLES_UNASKED
+        line = cells.size == 1 or (lattice is not None and len(lattice.shape) == 1)
+        samples = line and numbers <= _SAMPLES_UNASKED and "sample" not in cells.labels
     options = branches, attractors, outputs, bool(samples), float_type(dtype)
     job = BifurcateJob(
         model,
@@ -103,7 +106,7 @@ def bifurcate(
         scheduler=scheduler,
         lazy=lazy,
         progress=progress,
-        preflight=lambda: _survey(job, cells, int(threads or CPU_COUNT), progress),
+        preflight=lambda: _survey(job, cells, lattice, int(threads or CPU_COUNT), progress),
     )
 
 
@@ -121,8 +124,10 @@ def _whole(name: str, value: int | None, most: int) -> int | None:
     return value and int(value)
 
 
-def _survey(job: BifurcateJob, grid: Grid, threads: int, progress: bool | None) -> None:
-    if (lattice := Lattice.of(grid.swept)) is None:
+def _survey(
+    job: BifurcateJob, grid: Grid, lattice: Lattice | None, threads: int, progress: bool | None
+) -> None:
+    if lattice is None:
         return
     nodes = Cells(lattice.size, {**grid.cells(np.zeros(1, int)).values, **lattice.values})
     run_interruptibly(job.prepare, nodes.stop)

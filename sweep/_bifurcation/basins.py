@@ -13,7 +13,8 @@ from sweep._attractors.search import find_limit_sets
 from sweep._bifurcation import variables as codes
 from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
-from sweep._bifurcation.job import BifurcateJob, Options, enough_branches
+from sweep._bifurcation.job import BifurcateJob, Options
+from sweep._bifurcation.structures import Structures
 from sweep._bifurcation.tables import Tables
 from sweep._bifurcation.verdict import USUAL, regimes_of
 from sweep._errors import InputError
@@ -66,7 +67,11 @@ class BasinsJob:
         self._arguments, self._system = (model, dict(fixed), labels, dict(first)), model._system
         self._model, self._first, self._listed = model, Cells(1, first), listed or {}
         values = {name: float(x[0]) for name, x in first.items()}
-        branches = 0 if self._system.timed else 2 * enough_branches(self._system, values, {})
+        branches = (
+            0
+            if self._system.timed
+            else 2 * Structures(self._system, values, ()).enough_branches({})
+        )
         options = Options(branches, _ROOM, (), False, "float64", 1)
         self._job = BifurcateJob(model, values, set(), options)
         self.attrs: dict[str, Any] = {"sweep_kind": "basins", **model_attrs(model)}

@@ -44,10 +44,11 @@ class Examination:
     def __init__(self, classifier: Classifier, cells: Sample, most: int) -> None:
         self.classifier, self.cells, self._most = classifier, cells, most
         self._finder, self.count = classifier.finder, len(cells.size)
-        self.equilibria, self.open = None, np.ones(self.count, bool)
+        self.equilibria, self._rest, self.open = None, None, np.ones(self.count, bool)
         if not (classifier.forced and self._finder.rhs):
             self.equilibria = self._finder(cells, most)
-            certain = classifier.is_certain(cells, self.equilibria)
+            self._rest = classifier.at_rest(self.equilibria)
+            certain = classifier.is_certain(cells, self._rest)
             self.open = ~certain & (self.equilibria.exists.sum(0) < most)
         self._tested = np.empty(0, bool)  # by start: whether its chaos has had the longer test
         n, full = len(cells.initial), self._finder.reduction.full
@@ -112,7 +113,7 @@ class Examination:
         self.ends = LimitSets.join([self.ends, ends]) if len(self.cell) else ends
         self.cell, self.role = np.concatenate([self.cell, cell]), np.concatenate([self.role, role])
         self.starts = np.concatenate([self.starts, starts], 1)
-        self._add_missed_equilibria()
+        self._add_missed_equilibria(len(self.cell) - len(cell))
         self._retest_chaos()
 
     def _retest_chaos(self) -> None:
@@ -128,19 +129,15 @@ class Examination:
         orbits, stop = self.classifier.orbits, self.cells.stop
         while len(index := np.flatnonzero(due)):
             first, group = np.unique(cell[index], True, True)[1:]
-            some, parameters = (
-                ends.take(index[first]),
-                at_cells(self.cells.parameters, cell[index[first]]),
-            )
+            some, own = ends.take(index[first]), cell[index[first]]
+            parameters = at_cells(self.cells.parameters, own)
             lasts, x = profiles_of(orbits, ()).after_a_while(parameters, some, stop)
             alike = same_attractor(ends.take(index), some.take(group))
-            if len(ended := np.flatnonzero(~lasts)):
-                rests = self.rest_points(cell[index[first[ended]]])
-                some.put(
-                    ended,
-                    find_limit_sets(orbits, at_cells(parameters, ended), x[:, ended], rests, stop),
-                )
-                ends.put(index[alike & ~lasts[group]], some.take(group[alike & ~lasts[group]]))
+            over = ~lasts & np.isfinite(x).all(0)
+            if len(at := np.flatnonzero(over)):
+                inputs = at_cells(parameters, at), x[:, at], self.rest_points(own[at])
+                some.put(at, find_limit_sets(orbits, *inputs, stop))
+                ends.put(index[alike & over[group]], some.take(group[alike & over[group]]))
             self._tested[index[alike]], due[index[alike]] = True, False
 
     def rest_points(self, cell: np.ndarray) -> RestPoints | None:
@@ -150,18 +147,19 @@ class Examination:
         leading = equilibria.leading[:, cell] - np.where(equilibria.stable[:, cell], 1e-300, 0)
         return RestPoints(equilibria.reduced[..., cell], leading)
 
-    def _add_missed_equilibria(self) -> None:
+    def _add_missed_equilibria(self, first_new: int) -> None:
         """Integration checks the search for equilibria: a rest point that it missed is added."""
-        ends, hints = self.ends, np.full((len(self.starts), _MOST_MISSED, self.count), np.nan)
-        for k in range(_MOST_MISSED):
-            missed = np.flatnonzero((ends.kind == kinds.REST) & (ends.branch < 0))
+        ends, untried = self.ends, np.arange(len(self.cell)) >= first_new
+        for _ in range(_MOST_MISSED):
+            missed = np.flatnonzero((ends.kind == kinds.REST) & (ends.branch < 0) & untried)
             if not self.equilibria or not len(missed):
                 return
             again, first = np.unique(self.cell[missed], return_index=True)
-            hints[:, k, again] = ends.point[:, missed[first]]
-            known = np.concatenate([self.equilibria.reduced[..., again], hints[..., again]], 1)
+            hints, untried[missed[first]] = ends.point[:, None, missed[first]], False
+            known = np.concatenate([self.equilibria.reduced[..., again], hints], 1)
             better = self._finder(self.cells.take(again), self._most, known)
             self.equilibria = self.equilibria.replaced(again, better)
+            self._rest = self.classifier.at_rest(self.equilibria)
             resting = np.flatnonzero((ends.kind == kinds.REST) & np.isin(self.cell, again))
             points, rests = ends.point[:, resting], self.rest_points(self.cell[resting])
             assert rests
@@ -170,11 +168,10 @@ class Examination:
 
     def verdict(self) -> Classification:
         classifier, equilibria = self.classifier, self.equilibria
-        rest = classifier.at_rest(equilibria) if equilibria else None
         blind = not self._finder.reduction.full.infected and len(self.cell) > 0
         blind = blind and not classifier.orbits.coordinates.jumps
         reached = Reached(self.cell, self.role, self.ends, self._out_of_bounds(), blind)
-        verdict = judge(classifier.population, self.count, rest, reached)
+        verdict = judge(classifier.population, self.count, self._rest, reached)
         if equilibria:
             sliding = equilibria.on_jump & (verdict.regime != MULTISTABLE)
             verdict.regime[sliding], verdict.reason[sliding] = UNRESOLVED, reasons.ON_JUMP

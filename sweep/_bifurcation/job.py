@@ -1,9 +1,6 @@
 """`bifurcate` as a function from a chunk of cells to arrays."""
 
-import itertools
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,26 +8,20 @@ import numpy as np
 from sweep._attractors.results import CHAOS, SAMPLES, TORUS
 from sweep._bifurcation import reasons
 from sweep._bifurcation.effort import Effort
-from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.findings import Findings
 from sweep._bifurcation.lattice import Lattice
-from sweep._bifurcation.regime import classifier_of
-from sweep._bifurcation.survey import Map, Part, Survey
+from sweep._bifurcation.structures import Part, Structures
+from sweep._bifurcation.survey import Map, Survey
 from sweep._bifurcation.tables import Tables
 from sweep._bifurcation.transfer import Inputs
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
-from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
-from sweep._model.expression import Evaluator, postorder
 from sweep._model.metadata import forcing_attrs, model_attrs
 from sweep._model.model import Model
-from sweep._model.operations import SWITCHES
-from sweep._model.system import System
 from sweep._structure.report import structure_note
 from sweep._threshold.result import Reproduction
 
-_DEFAULT_BRANCHES = 8
 _TOO_MANY = (
     "there are more equilibria than the {} branches hold, and status is 'incomplete'. Give a larger"
     " `branches`, unless they form a continuum, which no number holds."
@@ -69,8 +60,7 @@ class BifurcateJob:
         """`labels` are the grid's swept names, and those of its other coordinates."""
         self._system = system = model._system
         self._options, self._surveyed, dtype = options, surveyed, options.dtype
-        self._fixed, self._given = _unswept(system, fixed, labels), frozenset([*fixed, *labels])
-        self._generic = classifier_of(_structure(system, self._given, *self._fixed.items()))
+        self._structures = Structures(system, fixed, labels)
         self._r0 = Reproduction(system, labels, dtype)
         attrs: dict[str, Any] = {"sweep_kind": "bifurcate", **model_attrs(model)}
         attrs |= {"dtype": dtype, **self._r0.attrs, **forcing_attrs(model, fixed, labels)}
@@ -95,7 +85,7 @@ class BifurcateJob:
         return BifurcateJob, (*self._arguments, self._surveyed)
 
     def prepare(self) -> None:
-        self._generic.prepare()
+        self._structures.generic.prepare()
         self._r0.prepare()
 
     def survey(
@@ -104,7 +94,7 @@ class BifurcateJob:
         """Search the nodes, in this many `shares`. `each` maps a function over them, on threads."""
         system, arrays = self._system, self.blank(nodes.count)
         inputs = Inputs(system.parameter_values(nodes.values), system.initial_values(nodes.values))
-        defined, signatures = self._defined(nodes), np.full(nodes.count, -1)
+        defined, signatures = self._structures.defined(nodes), np.full(nodes.count, -1)
         pieces = filter(len, (defined[k::shares] for k in range(shares)))
         parts = [x for found in each(lambda x: self.examine(nodes, x), pieces) for x in found]
         survey = Survey(lattice, inputs, parts, each)
@@ -117,21 +107,23 @@ class BifurcateJob:
         self._surveyed = findings, arrays
         # Orbits are followed in rounds, each of which costs as much for a few cells as for many.
         kinds = set(survey.leads.kind.tolist())
-        self.seconds_per_chunk = 0.4 if kinds & {CHAOS, TORUS} else 0.15 if kinds else 0.01
+        guess = (3e-3, 0.4) if kinds & {CHAOS, TORUS} else (1e-4, 0.15) if kinds else (1e-5, 0.01)
+        size = max(len(system.states) / 3, 1)
+        self.seconds_per_cell = max(self.seconds_per_cell, guess[0] * size**2)
+        self.seconds_per_chunk = guess[1]
 
     def compute(self, cells: Cells) -> Chunk:
         system, options, arrays = self._system, self._options, self.blank(cells.count)
         parameters = system.parameter_values(cells.values)
         initial = system.initial_values(cells.values)
         with np.errstate(all="ignore"):
-            defined = self._defined(cells)
+            defined = self._structures.defined(cells)
             for exam, index in self.examine(cells, self._without_nodes(cells, defined, arrays)):
                 if self._surveyed:
                     self._surveyed[0].settle(exam, cells.take(index), options.starts)
                 else:
-                    exam.search_alone(
-                        np.flatnonzero(exam.open), Effort.among(options.cells, options.starts)
-                    )
+                    effort = Effort.among(options.cells, options.starts)
+                    exam.search_alone(np.flatnonzero(exam.open), effort)
                 Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])
         incomplete, reason = arrays["status"] == INCOMPLETE, arrays.pop("reason")
@@ -155,12 +147,8 @@ class BifurcateJob:
         fills = {"regime": UNRESOLVED, "reason": reasons.NONE}
         return arrays | {name: np.full(count, fill, "int8") for name, fill in fills.items()}
 
-    def _defined(self, cells: Cells) -> np.ndarray:
-        """The cells whose rates are numbers at the start."""
-        system = self._system
-        initial = system.initial_values(cells.values)
-        rates = Evaluator(system.rhs)(system.parameter_values(cells.values), initial)
-        return np.flatnonzero(np.broadcast_to(np.isfinite(sum(rates) + sum(initial)), cells.count))
+    def examine(self, cells: Cells, index: np.ndarray) -> list[Part]:
+        return self._structures.examine(cells, index, self._options.branches)
 
     def _without_nodes(self, cells: Cells, index: np.ndarray, arrays: Arrays) -> np.ndarray:
         """Fill in the cells that are nodes of the lattice, and return the rest of these."""
@@ -171,89 +159,6 @@ class BifurcateJob:
         for name, array in arrays.items():
             array[at] = results[name][nodes]
         return index[~np.isin(index, at, kind="table")] if len(at) else index
-
-    def examine(self, cells: Cells, index: np.ndarray) -> list[Part]:
-        """These cells in groups of one structure, each with its equilibria found."""
-        parts = []
-        for structure, group in self._by_zeros(cells, index):
-            exam = self._examination(structure, cells.take(group))
-            special = self._by_coincidence(cells, group[exam.may_be_continuum()])
-            special.pop(structure, None)
-            if special:
-                special[structure] = np.setdiff1d(group, sum(special.values(), [])).tolist()
-                groups = ((x, np.array(some)) for x, some in special.items() if some)
-                parts += [Part(self._examination(x, cells.take(at)), at) for x, at in groups]
-            else:
-                parts.append(Part(exam, group))
-        return parts
-
-    def _examination(self, structure: ReducedModel, cells: Cells) -> Examination:
-        classifier, system = classifier_of(structure), self._system
-        inputs = system.parameter_values(cells.values), system.initial_values(cells.values)
-        sample = classifier.finder.sample(*inputs, cells.count, cells.stop)
-        return Examination(classifier, sample, self._options.branches + 1)
-
-    def _by_zeros(
-        self, cells: Cells, index: np.ndarray
-    ) -> Iterator[tuple[ReducedModel, np.ndarray]]:
-        """A parameter of 0 makes a simpler model, which may conserve more or be of lower degree."""
-        swept = [x for x in self._system.parameters if x not in self._fixed]
-        zeros = {x: np.broadcast_to(cells.values[x] == 0, cells.count) for x in swept}
-        while len(index):
-            alike = np.ones(len(index), bool)
-            for zero in zeros.values():
-                alike &= zero[index] == zero[index[0]]
-            off = ((x, 0.0) for x, zero in zeros.items() if zero[index[0]])
-            yield _structure(self._system, self._given, *self._fixed.items(), *off), index[alike]
-            index = index[~alike]
-
-    def _by_coincidence(self, cells: Cells, index: np.ndarray) -> dict[ReducedModel, list[int]]:
-        """Swept values can also meet so as to conserve something, as when births equal deaths."""
-        groups = defaultdict(list)
-        for cell in index:
-            values = self._system.parameter_values(cells.take(np.array([cell])).values)
-            fixed = {x: v[0] for x, v in zip(self._system.parameters, values, strict=True)}
-            groups[reduce_model(self._system, fixed, self._given)].append(cell)
-        return groups
-
-
-def enough_attractors(
-    system: System, fixed: Mapping[str, float], swept: Collection[str], branches: int
-) -> int:
-    """Room for the attractors of most cells. Between two stable equilibria lies an unstable one."""
-    others = _unswept(system, fixed, swept).items()
-    classifier = classifier_of(_structure(system, frozenset([*fixed, *swept]), *others))
-    return max(1 if classifier.only_rests else 6 if system.timed else 4, (branches + 1) // 2)
-
-
-def enough_branches(
-    system: System, fixed: Mapping[str, float], swept: Mapping[str, np.ndarray]
-) -> int:
-    """Room for the equilibria of the grid's cells, also of those in which a parameter is 0."""
-    zeros = [(x, 0.0) for x in system.parameters if x in swept and (swept[x] == 0).any()]
-    patterns = (x for size in range(len(zeros) + 1) for x in itertools.combinations(zeros, size))
-    most, others = 2, _unswept(system, fixed, swept).items()
-    given = frozenset([*fixed, *swept])
-    for pattern in itertools.islice(patterns, 16):
-        finder = classifier_of(_structure(system, given, *others, *pattern)).finder
-        guess = max(_DEFAULT_BRANCHES, min(2 ** len(finder.strains), 64))
-        # Few of the roots of a switch's pieces lie on their own piece, so their sum is no guide.
-        switched = any(x.op in SWITCHES and x.states for x in postorder(finder.rhs))
-        bound = None if switched else finder.most
-        if bound is not None or not pattern:
-            most = max(most, min(guess if bound is None else bound, 2 * guess))
-    return most
-
-
-def _unswept(
-    system: System, fixed: Mapping[str, float], swept: Collection[str]
-) -> dict[str, float]:
-    return {x: fixed.get(x, value) for x, value in system.parameters.items() if x not in swept}
-
-
-@lru_cache(maxsize=1024)
-def _structure(system: System, given: frozenset[str], *fixed: tuple[str, float]) -> ReducedModel:
-    return reduce_model(system, dict(fixed), given)
 
 
 def _counting(dim: str, size: int, what: str) -> Coordinate:

@@ -70,9 +70,9 @@ class Classifier:
             sound = sound & (values >= 0)
         return sound
 
-    def is_certain(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
+    def is_certain(self, cells: Sample, rest: AtRest) -> np.ndarray:
         """The cells in which no attractor can exist but the stable equilibria."""
-        _, attracts, names, _ = self.at_rest(equilibria)
+        equilibria, attracts, names, _ = rest
         found, endemic = attracts.sum(0), (names == ENDEMIC).any(0)
         certain = np.full(len(found), not self.finder.rhs)
         if self._model.limit.rests:

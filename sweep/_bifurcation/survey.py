@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.leads import Leads
+from sweep._bifurcation.structures import Part
 from sweep._bifurcation.transfer import Arrivals, Inputs
 from sweep._numerics.tolerances.periodic import FAR_UNSTABLE, SAME_CARRIED
 
@@ -25,11 +26,6 @@ _ROUNDS = 8  # of carrying what is new, and searching from it
 _MOST_CYCLES = 32  # that are kept of a node
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-
-
-class Part(NamedTuple):
-    exam: Examination
-    nodes: np.ndarray  # of its cells
 
 
 class Survey:
@@ -52,8 +48,8 @@ class Survey:
 
         def search(part: Part) -> None:
             index = np.flatnonzero(part.exam.open)
-            part.exam.search_alone(index, effort, part.nodes[index])
-            advance(len(part.nodes))
+            part.exam.search_alone(index, effort, part.cells[index])
+            advance(len(part.cells))
 
         list(self._each(search, self._parts))
         seen = [0] * len(self._parts)

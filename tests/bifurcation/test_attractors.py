@@ -171,3 +171,8 @@ def test_basins_need_one_set_of_attractors():
         sweep.basins(RINGS, {"a": [0, 1], "x_init": [1, 2]})
     with pytest.raises(sweep.InputError, match="conserved total of S, I"):
         sweep.basins("sis", {"S_init": [0.5, 0.9], "I_init": 0.1})
+
+
+def test_a_grid_may_still_call_its_own_dimension_sample():
+    ds = sweep.bifurcate("sis", {"beta": xr.DataArray([0.1, 2], dims="sample"), "gamma": 1})
+    assert regimes(ds) == ["disease_free", "endemic"]

@@ -79,5 +79,5 @@ def test_basins(cli, drawn):
     text = cli(f"{line} -o basins.nc --plot basins.png").output
     assert re.search(r"0 +disease-free +0 +0 +3\n +1 +endemic +16\.56\d+ +16\.56\d+ +1\n", text)
     assert cli("show basins.nc").output in text
-    cli("plot basins.nc --at S_init=30 -o line.png")
+    cli("plot basins.nc --at S_init=50 -o line.png")
     assert len(drawn) == 2
