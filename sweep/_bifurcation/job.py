@@ -30,6 +30,10 @@ _CROWDED = (
     "there are more attractors than the {} that are listed, though n_attractors counts them all."
     " Give a larger `attractors`."
 )
+_NARROW = (
+    "a long cycle coexists that is stable only in a narrow window. The search may have missed such"
+    " cycles in other cells. `starts=200` searches every cell, far more slowly."
+)
 
 Arrays = dict[str, np.ndarray]
 
@@ -102,6 +106,7 @@ class BifurcateJob:
         for exam, index in parts:
             Tables(exam, self._options.outputs, arrays, index).write()
             signatures[index] = exam.signatures()
+        arrays["narrow"][survey.narrow()] = not self._options.starts
         sound = (arrays["regime"] != UNRESOLVED) & (arrays["status"] == OK)
         findings = Findings(lattice, inputs, survey.leads, dict(survey.links), signatures, sound)
         self._surveyed = findings, arrays
@@ -130,6 +135,7 @@ class BifurcateJob:
         crowded = (arrays["n_attractors"] > options.attractors) & ~incomplete
         causes = {_TOO_MANY.format(options.branches): incomplete}
         causes[_CROWDED.format(options.attractors)] = crowded
+        causes[_NARROW] = (arrays.pop("narrow") == 1) & (arrays["n_attractors"] > 1)
         if system.timed:
             odd = ~np.broadcast_to(repeats(system, parameters), cells.count)
             reason[defined[odd[defined]]] = reasons.NOT_PERIODIC
@@ -144,7 +150,7 @@ class BifurcateJob:
             shape = count, *(len(self.coords[dim].values) for dim in v.dims)
             arrays[v.name] = np.full(shape, np.nan if v.dtype.startswith("float") else 0, v.dtype)
         arrays["status"][:], arrays["attractor_regime"][:] = NONFINITE, UNRESOLVED
-        fills = {"regime": UNRESOLVED, "reason": reasons.NONE}
+        fills = {"regime": UNRESOLVED, "reason": reasons.NONE, "narrow": 0}
         return arrays | {name: np.full(count, fill, "int8") for name, fill in fills.items()}
 
     def examine(self, cells: Cells, index: np.ndarray) -> list[Part]:

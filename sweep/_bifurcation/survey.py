@@ -60,6 +60,12 @@ class Survey:
             seen = [len(part.exam.cell) for part in self._parts]
             self._follow(self._spread(new))
 
+    def narrow(self) -> np.ndarray:
+        """The nodes with a cycle of several returns that is stable at no neighbour of theirs."""
+        leads, stable = self.leads, self.leads.multiplier < 1
+        cycles = np.flatnonzero(stable & (leads.multiple > 1))
+        return leads.node[[k for k in cycles if not stable[list(self.links.get(k, ()))].any()]]
+
     def _collect(self, seen: Sequence[int]) -> np.ndarray:
         """Enter the attractors of each part's starts after the first `seen`. Returns the new."""
         found = [Leads.none(len(self.leads.point))]

@@ -73,6 +73,7 @@ def test_bad_options_are_named(wrong):
         sweep.bifurcate(RINGS, **wrong)
 
 
+@pytest.mark.filterwarnings("ignore:.*narrow window")
 def test_measles_keeps_its_three_and_four_year_cycles_between_their_bifurcations():
     """The folds and the doublings are AUTO-07p's."""
     beta1 = np.linspace(0.08, 0.21, 79)
@@ -91,6 +92,15 @@ def test_measles_keeps_its_three_and_four_year_cycles_between_their_bifurcations
     orbit = measles_in_logs(1800, four.beta1.item(), point, 4)
     assert_allclose(orbit[:, -1], point, rtol=1e-6)
     assert_allclose(np.sort(four.I_attractor_samples[:4]), np.sort(orbit[2, :4]), rtol=1e-6)
+
+
+def test_a_map_warns_of_cycles_in_narrow_windows():
+    """The four-year cycle is stable from 0.1672 to 0.2017, which holds one of these values."""
+    grid = {"beta1": [0.05, 0.1, 0.13, 0.16, 0.19, 0.22]}
+    with pytest.warns(sweep.SweepWarning, match="narrow window.*starts=200"):
+        ds = sweep.bifurcate("seir_seasonal", grid)
+    assert 4 in ds.attractor_multiple.sel(beta1=0.19)
+    assert (sweep.bifurcate("seir_seasonal", grid, starts=40).status == 0).all()  # and no warning
 
 
 def test_a_small_cycle_between_a_focus_and_a_saddle():

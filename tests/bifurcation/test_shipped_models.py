@@ -121,6 +121,7 @@ def test_unbounded_growth_is_flagged():
         assert regimes(sweep.bifurcate("exponential")) == "unresolved"
 
 
+@pytest.mark.filterwarnings("ignore:.*narrow window")
 def test_seir_seasonal_doubles_and_becomes_chaotic():
     ds = sweep.bifurcate("seir_seasonal", {"beta1": [0, 0.03, 0.052, 0.056, 0.1, 0.28]})
     assert regimes(ds)[:4] == ["endemic", "periodic", "periodic", "periodic"]
