@@ -141,7 +141,7 @@ def _share_of(step: Step, period: float, place: np.ndarray, points: np.ndarray) 
 class _Follower:
     def __init__(self, line: Line, leg: Leg) -> None:
         self._line, self._leg, self._problem = line, leg, line.problem
-        self._first = leg.last.orbit
+        self._first, self._fineness = leg.last.orbit, line.problem.fineness
         self._span = self._first.field.plane.lines[line.axis][-1]
         self._slowing, self._neutral = _Slowing(line, self._span), 0
 
@@ -158,12 +158,26 @@ class _Follower:
                 length = moved.step.length / 3
                 continue
             if not moved or not (end := self._settled(moved.step.end)):
-                break
+                if not self._refine(ahead):
+                    break
+                length = tol.FIRST_STEP
+                continue
             self._take(moved.step, end, ahead)
             if leg.closed_at is not None:
                 return
             length = min(moved.next_length, _to_next_zero(moved.step, end))
         self._give_up(ahead)
+
+    def _refine(self, ahead: list[Collapse]) -> bool:
+        """Go on with finer meshes, if that may help: a stiff canard can need them."""
+        if self._fineness < tol.FINEST or any(x.size < tol.NEARLY_COLLAPSED for x in ahead):
+            return False
+        self._fineness /= tol.REFINEMENT
+        finer = replace(self._problem, fineness=self._fineness)
+        here = finer.on_mesh(self._leg.last, self._leg.last.orbit.mesh)
+        if here := here and finer.settle(here):
+            self._leg.last = here
+        return bool(here)
 
     def _settled(self, end: Solution) -> Solution | None:
         axis = self._line.axis if at_wall(end, self._line.walls) else None
@@ -203,9 +217,8 @@ class _Follower:
                 return True
         ended = self._slowing.ends(here)
         slow = self._slowing.is_slow
-        self._problem = (
-            replace(line.problem, strict=True, fineness=tol.FINE) if slow else line.problem
-        )
+        fineness = min(self._fineness, tol.FINE) if slow else self._fineness
+        self._problem = replace(line.problem, strict=slow, fineness=fineness)
         if ended:
             leg.connection = self._slowing.connection(tol.NEARLY_CONVERGED)
         return ended

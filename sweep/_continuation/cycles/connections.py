@@ -96,9 +96,10 @@ def _equilibria(orbit: Orbit, x: np.ndarray, swing: np.ndarray) -> tuple[np.ndar
         matrices = table[field.n :].T.reshape(WIDTH, field.n, field.n) * (swing.T / swing)
         move = linear.solve(matrices, (table[: field.n] / swing).T).T
         x = x - move * swing
-        if (settled := abs(move).max(0) < tol.LEFT_OVER).all():
+        if abs(move).max() < tol.LEFT_OVER:
             break
-    return np.where(settled, x, np.nan)[:, :count], matrices[:count]
+    # Near a Bogdanov–Takens point, rounding alone keeps the moves larger than that.
+    return np.where(abs(move).max(0) < tol.SAME_SADDLE, x, np.nan)[:, :count], matrices[:count]
 
 
 def attracts(solution: Solution, longer: np.ndarray, connection: Connection) -> bool:

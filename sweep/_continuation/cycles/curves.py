@@ -192,6 +192,11 @@ class ConnectionHalf(Half):
 
     attracting = False
 
+    def _has_stalled(self, gap: float) -> bool:
+        """Or else its saddle has all but vanished, and it runs along the curve where that does."""
+        periods = [period for period, _ in self._history]
+        return super()._has_stalled(gap) or periods[-1] * gap > min(periods)
+
     def _longer(self, here: Solution) -> np.ndarray:
         """The move that raises the period's logarithm by 1, and not along the curve."""
         assert here.sideways is not None

@@ -109,16 +109,22 @@ class Findings:
                 return curve.then(point._replace(period=period, attracting=curve.attracting[-1:]))
         return curve
 
+    def ends_at(self, kind: str, place: np.ndarray) -> bool:
+        """Whether a curve of this kind does."""
+        return any(
+            (x.places[[0, -1]] == place).all(1).any() for x in self.boundaries if x.kind == kind
+        )
+
+    def hopf_curve_through(self, place: np.ndarray) -> Boundary | None:
+        curves = (x for x in self._equilibria if x.kind == HOPF and len(x.places) > 1)
+        return min(curves, key=lambda x: linear.norm(x.places - place).min(), default=None)
+
     def trace_from_bautin(self, point: Boundary) -> None:
         """A curve of folds of cycles begins there, though it may cross no line that is followed."""
         place = point.places[0]
-        folds = (x.places[[0, -1]] for x in self.boundaries if x.kind == FOLD_OF_CYCLES)
-        if any((ends == place).all(1).any() for ends in folds):
+        if self.ends_at(FOLD_OF_CYCLES, place) or not (curve := self.hopf_curve_through(place)):
             return
-        hopf = min(
-            (x.places for x in self._equilibria if x.kind == HOPF and len(x.places) > 1),
-            key=lambda places: linear.norm(places - place).min(),
-        )
+        hopf = curve.places
         k = min(int(linear.norm(hopf - place).argmin()), len(hopf) - 2)
         criterion = Criterion(FOLD_OF_CYCLES)
         problem = Problem((0, 1), tol.FINE, criterion)

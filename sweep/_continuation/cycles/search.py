@@ -29,8 +29,10 @@ from sweep._continuation.cycles.special import Bifurcation
 from sweep._continuation.doubts import Doubts
 from sweep._continuation.kinds import (
     BAUTIN,
+    BOGDANOV_TAKENS,
     BRANCH_OF_CYCLES,
     FOLD_OF_CYCLES,
+    HOMOCLINIC,
     HOPF,
     PERIOD_DOUBLING,
     Boundary,
@@ -41,6 +43,7 @@ from sweep._continuation.scaling import typical_sizes
 from sweep._continuation.scan import spread
 from sweep._continuation.threshold import UnitR0
 from sweep._flow.forcing import repeats
+from sweep._numerics import linear
 from sweep._numerics.tolerances import cycles as tol
 
 # These are by the number of axes.
@@ -84,6 +87,8 @@ class CycleSearch:
             self._explore([*self._from_hopf_points(), *self._without_infection()])
             for point in (x for x in self._equilibria if x.kind == BAUTIN):
                 self.findings.trace_from_bautin(point)
+            for point in (x for x in self._equilibria if x.kind == BOGDANOV_TAKENS):
+                self._near_double_zero(point.places[0])
             self._explore(self._from_cells())
             for endings in endings_of(self._sightings, self.plane.system.timed):
                 self._explain(endings)
@@ -103,14 +108,29 @@ class CycleSearch:
     # Starts
 
     def _from_hopf_points(self) -> Iterator[Start]:
-        def solve(line: Line, hopf: Boundary, k: int) -> Solution | None:
-            point = hopf.states[k], hopf.period[k], hopf.places[k]
+        for hopf in (x for x in self._equilibria if x.kind == HOPF):
+            yield from (self._from_hopf(hopf, *x) for x in self._spread_along(hopf.places))
+
+    def _from_hopf(self, hopf: Boundary, axis: int, k: int) -> Start:
+        line, point = (
+            self._line(axis, hopf.places[k]),
+            (hopf.states[k], hopf.period[k], hopf.places[k]),
+        )
+
+        def solve() -> Solution | None:
             return starts.beside(line, *starts.born_at(self._fields, *point))
 
-        for hopf in (x for x in self._equilibria if x.kind == HOPF):
-            for axis, k in self._spread_along(hopf.places):
-                line = self._line(axis, place := hopf.places[k])
-                yield Start(line, place, partial(solve, line, hopf, k), bool(hopf.direction[k]))
+        return Start(line, hopf.places[k], solve, expected=bool(hopf.direction[k]))
+
+    def _near_double_zero(self, place: np.ndarray) -> None:
+        """A homoclinic curve begins at each Bogdanov–Takens point, but may cross no line."""
+        if not (hopf := self.findings.hopf_curve_through(place)):
+            return
+        distances = linear.norm(hopf.places - place) / self.plane.high.max()
+        for k in dict.fromkeys(int(abs(np.log(distances / x)).argmin()) for x in tol.BESIDE_TAKENS):
+            if not self.findings.ends_at(HOMOCLINIC, place):
+                axis = int(abs(hopf.places[k] - place).argmin())
+                self._explore([self._from_hopf(hopf, axis, k)._replace(expected=False)])
 
     def _spread_along(self, places: np.ndarray) -> list[tuple[int, int]]:
         """Points of a curve on a few lines, with the axis of each. Both its ends are among them."""

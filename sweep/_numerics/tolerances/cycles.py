@@ -18,6 +18,8 @@ LEAST_SWING, AT_REST = 1e-3, 1e-6
 # The last coefficient of a polynomial, over its first. Errors in parameters go as its square. The
 # meshes are: for a first guess; to look along a line; to report from; and to confirm a point.
 GUESS, ROUGH, FINE, FINEST = 1e-3, 1e-4, 1e-5, 1e-6
+# A branch that cannot go on tries again with that share divided by this.
+REFINEMENT = 100
 # The error of the slope at an end counts as a last coefficient of this share of it. In a smooth
 # stretch the two are then about equal.
 END_SLOPE = 0.3
@@ -190,6 +192,8 @@ GUESS_RTOL = 1e-8
 # The size of the first cycle on a new branch. It is made smaller until it lies within the second
 # share of the axis from where the branch begins.
 FIRST_SIZE, FIRST_GAP = 0.03, 1e-3
+# How far from a Bogdanov–Takens point cycles are followed in turn, to find its homoclinic curve.
+BESIDE_TAKENS = 2e-2, 2e-3, 2e-4
 # The sizes that are tried in turn for the first fold beside a Bautin point.
 FIRST_FOLDS = 0.03, 0.12, 0.4, 0.008
 # A Bautin point has no curve of folds if the first lies this near: the next coefficient is 0 too.
