@@ -64,6 +64,9 @@ def _dying(system: System, logs: np.ndarray, hosts: np.ndarray) -> np.ndarray:
     """The states that are too small to matter and still fall."""
     first, second = (half.max(axis=0) for half in np.split(logs, 2))
     small = second < NEGLIGIBLE + np.where(system.hosts, min(hosts.min(), 0), 0)
+    # One that an outbreak has just knocked down may be on its way back.
+    third, fourth = (quarter.max(axis=0) for quarter in np.split(logs, 4)[2:])
+    small &= fourth < third + 1e-3
     noise = system.mask(system.model.switched_on) & (second < -23)
     return noise | small & ((second < first - 1e-3) | (second < FLOOR) & (second < first + 1e-3))
 
