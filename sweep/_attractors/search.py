@@ -8,29 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from sweep._attractors import cycles, escapes
+from sweep._attractors import cycles
 from sweep._attractors import results as kinds
-from sweep._attractors.chaos import BLOCK, Evidence, askew
+from sweep._attractors.chaos import BLOCK, Evidence
 from sweep._attractors.model import OrbitModel
-from sweep._attractors.recorder import LimitSetRecorder
-from sweep._attractors.rest import Traps, find_rest
 from sweep._attractors.results import Cycle, Hints, LimitSets, RestPoints
+from sweep._attractors.rounds import FIRST_STEPS, MOST_SECTIONS, Rounds
 from sweep._attractors.tori import Averages
 from sweep._attractors.tracks import Tracks
 from sweep._flow.forcing import period_of, repeats
-from sweep._flow.orbits import FOREVER, Orbits, Stretch
-from sweep._flow.plan import ARRIVED, STALLED
+from sweep._flow.orbits import Orbits
 from sweep._numerics.arrays import at_cells, stack
-from sweep._numerics.linear import eigenvalues
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
 from sweep._numerics.tolerances.periodic import RETURN_NOISE
 
-_FIRST_STEPS, _MOST_STEPS = 24, 2**17  # in a round without forcing
+_MOST_STEPS = 2**17  # in a round without forcing
 _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
-_MANY_RETURNS, _MOST_SECTIONS = 16, 3
-_STEP_BUDGET, _MOST_STALLS = 4e6, 4
 _LEADERS = 2  # orbits of a cell that wander in turn, before the rest do at once
 
 
@@ -49,7 +44,8 @@ def find_limit_sets(
     hints = hints or Hints(np.arange(count), np.full(count, np.inf))
     columns = [np.atleast_1d(np.asarray(x, "float64")) for x in parameters]
     with np.errstate(all="ignore"):
-        search = _Search(model, columns, starts, rest_points, hints)
+        rounds = Rounds(model, columns, starts, rest_points, hints)
+        search = _Search(model, columns, starts, rounds, hints)
         search.run(np.zeros(1, "int64") if stop is None else stop)
         beyond = np.isnan(model.coordinates.enter(columns, starts)[1][model.coordinates.ratios])
     ends = search.recorder.ends
@@ -61,28 +57,13 @@ def find_limit_sets(
 
 class _Search:
     def __init__(
-        self,
-        model: OrbitModel,
-        parameters: list,
-        starts: np.ndarray,
-        rest_points: RestPoints,
-        hints: Hints,
+        self, model: OrbitModel, parameters: list, starts: np.ndarray, rounds: Rounds, hints: Hints
     ) -> None:
         self._model, self._parameters, self._starts = model, parameters, starts
         self._coordinates, self._fading = model.coordinates, model.fading
         self._forced, self._epidemic = model.system.timed, bool(model.system.infected)
-        self._logged, self._n = model.coordinates.logged, len(starts)
-        self._traps = Traps(rest_points, starts, self._logged)
-        self._hints = hints
-        # Newton's method would only hurry a damped spiral to its centre, at the cost of a kernel.
-        self._close = np.where(self._traps.exist, tolerance.SPIRALLING, cycles.CLOSE)
-        # The range of the last returns of each orbit that wanders.
-        self._spans = np.full((2, *starts.shape), np.nan)
+        self._rounds, self._hints, self.recorder = rounds, hints, rounds.recorder
         self._persists = np.zeros(starts.shape[1], bool)
-        self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
-        # The coordinates whose peaks may serve as returns, best first.
-        self._sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
-        self._askew = askew(self._n)
 
     def run(self, stop: np.ndarray) -> None:
         tracks, wandering = self._begin(stop), []
@@ -91,11 +72,11 @@ class _Search:
         for number in range(_ROUNDS):
             if not len(tracks) or stop[0]:
                 break
-            steps = min(_FIRST_STEPS << number, _MOST_STEPS)
+            steps = min(FIRST_STEPS << number, _MOST_STEPS)
             returns = min(_FIRST_PERIODS << number if self._forced else steps // 4, BLOCK)
-            tracks.worth_a_try = self._close[tracks.index]
+            tracks.worth_a_try = self._rounds.close[tracks.index]
             was_stiff = tracks.orbits.stiff.copy()
-            stretch, going = self._round(tracks, returns, steps)
+            stretch, going = self._rounds.advance(tracks, returns, steps)
             # Near a stiff rest point, an explicit method's ripples pass for returns.
             wanders = (stretch.report.returns == BLOCK) & (tracks.orbits.stiff == was_stiff)
             wandering.append(tracks.take(np.flatnonzero(going & wanders)))
@@ -118,7 +99,7 @@ class _Search:
         orbits.floors[:, index] = self._model.sizes.floors(units, self._starts[:, starts])
         z, unknown = orbits.z[:, index], np.full(units.shape, np.nan)
         seen = cycles.Recurrence(cycle.multiple, 0 * cycle.period, z, cycle.period, unknown)
-        done = self._solve(tracks, index, seen, self._fading.absent(self._starts[:, starts]))
+        done = self._rounds.solve(tracks, index, seen, self._fading.absent(self._starts[:, starts]))
         return tracks.take(np.delete(np.arange(len(tracks)), index[done]))
 
     def _wander_in_turn(self, tracks: Tracks) -> None:
@@ -128,10 +109,10 @@ class _Search:
             first, group = np.unique(hints.cell[tracks.index], True, True)[1:]
             self._wander(tracks.take(first))
             own, leader = tracks.index, tracks.index[first][group]
-            low, high = theirs = self._spans[..., leader]
+            low, high = theirs = self._rounds.spans[..., leader]
             slack = tolerance.SAME_WANDERING * (high - low)
             slack += tolerance.LEAST_TORUS * tracks.orbits.units
-            alike = (abs(self._spans[..., own] - theirs) <= slack).all((0, 1))
+            alike = (abs(self._rounds.spans[..., own] - theirs) <= slack).all((0, 1))
             alike &= np.isin(ends.kind[leader], (kinds.CHAOS, kinds.TORUS))
             ends.put(own[alike], ends.take(leader[alike]))
             in_vain = hints.optional[own] & (ends.kind[leader] == kinds.UNDECIDED)
@@ -142,7 +123,9 @@ class _Search:
 
     def _begin(self, stop: np.ndarray) -> Tracks:
         model, starts, count = self._model, self._starts, self._starts.shape[1]
-        sizes = np.fmax(np.fmax.reduce(abs(self._traps.points.states), 1, initial=0), abs(starts))
+        sizes = np.fmax(
+            np.fmax.reduce(abs(self._rounds.traps.points.states), 1, initial=0), abs(starts)
+        )
         totals = self._parameters[len(model.reduction.full.parameters) :]
         conserved = abs(stack(totals, count)).max(0, initial=0)
         population = np.maximum(sizes.max(0), conserved)
@@ -152,7 +135,7 @@ class _Search:
         sizes = np.maximum(sizes, abs(x))
         units = model.sizes.units(sizes)
         period = np.broadcast_to(period_of(model.system, self._parameters), count)
-        section = np.full(count, -1 if self._forced else self._sections[0])
+        section = np.full(count, -1 if self._forced else self._rounds.sections[0])
         floors, stiff = model.sizes.floors(units, x), np.zeros(count, bool)
         orbits = Orbits(parameters, stop, z, units, floors, period, section, stiff)
         peaks = np.where(self._coordinates.ratios[:, None], 1.0, sizes)
@@ -168,18 +151,24 @@ class _Search:
 
     def _wander(self, tracks: Tracks) -> None:
         """Go on in blocks of returns, with a tangent that shows whether the orbit is chaotic."""
-        evidence, blocks = Evidence.none(self._askew * tracks.orbits.units), 0
+        evidence, blocks = Evidence.none(self._rounds.askew * tracks.orbits.units), 0
         averages = Averages.none(tracks.orbits.z, tracks.orbits.units)
         while len(tracks) and not tracks.orbits.stop[0]:
             tangent = None if self._model.integrator.jumps else evidence.tangent
-            tracks.worth_a_try = np.minimum(1.2 * tracks.worth_a_try, self._close[tracks.index])
-            if blocks % (_MOST_SECTIONS + 1) == 1:  # a cycle that failed may suit another section
+            tracks.worth_a_try = np.minimum(
+                1.2 * tracks.worth_a_try, self._rounds.close[tracks.index]
+            )
+            if blocks % (MOST_SECTIONS + 1) == 1:  # a cycle that failed may suit another section
                 tracks.worth_a_try = np.maximum(tracks.worth_a_try, RETURN_NOISE)
-            stretch, going = self._round(tracks, BLOCK, _MOST_STEPS, tangent)
+            stretch, going = self._rounds.advance(tracks, BLOCK, _MOST_STEPS, tangent)
             if tangent is not None:
-                gone = self._suspects(tracks, evidence.sunk(stretch, self._logged))
+                gone = self._rounds.suspects(
+                    tracks, evidence.sunk(stretch, self._coordinates.logged)
+                )
                 evidence.add(stretch, gone)
-                chaotic = going & evidence.convinces(stretch, self._traps.exist[tracks.index])
+                chaotic = going & evidence.convinces(
+                    stretch, self._rounds.traps.exist[tracks.index]
+                )
                 torus = averages.add(blocks, stretch.returns[..., :-1], gone)
                 torus &= going & evidence.is_neutral()
                 if len(index := np.flatnonzero(chaotic | torus)):
@@ -203,225 +192,3 @@ class _Search:
         orbits.floors = self._model.sizes.strict(orbits.floors)
         self.recorder.orbit(tracks.index, kind, orbits, returns, TRANSIENT_RTOL)
         self.recorder.ends.lyapunov[tracks.index] = exponent
-
-    def _round(
-        self, tracks: Tracks, returns: int, steps: int, tangent: np.ndarray | None = None
-    ) -> tuple[Stretch, np.ndarray]:
-        """Move the tracks on, and enter what can be decided. The mask is of those that are left."""
-        orbits, before = tracks.orbits, tracks.orbits.z
-        limit = None if self._forced else steps
-        stretch = self._model.integrator.follow(
-            orbits, TRANSIENT_RTOL, returns, FOREVER, limit, tangent
-        )
-        orbits.z = stretch.z.copy()
-        self._take_stock(tracks, stretch)
-        if len(full := np.flatnonzero(stretch.report.returns == BLOCK)):
-            late = stretch.returns[full, BLOCK // 4 :, :-1]
-            self._spans[..., tracks.index[full]] = late.min(1).T, late.max(1).T
-        x = self._coordinates.leave(orbits.parameters, orbits.z)
-        going = ~self.recorder.trapped(tracks.index, x, self._traps)
-        going &= ~self._escapes(tracks, stretch, going, before, x)
-        if not self._forced:
-            # The traps are cheaper, so they get the first few rounds to themselves.
-            due = ~self._traps.exist[tracks.index] | (tracks.steps > 20 * _FIRST_STEPS)
-            due |= stretch.report.time >= FOREVER
-            going[self._rest(tracks, np.flatnonzero(going & due))] = False
-        returning = np.flatnonzero(going & (stretch.report.returns > 1))
-        going[self._cycles(tracks, stretch, returning)] = False
-        going &= (tracks.steps < _STEP_BUDGET) & (tracks.stalls < _MOST_STALLS)
-        if self._forced:
-            self._skip_troughs(tracks, stretch)
-            going &= stretch.report.outcome == ARRIVED
-        else:
-            self._choose_sections(tracks, stretch, before)
-            self._notice_stiffness(orbits, stretch, going & (tracks.steps > 1000))
-        # Only what falls is tested for dying out, so a logit that stays by its top is turned over.
-        by_top = stretch.low[: self._n] > -np.log(tolerance.SMALL)
-        self._coordinates.turn_logits(orbits.parameters, orbits.z, by_top)
-        return stretch, going
-
-    def _units(self, tracks: Tracks, sizes: np.ndarray) -> np.ndarray:
-        """A state on its way to 0 is measured against its past, if others keep their size."""
-        shrunk = tracks.population(sizes) / tracks.population(tracks.peaks)
-        past = tracks.peaks * (tolerance.ABSOLUTE_BELOW * shrunk)
-        return self._model.sizes.units(np.maximum(sizes, past))
-
-    def _take_stock(self, tracks: Tracks, stretch: Stretch) -> None:
-        """Note the sizes in this stretch, and the reason to give if it is an orbit's last."""
-        orbits, report, low, high = (
-            tracks.orbits,
-            stretch.report,
-            *(x[: self._n] for x in (stretch.low, stretch.high)),
-        )
-        tracks.sizes = np.maximum(self._coordinates.sizes(low), self._coordinates.sizes(high))
-        rising = (tracks.sizes > tracks.peaks).any(0)
-        tracks.peaks = np.maximum(tracks.peaks, tracks.sizes)
-        orbits.units = self._units(tracks, tracks.sizes)
-        orbits.floors = self._model.sizes.floors(orbits.units, low)
-        tracks.steps = tracks.steps + report.steps
-        tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
-        grown = tracks.sizes.max(0) > tolerance.GROWN * tracks.population(tracks.first_sizes)
-        stuck = (report.outcome == STALLED) | ((report.outcome != ARRIVED) & self._forced)
-        # Round a heteroclinic cycle the troughs deepen until t can no longer resolve an outbreak.
-        endless = (np.maximum(-low, high)[self._logged] > tolerance.ENDLESS_TROUGH).any(0) & stuck
-        self.recorder.ends.reason[tracks.index] = np.select(
-            [grown & rising & ~stuck, endless | (report.returns == BLOCK), stuck],
-            [kinds.GROWS, kinds.WANDERS, kinds.STALLS],
-            kinds.DRIFTS,
-        )
-
-    def _escapes(
-        self, tracks: Tracks, stretch: Stretch, going: np.ndarray, before: np.ndarray, x: np.ndarray
-    ) -> np.ndarray:
-        """Enter the orbits that blow up, go negative or vanish, and say which they are."""
-        model, kind = self._model, self.recorder.ends.kind
-        diverged = going & escapes.diverged(model, tracks, stretch, x)
-        negative = going & escapes.negative(model, tracks, stretch)
-        kind[tracks.index[diverged]], kind[tracks.index[negative]] = kinds.DIVERGED, kinds.NEGATIVE
-        ended = diverged | negative
-        index, left = escapes.vanished(model, tracks, stretch, before, x)
-        index, left = index[new := (going & ~ended)[index]], left[:, new]
-        if len(index):
-            self.recorder.point(tracks.index[index], kinds.REST, left)
-            self.recorder.trapped(tracks.index[index], left, self._traps)
-            ended[index] = True
-        return ended
-
-    def _skip_troughs(self, tracks: Tracks, stretch: Stretch) -> None:
-        """Just above the threshold, the climb out of a trough can take millions of periods."""
-        orbits, ratios = tracks.orbits, self._coordinates.ratios[:, None]
-        change = (orbits.z - stretch.returns[:, -2, :-1].T) / orbits.units
-        unfelt = np.log(tolerance.UNFELT * np.where(ratios, 1.0, tracks.population(tracks.sizes)))
-        orbits.z = self._fading.skip_trough(orbits.z, change, unfelt - stretch.high[: self._n])
-
-    def _suspects(self, tracks: Tracks, falling: np.ndarray, sizes: Any = None) -> np.ndarray:
-        sizes = tracks.sizes if sizes is None else sizes
-        return self._fading.suspects(sizes, tracks.peaks, tracks.population(sizes), falling)
-
-    def _rest(self, tracks: Tracks, index: np.ndarray) -> np.ndarray:
-        """Enter those of these tracks that are at rest, and return them."""
-        if not len(index):
-            return index
-        some, coordinates, done = tracks.take(index), self._coordinates, np.zeros(len(index), bool)
-        sizes = coordinates.sizes(some.orbits.z)
-        suspects = self._suspects(
-            some, coordinates.rates(some.orbits.parameters, some.orbits.z) < 0, sizes
-        )
-        if self._logged.any():
-            # Rates per head depend on shares, so a population that has shrunk needs finer units.
-            some.orbits.units = self._units(some, sizes)
-        for tried, gone in self._fading.hypotheses(suspects, some.orbits.z, done):
-            rest = find_rest(coordinates, self._fading, some.orbits.take(tried), gone)
-            found, perched = some.take(tried[rest.resting]), index[tried[rest.perched]]
-            x = coordinates.leave(found.orbits.parameters, rest.z)
-            absent = self._fading.negligible(abs(x), found.population(abs(x)))
-            free = self._fading.ends_infection(absent)
-            free &= ~self._fading.imported(found.orbits.parameters, np.where(absent, 0.0, x))
-            x[absent & free] = 0.0
-            self.recorder.point(
-                found.index, np.where(free, kinds.DISEASE_FREE, kinds.REST), x, rest.exponent
-            )
-            self.recorder.trapped(found.index, x, self._traps)
-            push = tolerance.PUSH * self._askew * tracks.orbits.units[:, perched]
-            tracks.orbits.z[:, perched] += push
-            done[tried[rest.resting]] = True
-        return index[done]
-
-    def _cycles(self, tracks: Tracks, stretch: Stretch, index: np.ndarray) -> np.ndarray:
-        """Enter those of these tracks that are bound for a cycle, and return them."""
-        if not len(index):
-            return index
-        done = np.zeros(len(index), bool)
-        last = stretch.returns[index, stretch.report.returns[index].astype(int) - 1, :-1]
-        suspects = self._suspects(tracks.take(index), (last < stretch.returns[index, 0, :-1]).T)
-        for tried, gone in self._fading.hypotheses(suspects, last.T, done):
-            chosen = index[tried]
-            seen = self._model.cycles.recurrence(
-                tracks.orbits.take(chosen), stretch.take(chosen), gone
-            )
-            if len(close := np.flatnonzero(seen.gap < tracks.worth_a_try[chosen])):
-                leader = close[
-                    self._leaders(tracks, chosen[close], seen.take(close), gone[:, close])
-                ]
-                close, alike = close[leader == close], close
-                done[tried[close]] = self._solve(
-                    tracks, chosen[close], seen.take(close), gone[:, close]
-                )
-                done[tried[alike]] = done[tried[leader]]
-        return index[done]
-
-    def _leaders(
-        self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray
-    ) -> np.ndarray:
-        """For each track, which of them is to be solved for it: an optional one leaves that to the
-        first in its cell that returns to about the same point.
-        """
-        starts, own = tracks.index[index], np.arange(len(index))
-        if not (optional := self._hints.optional[starts]).any():
-            return own
-        # Units differ a little between tracks, so they are rounded too.
-        units = 2 ** np.log2(tracks.orbits.units[:, index]).round()
-        place = np.where(gone, np.inf, (seen.z / units / cycles.CLOSE).round())
-        key = np.vstack(
-            [self._hints.cell[starts], tracks.orbits.section[index], seen.multiple, place]
-        )
-        first, group = np.unique(key, True, True, axis=1)[1:]
-        return np.where(optional, first[group.ravel()], own)
-
-    def _solve(
-        self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray
-    ) -> np.ndarray:
-        orbits, ends = tracks.orbits.take(index), self.recorder.ends
-        # An optional start pays for its tangents too.
-        hints = self._hints.take(tracks.index[index])
-        price = 1 + self._n * hints.optional
-        solution = self._model.cycles.solve(orbits, seen, gone, hints.budget / price)
-        tracks.steps[index] += price * solution.steps
-        orbits.z, done = solution.z, solution.verdict == cycles.FOUND
-        if len(found := np.flatnonzero(done)):
-            starts, multiple = tracks.index[index[found]], solution.multiple[found]
-            free = self._fading.ends_infection(gone[:, found])
-            kind = np.where(free, kinds.DISEASE_FREE, kinds.CYCLE)
-            orbits.floors = self._model.sizes.strict(orbits.floors)
-            # The stiff method is of low order.
-            rtol = np.where(orbits.stiff[found], 100, 1) * cycles.RTOL
-            period = self.recorder.orbit(starts, kind, orbits.take(found), multiple, rtol)
-            ends.multiplier[starts] = solution.multiplier[found]
-            fall = np.where(gone, solution.drift, -np.inf).max(0)[found]
-            exponent = np.maximum(np.log(abs(solution.multiplier[found])) / period, fall)
-            ends.lyapunov[starts] = exponent if self._forced else 0.0
-            self.recorder.cycle(starts, period, multiple, tracks.peaks.max(0)[index[found]])
-            # On a plateau, ripples pass for peaks, and each run counts other ones.
-            amiss = abs(period / solution.period[found] - 1) > tolerance.SAME_CYCLE
-            ends.put(starts[amiss], self.recorder.blank(amiss.sum()))
-            done[found[amiss]] = False
-        collapsed = np.flatnonzero(solution.verdict == cycles.COLLAPSED)
-        tracks.orbits.z[:, index[collapsed]] = solution.z[:, collapsed]
-        done |= np.isin(index, self._rest(tracks, index[collapsed]))
-        tracks.worth_a_try[index] = np.where(gone.any(0), tracks.worth_a_try[index], 0.2 * seen.gap)
-        return done
-
-    def _choose_sections(self, tracks: Tracks, stretch: Stretch, before: np.ndarray) -> None:
-        """Take the first coordinate that goes to and fro about as much as any, and not as noise.
-
-        Its peak may be a plateau, on which ripples pass for returns. So after many returns that
-        show no cycle, the next such coordinate has a turn.
-        """
-        swing = stretch.high[: self._n] - stretch.low[: self._n]
-        turning = np.minimum((swing - abs(stretch.z - before)) / tracks.orbits.units, 1.0)
-        turning = turning[self._sections]
-        fit = turning >= np.maximum(1e-3 * turning.max(0), 100 * TRANSIENT_RTOL)
-        tracks.turns = tracks.turns + (stretch.report.returns >= _MANY_RETURNS)
-        turn = tracks.turns % np.clip(fit.sum(0), 1, _MOST_SECTIONS)
-        tracks.orbits.section = np.take(self._sections, (fit.cumsum(0) > turn).argmax(0))
-
-    def _notice_stiffness(self, orbits: Orbits, stretch: Stretch, due: np.ndarray) -> None:
-        """An orbit is stiff if stability holds its steps down, and it does not return briskly."""
-        report = stretch.report
-        brisk = (report.steps > 12 * report.returns) & (report.steps < 500 * report.returns)
-        if len(index := np.flatnonzero(due & ~brisk & ~orbits.stiff)):
-            some = orbits.take(index)
-            matrices = self._coordinates.jacobian(some.parameters, some.z)
-            fastest = abs(eigenvalues(matrices, cells_last=True)).max(0)
-            step = np.minimum(report.last_step, report.time / report.steps)[index]
-            orbits.stiff[index] = step * fastest > tolerance.STIFF_STEP

@@ -63,7 +63,7 @@ class Survey:
     def narrow(self) -> np.ndarray:
         """The nodes with a cycle of several returns that is stable at no neighbour of theirs."""
         leads, stable = self.leads, self.leads.multiplier < 1
-        cycles = np.flatnonzero(stable & (leads.multiple > 1))
+        cycles = np.flatnonzero(stable & (leads.multiple > 1)).tolist()
         return leads.node[[k for k in cycles if not stable[list(self.links.get(k, ()))].any()]]
 
     def _collect(self, seen: Sequence[int]) -> np.ndarray:
