@@ -30,11 +30,12 @@ class Averages:
     before: np.ndarray  # the mean and the spread in the run before
     first: np.ndarray  # the first return of this run
     bands: np.ndarray  # for each stride, how far from it the returns at that stride have been
+    halfway: np.ndarray  # the same, in the first half of the run
 
     @classmethod
     def none(cls, z: np.ndarray, units: np.ndarray) -> Averages:
         sums, bands = np.zeros((2, *z.shape)), np.zeros((len(_SHORT) + len(_LONG), z.shape[1]))
-        return cls(z.copy(), units.copy(), sums, sums * np.nan, z.copy(), bands)
+        return cls(z.copy(), units.copy(), sums, sums * np.nan, z.copy(), bands, bands)
 
     def take(self, index: np.ndarray) -> Averages:
         return Averages(*(getattr(self, x.name)[..., index] for x in fields(self)))
@@ -55,6 +56,8 @@ class Averages:
         self.bands = np.maximum(
             self.bands, [gaps[-done % k :: k].max(0) for k in (*_SHORT, *_LONG)]
         )
+        if block + 1 == (first + last) // 2:
+            self.halfway = self.bands
         if block + 1 < last:
             return np.zeros(len(returns), bool)
         mean, square = self.sums
@@ -62,7 +65,9 @@ class Averages:
         spread, change = now[1].max(0), abs(now - self.before).max((0, 1))
         self.sums, self.before = np.zeros_like(now), now
         repeats = abs(x[:-1] - x[-1]).max(1).min(0) < tolerance.REPEATED_RETURN
-        short, long = (x.min(0) for x in np.split(self.bands, [len(_SHORT)]))
+        # On a torus near a resonance some stride is short too, but its returns drift steadily off.
+        widths = np.where(self.bands > tolerance.DRIFTING * self.halfway, np.inf, self.bands)
+        short, long = self.bands[: len(_SHORT)].min(0), widths[len(_SHORT) :].min(0)
         steady = change < tolerance.STEADY_AVERAGES * np.minimum(spread, short)
         banded = long < tolerance.THINNER_BANDS * short
         # Several small circles look much like such bands, so they get the longer test.

@@ -30,9 +30,10 @@ _CROWDED = (
     "there are more attractors than the {} that are listed, though n_attractors counts them all."
     " Give a larger `attractors`."
 )
+_THOROUGH = 200  # starts in each cell
 _NARROW = (
     "a long cycle coexists that is stable only in a narrow window. The search may have missed such"
-    " cycles in other cells. `starts=200` searches every cell, far more slowly."
+    f" cycles in other cells. `starts={_THOROUGH}` searches every cell, far more slowly."
 )
 
 Arrays = dict[str, np.ndarray]
@@ -106,7 +107,9 @@ class BifurcateJob:
         for exam, index in parts:
             Tables(exam, self._options.outputs, arrays, index).write()
             signatures[index] = exam.signatures()
-        arrays["narrow"][survey.narrow()] = not self._options.starts
+        effort = Effort.among(self._options.cells)
+        thorough = lattice.size == self._options.cells and effort.starts >= _THOROUGH
+        arrays["narrow"][survey.narrow()] = not (thorough or self._options.starts)
         sound = (arrays["regime"] != UNRESOLVED) & (arrays["status"] == OK)
         findings = Findings(lattice, inputs, survey.leads, dict(survey.links), signatures, sound)
         self._surveyed = findings, arrays

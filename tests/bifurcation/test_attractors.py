@@ -96,7 +96,7 @@ def test_measles_keeps_its_three_and_four_year_cycles_between_their_bifurcations
 
 def test_a_map_warns_of_cycles_in_narrow_windows():
     """The four-year cycle is stable from 0.1672 to 0.2017, which holds one of these values."""
-    grid = {"beta1": [0.05, 0.1, 0.13, 0.16, 0.19, 0.22]}
+    grid = {"beta1": [*np.linspace(0, 0.16, 10), 0.19, 0.22]}
     with pytest.warns(sweep.SweepWarning, match="narrow window.*starts=200"):
         ds = sweep.bifurcate("seir_seasonal", grid)
     assert 4 in ds.attractor_multiple.sel(beta1=0.19)

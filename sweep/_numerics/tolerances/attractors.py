@@ -60,6 +60,8 @@ STEADY_AVERAGES = 3e-4
 LEAST_TORUS, REPEATED_RETURN = 1e-3, 2e-5
 # Two doublings make bands a sixth as wide, or less. Below this share they are no torus's.
 THINNER_BANDS = 0.3
+# In twice the time, returns that drift go twice as far, and those in a band no further.
+DRIFTING = 1.5
 # On a torus a tangent keeps its length, but for the ups and downs of its path: a few e-folds.
 TORUS_E_FOLDS = 5.0
 # Beside a stable equilibrium, returns that move by this share of their amplitude are left to go on.
