@@ -1,4 +1,4 @@
-"""Redraw the pictures of the README and the tutorial in docs/images/, from their own commands."""
+"""Redraw the pictures of the README, the tutorial and the diagram in docs/images/."""
 
 import contextlib
 import re
@@ -12,6 +12,7 @@ from quickstart import SCAN
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 WIDTH = 640
+DIAGRAM = "bifurcate sir_media beta=0.001:0.008:60 beta2=1.2 beta1=0.0002 b=1 --plot diagram.png"
 
 
 def draw(command: str, name: str) -> None:
@@ -28,6 +29,9 @@ def main() -> None:
         model = re.findall(r"```toml\n(.*?)```", tutorial, re.DOTALL)[0]
         Path("vaccine.toml").write_text(model, encoding="utf-8")
         draw(SCAN, "map.png")
+        draw(DIAGRAM, "diagram.png")
+        readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+        draw(re.findall(r"^sweep (.* --plot regimes.png)$", readme, re.M)[0], "regimes.png")
         for name in ("scan.png", "diagram.png"):
             draw(re.findall(rf"^sweep (.* --plot {name})$", tutorial, re.M)[0], f"tutorial-{name}")
 

@@ -27,6 +27,12 @@ def test_mirror_images_of_a_lorenz_cycle_are_two_attractors():
     assert list(same_attractor(ends.take([0, 2]), ends.take([1, 3]))) == [False, True]
 
 
+def test_the_end_of_a_cascade_is_no_torus():
+    """Rössler's flow contracts too strongly to have one. Its doublings end near c = 4.206."""
+    rossler = model({"x": "-y - z", "y": "x + y/5", "z": "0.2 + z*(x - c)"}, {"c": 4}, {"x": 1})
+    assert set(limit_sets(rossler, c=np.linspace(4.2, 4.212, 30)).kind) & {TORUS, CHAOS} == {CHAOS}
+
+
 def test_a_torus_is_neither_chaos_nor_a_cycle():
     driven = model(
         {"x": "v", "v": "(1 - x^2)*v - x + F*cos(w*t)"}, {"F": 1, "w": 1}, {"x": 2}, period="2*pi/w"
