@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sweep._attractors.results import CYCLE
 from sweep._bifurcation import transfer
 from sweep._bifurcation.effort import Effort
 from sweep._bifurcation.examination import Examination
@@ -45,6 +46,7 @@ class Findings:
         # A cycle that draws in any start at once needs no carrying.
         direct = insist & (self.leads.multiplier[chosen] < SUPERSTABLE)
         leads = transfer.bring(exam, cell, self.leads.take(chosen), self.inputs, direct).leads
+        unforced = (self.leads.multiple[chosen] > 0) & (leads.section >= 0)
         lost = (leads.multiple == 0) & (self.leads.multiple[chosen] > 0)
         leads = replace(
             leads, multiplier=np.where(lost, np.where(insist, 0, np.inf), leads.multiplier)
@@ -57,7 +59,10 @@ class Findings:
         several = np.bincount(which[leads.multiplier < 1], minlength=len(index)) > 1
         transfer.follow(exam, cell, leads, index[several & ~alone])
         verdict = exam.verdict()
-        exam.search_alone(index[(verdict.found[index] == 0) & ~alone])
+        # Near its fold, a cycle may draw in only starts from outside, and not a neighbour's point.
+        wanting = np.isin(index, cell[insist & unforced])
+        wanting &= ~np.isin(index, exam.cell[exam.ends.kind == CYCLE])
+        exam.search_alone(index[(wanting | (verdict.found[index] == 0)) & ~alone])
         several = np.bincount(exam.cell[verdict.attractors], minlength=exam.count) > 1
         several[exam.cell[exam.role == OWN]] = False
         exam.search(np.flatnonzero(several), OWN, exam.cells.initial[:, several])

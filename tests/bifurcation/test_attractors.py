@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from attractor_tools import measles_in_logs
+from attractor_tools import measles_in_logs, media_in_logs
 from numpy.testing import assert_allclose
 from typed_models import typed
 from user_models import MODELS, cells, regimes
@@ -101,6 +101,18 @@ def test_a_map_warns_of_cycles_in_narrow_windows():
         ds = sweep.bifurcate("seir_seasonal", grid)
     assert 4 in ds.attractor_multiple.sel(beta1=0.19)
     assert (sweep.bifurcate("seir_seasonal", grid, starts=40).status == 0).all()  # and no warning
+
+
+def test_a_cycle_next_to_its_fold_that_a_neighbours_point_does_not_reach():
+    nodes = 16 * np.arange(-7, 9)
+    beta = np.linspace(0.001, 0.02, 500)[np.union1d(200 + nodes, 202 + nodes[:-1])]
+    beta2 = np.linspace(0, 4, 500)[np.union1d(233 + nodes, 239 + nodes[:-1])]
+    ds = sweep.bifurcate("sir_media", {"beta": beta, "beta2": beta2, "beta1": 0.0002, "b": 1})
+    cell = ds.isel(beta=15, beta2=15)
+    assert cell.n_attractors == 2
+    point = [cell[f"{x}_attractor_point"][1].item() for x in "SI"]
+    orbit = media_in_logs(beta[15], beta2[15], point, cell.period.item())
+    assert_allclose(orbit.y[:, -1], orbit.y[:, 0], rtol=1e-5)
 
 
 def test_a_small_cycle_between_a_focus_and_a_saddle():
