@@ -214,10 +214,11 @@ class Rounds:
         self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray
     ) -> np.ndarray:
         orbits, ends = tracks.orbits.take(index), self.recorder.ends
-        # An optional start pays for its tangents too.
+        # An optional start pays for its tangents too. One that wanders has run past its budget.
         hints = self._hints.take(tracks.index[index])
         price = 1 + self._n * hints.optional
-        solution = self._model.cycles.solve(orbits, seen, gone, hints.budget / price)
+        budget = np.maximum(hints.budget, tracks.steps[index]) / price
+        solution = self._model.cycles.solve(orbits, seen, gone, budget)
         tracks.steps[index] += price * solution.steps
         orbits.z, done = solution.z, solution.verdict == cycles.FOUND
         if len(found := np.flatnonzero(done)):

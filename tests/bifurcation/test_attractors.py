@@ -115,6 +115,22 @@ def test_a_cycle_next_to_its_fold_that_a_neighbours_point_does_not_reach():
     assert_allclose(orbit.y[:, -1], orbit.y[:, 0], rtol=1e-5)
 
 
+def test_hot_starts_in_a_stirred_tank_leave_no_doubt():
+    """They are stiff, and reach the cycle long after their budget. The limits are AUTO-07p's."""
+    rates = {"a": "k*(1 - a) - a", "b": "k*(1 - a - b/25) - b", "T": "8*k*(1 - a + b/25) - 2.55*T"}
+    tank = sweep.Model(
+        equations=rates,
+        definitions={"k": "D*exp(T)"},
+        parameters={"D": 0.1},
+        initial={"a": 0.1, "b": 0.1, "T": 0.3},
+        bounds={"a": [0, 1], "b": [0, 1], "T": [0, 20]},
+    )
+    D = np.linspace(0.22, 0.36, 15)
+    expected = np.array(["periodic", "multistable", "periodic", "steady"])
+    found = regimes(sweep.bifurcate(tank, {"D": D}))
+    assert list(found) == list(expected[np.searchsorted([0.224962, 0.259958, 0.346209], D)])
+
+
 def test_a_small_cycle_between_a_focus_and_a_saddle():
     """Shan and Zhu's (2014) hospital beds, with AUTO-07p's period."""
     text = (
