@@ -49,6 +49,7 @@ CYCLE_KINDS = (*_OF_CYCLES, *_GLOBAL)
 # Of more curves of cycles than this, only those of attractors are drawn, up to this many times the
 # shortest period.
 _FEW_CURVES, _LONGEST = 3, 6.5
+_FEW_POINTS = 16  # bifurcations of cycles on a diagram, beyond which their markers are small
 _HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
@@ -86,15 +87,18 @@ def draw_points(picture: Picture, points: xr.Dataset, x: np.ndarray, y: np.ndarr
     place = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
     shown = (abs(place - 0.5) <= 0.5 + 1e-9).all(1)
     kinds, directions = (points[name].values.astype(str) for name in ("kind", "direction"))
+    crowded = np.isin(kinds[shown], _OF_CYCLES).sum() > _FEW_POINTS
     for kind, direction in dict.fromkeys(zip(kinds[shown], directions[shown], strict=True)):
         here = shown & (kinds == kind) & (directions == direction)
         short, _, marker = _POINTS[kind]
+        scale = 0.45 if kind in _OF_CYCLES and crowded else 1.0
         picture.keys += ax.plot(
             x[here],
             y[here],
             linestyle="none",
             marker=marker,
-            markersize=6 if marker in "o^" else 5,
+            markersize=scale * (6 if marker in "o^" else 5),
+            markeredgewidth=scale,
             markerfacecolor="black" if direction in ("forward", "supercritical") else "white",
             markeredgecolor="black",
             clip_on=False,

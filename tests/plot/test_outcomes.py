@@ -39,6 +39,15 @@ def test_colours_end_on_the_exact_curves_of_a_coarse_grid(ax):
     assert count_outcomes(ds)["endemic"] == 18
 
 
+def test_curves_of_cycles_are_left_out_within_chaos():
+    ds = sweep.bifurcate(RINGS, {"a": np.linspace(-0.4, 0.2, 6), "l": np.linspace(0.3, 1.2, 5)})
+    curves, chaotic = sweep.boundaries(ds), ds.regime.flag_meanings.split().index("chaotic")
+    assert "fold of cycles" in legend(plot.regime_map(ds, curves, ax=Figure().subplots()))
+    ds.regime[:] = chaotic
+    shown = legend(plot.regime_map(ds.chunk(), curves, ax=Figure().subplots()))
+    assert "fold of cycles" not in shown and "Hopf, subcritical" in shown
+
+
 def test_a_region_without_a_cell_takes_no_colour():
     angle, places = np.linspace(0, 2 * np.pi, 50), np.array([0.0, 1.0])
     ring = 0.5 + 0.2 * np.column_stack([np.cos(angle), np.sin(angle)])
