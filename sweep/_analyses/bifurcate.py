@@ -84,6 +84,8 @@ def bifurcate(
     structures, lattice = Structures(system, cells.fixed, cells.labels), Lattice.of(cells.swept)
     branches = 0 if system.timed else branches or structures.enough_branches(cells.swept)
     attractors = attractors or structures.enough_attractors(branches)
+    if structures.generic.on_a_line:  # which has no cycles, to be carried or sampled
+        lattice, samples = None, bool(samples)
     if samples is None:
         numbers = cells.size * attractors * SAMPLES * (len(model.states) + len(outputs))
         line = cells.size == 1 or (lattice is not None and len(lattice.shape) == 1)

@@ -78,12 +78,12 @@ class Examination:
             starts = np.concatenate([starting.far_and_wide(finder, some), kicks], 1)
             roles = [USUAL] * starts.shape[1]
         signed = self.classifier.orbits.coordinates.logged
-        if effort.starts:
-            more = starting.all_over(finder, some, centres, signed, effort.starts, turn)
+        if len(steps := effort.steps(len(starts))):
+            more = starting.all_over(finder, some, centres, signed, len(steps), turn)
             starts = np.concatenate([starts, more], 1)
         cell, which = np.nonzero(np.isfinite(starts).all(0).T)
-        role = np.array([*roles, *[OPTIONAL] * effort.starts])[which]
-        budget = np.array([*[np.inf] * len(roles), *effort.steps(len(starts))])[which]
+        role = np.array([*roles, *[OPTIONAL] * len(steps)])[which]
+        budget = np.array([*[np.inf] * len(roles), *steps])[which]
         # Populations of the wrong sign, in a model that does not name them, often end on a pole.
         signs = (starts[signed] * some.initial[signed, None] < 0).any(0)[which, cell]
         budget[signs], role[signs] = MOST_STEPS / 10, OPTIONAL

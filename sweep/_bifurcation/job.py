@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep._attractors.results import CHAOS, SAMPLES, TORUS
 from sweep._bifurcation import reasons
-from sweep._bifurcation.effort import Effort
+from sweep._bifurcation.effort import NO_EFFORT, Effort
 from sweep._bifurcation.findings import Findings
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.structures import Part, Structures
@@ -131,6 +131,7 @@ class BifurcateJob:
                     self._surveyed[0].settle(exam, cells.take(index), options.starts)
                 else:
                     effort = Effort.among(options.cells, options.starts)
+                    effort = NO_EFFORT if exam.classifier.on_a_line else effort
                     exam.search_alone(np.flatnonzero(exam.open), effort)
                 Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])

@@ -40,6 +40,11 @@ class Classifier:
         return self._model.limit.excludes_cycles(len(self._system.states))
 
     @property
+    def on_a_line(self) -> bool:
+        """Whether one state is left, whose equilibria then tell all."""
+        return len(self._model.rhs) <= 1 and not self.forced
+
+    @property
     def only_rests(self) -> bool:
         """Whether the form of the equations rules out cycles."""
         proved = self._model.limit.rests or self._burns_out or self._no_cycles
