@@ -53,8 +53,20 @@ class RestPoint:
         matrices = linear.square(self._jacobian(parameters, x), x.shape[1])
         return 1 / abs(linear.eigenvalues(matrices)).max(1)
 
+    def turn_time(self, parameters: list[np.ndarray], rest: np.ndarray) -> np.ndarray:
+        """Of the slowest spiral about each rest point of a nonlinear system, or 0 without one."""
+        if not self._jacobian:
+            return np.zeros(rest.shape[1])
+        values, spins = _modes(linear.square(self._jacobian(parameters, rest), rest.shape[1]))
+        return 2 * np.pi / np.where(spins, abs(values.imag), np.inf).min(1)
+
+
+def _modes(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues, and which of them are complex."""
+    values = linear.eigenvalues(np.where(np.isfinite(matrices), matrices, 0))
+    return values, abs(values.imag) > tol.COMPLEX * abs(values).max(1, keepdims=True)
+
 
 def _spirals_out(matrices: np.ndarray) -> np.ndarray:
-    values = linear.eigenvalues(np.where(np.isfinite(matrices), matrices, 0))
-    spins = abs(values.imag) > tol.COMPLEX * abs(values).max(1, keepdims=True)
+    values, spins = _modes(matrices)
     return (spins & (values.real > tol.GROWING_SPIRAL * abs(values))).any(1)

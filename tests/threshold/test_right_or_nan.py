@@ -27,6 +27,21 @@ def test_the_hosts_that_a_hunt_leaves_are_found():
     assert ds.R0.item() == pytest.approx(left, rel=1e-7)
 
 
+def test_a_first_swing_that_wipes_out_the_hosts_is_not_damped_away():
+    """Prey with an Allee effect rest at 0.62, unless the predators take them below 0.2."""
+    rates = "S = S*(1 - S)*(S - 0.2) - S*P - 3*S*I + I; I = 3*S*I - I; P = P*(S - 0.62)"
+    starts = np.linspace(0.25, 0.55, 16)
+
+    def in_logs(t, y):
+        S, P = np.exp(y)
+        return [(1 - S) * (S - 0.2) - P, S - 0.62]
+
+    ends = [solve_ivp(in_logs, (0, 3000), [0, np.log(P)], rtol=1e-9).y[0, -1] for P in starts]
+    with pytest.warns(sweep.SweepWarning, match="R0 is 0"):
+        ds = sweep.run(typed(rates, {"S": 1}), {"P_init": starts}, t_end=1)
+    assert ds.R0.values == pytest.approx(3 * np.exp(ends), abs=1e-4)
+
+
 def test_predators_that_cycle_through_crashes_never_make_r0_zero():
     text = "N = 50*N*(1 - N/9) - P*N/(1 + 3*N); P = P*N/(1 + 3*N) - 0.03*P"
     model = typed(f"{text}; I = (N - I)*I - I - P*I", {"N": 1, "P": 0.1, "I": 0.01})
