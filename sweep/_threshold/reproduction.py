@@ -212,6 +212,8 @@ class Threshold:
         if rough is not radius and not (rises | falls).all():
             near = radius(parameters, points[-1])
         r0 = np.where(rises, np.inf, np.where(falls, 0.0, near))
+        # In an empty population a remainder N - I is negative, and its fall to 0 shows nothing.
+        r0 = np.where(falls & np.isnan(few), np.nan, r0)
         return r0, np.isinf(r0) & np.isfinite(few)
 
     def _radius(self, search: DiseaseFree) -> _Radius:

@@ -42,6 +42,17 @@ def test_a_first_swing_that_wipes_out_the_hosts_is_not_damped_away():
     assert ds.R0.values == pytest.approx(3 * np.exp(ends), abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*R0 is")
+def test_an_infinite_slope_in_hosts_that_die_before_their_predators_is_not_zero():
+    rates = (
+        "N = r*S*(1 - N/2) - m*N - a*P*prey; P = c*a*P*prey - d*P;"
+        " I = b*S*I^0.6 - I - m*I - 3*a*P*I/(1 + h*N); R = I - m*R - a*P*R/(1 + h*N);"
+        " $S = N - I - R; $prey = (S + R + 3*I)/(1 + h*N)"
+    )
+    model = typed(rates, {"N": 1, "I": 0.01, "P": 0.1}, r=0.01, m=0.1, d=0.02)
+    assert not np.isfinite(sweep.run(model, t_end=1).R0)
+
+
 def test_predators_that_cycle_through_crashes_never_make_r0_zero():
     text = "N = 50*N*(1 - N/9) - P*N/(1 + 3*N); P = P*N/(1 + 3*N) - 0.03*P"
     model = typed(f"{text}; I = (N - I)*I - I - P*I", {"N": 1, "P": 0.1, "I": 0.01})
