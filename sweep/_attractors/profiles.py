@@ -16,10 +16,8 @@ from sweep._numerics.arrays import at_cells, stack
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.periodic import CYCLE_RTOL
 
-_STRETCH, _STRETCHES = (
-    4 * BLOCK,
-    10,
-)  # returns in each, and their number, in the longer test of chaos
+# In the longer test of chaos: the returns in each stretch, and the number of those.
+_STRETCH, _STRETCHES = 4 * BLOCK, 10
 
 
 class Profiles:

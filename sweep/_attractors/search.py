@@ -177,10 +177,11 @@ class _Search:
                 going &= ~chaotic & ~torus
             blocks += 1
             self._persists[tracks.index] = going & evidence.is_lasting()
-            if len(lasting := np.flatnonzero(going & evidence.exhausted(blocks))):
+            exhausted = evidence.exhausted(blocks)
+            if len(lasting := np.flatnonzero(going & exhausted)):
                 some = tracks.take(lasting)
                 self.recorder.range(some.index, some.orbits, stretch.take(lasting))
-            index = np.flatnonzero(going & ~evidence.exhausted(blocks))
+            index = np.flatnonzero(going & ~exhausted)
             tracks, evidence = tracks.take(index), evidence.take(index)
             averages = averages.take(index)
 

@@ -16,10 +16,8 @@ from sweep._numerics.arrays import stack
 _FIRST_CASE, _OUTBREAK = 1e-6, 0.3  # shares of the population
 _ASIDE = 1e-2  # how far beside an unstable equilibrium
 _KICKS = 6
-_TOWARDS_OTHER, _LEAST_ASIDE = (
-    0.05,
-    1e-6,
-)  # shares of the way to another equilibrium, and of a state
+# Shares of the way to another equilibrium, and of a state.
+_TOWARDS_OTHER, _LEAST_ASIDE = 0.05, 1e-6
 
 
 def far_and_wide(finder: Finder, cells: Sample) -> np.ndarray:

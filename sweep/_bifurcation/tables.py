@@ -84,7 +84,7 @@ class Tables:
             rows = array.reshape(-1, *array.shape[2:])
             rows[places] = values.T[fits] if np.ndim(values) else values
 
-    def _on_a_line(self, states: np.ndarray, regimes: np.ndarray) -> np.ndarray:
+    def _without_survivors(self, states: np.ndarray, regimes: np.ndarray) -> np.ndarray:
         """Without the uninfected of a closed epidemic, which end where its outbreak left them."""
         if not self._exam.classifier.finder.has_family:
             return states
@@ -96,7 +96,7 @@ class Tables:
         flat, counts = np.flatnonzero(rest.attracts), rest.attracts.cumsum(0)
         cell, regimes = flat % len(self._index), rest.regimes.ravel()[flat]
         points = flat_take(rest.equilibria.states, flat)
-        values = self._with_outputs(cell, self._on_a_line(points, regimes))
+        values = self._with_outputs(cell, self._without_survivors(points, regimes))
         columns: dict[str, Any] = {"attractor_kind": codes.EQUILIBRIUM, "attractor_regime": regimes}
         columns["attractor_lyapunov"] = rest.equilibria.leading.real.ravel()[flat]
         columns |= self._named("attractor_min", values) | self._named("attractor_max", values)
@@ -141,7 +141,7 @@ class Tables:
         columns["attractor_multiple"] = np.where(ends.multiple > 0, ends.multiple, np.nan)
         low, high = ends.low, ends.high
         if not self._system.timed:
-            low, high = (self._on_a_line(x, regimes) for x in (low, high))
+            low, high = (self._without_survivors(x, regimes) for x in (low, high))
         low, high = (self._with_outputs(cell, x) for x in (low, high))
         samples = self._with_outputs(cell, ends.strobe)
         columns |= self._named("strobe", samples) | self._named("attractor_point", point)

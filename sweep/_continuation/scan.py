@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep._bifurcation.variables import CYCLE, EQUILIBRIUM
 from sweep._errors import InputError
 from sweep._model.files import model_from_toml
 from sweep._model.metadata import settable
@@ -19,7 +20,6 @@ _LINES = {1: 2**16, 2: 1024}  # values kept along an axis, by the number of axes
 _NUMBERS = 2**25  # kept in all
 _SLAB = 2**22  # read at a time
 _PER_CELL = ("regime", "status", "period", "period_multiple")
-_EQUILIBRIUM, _CYCLE = 1, 2  # among the flags of `attractor_kind`
 
 
 class Cycles(NamedTuple):
@@ -112,8 +112,8 @@ def _cycles(ds: xr.Dataset, model: Model) -> Cycles:
 
     if "attractor_kind" in ds:
         kind = ds["attractor_kind"].values
-        steady = np.where((kind == _EQUILIBRIUM) & forced, 0.0, np.nan)
-        periods = np.where(kind == _CYCLE, ds["attractor_period"].values, steady)
+        steady = np.where((kind == EQUILIBRIUM) & forced, 0.0, np.nan)
+        periods = np.where(kind == CYCLE, ds["attractor_period"].values, steady)
         sizes = np.fmax(abs(by_state("_attractor_min")), abs(by_state("_attractor_max")))
         return Cycles(periods, by_state("_attractor_point"), sizes)
     sizes = np.fmax(abs(by_state("_min")), abs(by_state("_max")))[..., None, :]

@@ -148,13 +148,13 @@ def draw_curves(picture: Picture, boundaries: xr.Dataset, x: str, y: str, *, dar
     r0, keys, alone = r0_name(boundaries), dict[str, Line2D](), []
     across, up = boundaries[x].values, boundaries[y].values
     threshold = abs(boundaries[r0].values - 1) < 1e-6 if r0 else np.zeros(len(across), bool)
-    weights, hidden = _weights(boundaries), set()
+    weights, hidden = _weights(boundaries), False
     for kind, direction, index in _stretches(boundaries, weights):
         if len(index) == 1:
             alone += list(index)
             continue
         if not (weight := weights[index[len(index) // 2 - 1]]):
-            hidden.add(kind)
+            hidden = True
             continue
         colour, dashes = _CURVES.get((kind, direction)) or _CURVES[kind, ""]
         text = _name(kind, direction)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep._continuation.cycles.field import Block
-from sweep._continuation.cycles.gauss import DEGREE, WIDTH
+from sweep._continuation.cycles.gauss import DEGREE, WIDTH, whole_vectors
 from sweep._continuation.cycles.kernels import condense, kernel, solve_round
 from sweep._continuation.cycles.orbit import Orbit
 
@@ -79,15 +79,11 @@ class Linearisation:
         q, size = n + len(rows), columns - 1
         gap = np.cos(np.arange(1.0, n + 1) ** 2) if kick else np.zeros(n)
         given = maps, stages, np.array(rows), np.array(held, "int64"), gap, orbit.units
-        work = np.zeros(((count + 1) * q, _whole_vectors(2 * q + columns)))
-        closing = np.zeros((size, _whole_vectors(size + WIDTH)))
+        work = np.zeros(((count + 1) * q, whole_vectors(2 * q + columns)))
+        closing = np.zeros((size, whole_vectors(size + WIDTH)))
         points, reflector = np.empty((len(work) + columns, WIDTH)), np.empty(2 * size)
         moves, sign = np.zeros((1 + len(rows), len(orbit.x))), signs.prod(keepdims=True)
         kernel(solve_round)(*given, work, closing, points, reflector, moves, sign)
         for index in held:
             moves[:, index + n - size] = 0.0  # exactly
         return Moves(moves[0], moves[1:], sign[0])
-
-
-def _whole_vectors(columns: int) -> int:
-    return -(-columns // WIDTH) * WIDTH

@@ -18,7 +18,7 @@ import numpy as np
 
 from sweep._continuation.cycles.collocation import Linearisation
 from sweep._continuation.cycles.field import Block
-from sweep._continuation.cycles.gauss import DEGREE, WEIGHTS, WIDTH
+from sweep._continuation.cycles.gauss import DEGREE, WEIGHTS, whole_vectors
 from sweep._continuation.cycles.kernels import carry_basis, kernel
 from sweep._numerics import linear
 from sweep._numerics.tolerances import cycles as tol
@@ -186,6 +186,6 @@ def _eigenvalues(matrix: np.ndarray) -> list[complex]:
 @lru_cache(maxsize=64)
 def _askew(d: int) -> np.ndarray:
     """A basis that no structure of a model singles out, in rows of whole vectors."""
-    basis = np.zeros((d, -(-d // WIDTH) * WIDTH))
+    basis = np.zeros((d, whole_vectors(d)))
     basis[:, :d] = np.linalg.qr(np.random.default_rng(0).normal(size=(d, d)))[0]
     return basis

@@ -27,10 +27,13 @@ def _slopes(points: np.ndarray) -> np.ndarray:
     return 2 * legendre.legvander(points, DEGREE - 1) @ legendre.legder(LEGENDRE)
 
 
-SLOPES, END_SLOPES = (
-    _slopes(_points),
-    _slopes(np.array([-1.0, 1.0])),
-)  # at Gauss points; at the ends
+SLOPES = _slopes(_points)  # at the Gauss points
+END_SLOPES = _slopes(np.array([-1.0, 1.0]))
+
+
+def whole_vectors(columns: int) -> int:
+    """Rounded up to a multiple of WIDTH."""
+    return -(-columns // WIDTH) * WIDTH
 
 
 def sampling(count: int) -> np.ndarray:

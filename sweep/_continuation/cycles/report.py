@@ -102,8 +102,7 @@ class _Reporter:
             yield 1.0, self._row(step.end)
         yield from points.items()
         if step in leg.tips:
-            before, after = step.start.heading[0], step.end.heading[0]
-            tip = step.guess(share := before / (before - after))
+            tip = step.guess(share := step.turning_share(0))
             if point := self._nearest(BRANCH_OF_CYCLES, tip, tip.period):
                 yield share, self._special(point)
 

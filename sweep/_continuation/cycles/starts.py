@@ -196,7 +196,7 @@ def beyond_tip(step: Step) -> Orbit:
     """A guess at the symmetric cycle just beyond the tip of a pitchfork, where it is alone."""
     [axis] = step.problem.axes
     before, after = step.start.heading[axis], step.end.heading[axis]
-    guess = step.guess(before / (before - after))
+    guess = step.guess(step.turning_share(axis))
     guess.place[axis] += (before - after) * step.length / 4
     return guess
 

@@ -80,6 +80,11 @@ class Step:
         a, b = self.around(share)
         return a.solution.orbit.moved(_cubic(a, b, share, slice(None)) - a.solution.orbit.x)
 
+    def turning_share(self, axis: int) -> float:
+        """Where it turns back along this axis, roughly."""
+        before, after = self.start.heading[axis], self.end.heading[axis]
+        return before / (before - after)
+
     def _rows(self) -> list[np.ndarray]:
         return self.problem.rows(self.start.orbit, self.start.tangent, self.start.sideways)
 
