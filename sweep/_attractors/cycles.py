@@ -41,6 +41,7 @@ class Solution(NamedTuple):
     multiple: np.ndarray
     period: np.ndarray
     multiplier: np.ndarray
+    amplitude: np.ndarray
     drift: np.ndarray
     steps: np.ndarray
 
@@ -122,6 +123,7 @@ class _CycleNewton(PeriodicNewton):
             multiple=seen.multiple.copy(),
             period=self._period,
             multiplier=np.full(count, np.nan, complex),
+            amplitude=np.zeros(count),
             drift=np.full(seen.z.shape, np.nan),
             steps=np.zeros(count),
         )
@@ -204,6 +206,7 @@ class _CycleNewton(PeriodicNewton):
         """Give their verdicts to the orbits that have one, and return their mask."""
         found, (size, share) = self.solution, tolerances.CONVERGED
         amplitude = self._cycles.amplitude(self._orbits, self._stretch, self._gone)
+        found.amplitude[index] = amplitude
         converged = whole & (abs(step).max(0) <= np.minimum(size, share * amplitude))
         multiple = found.multiple[index]
         slack = tolerances.SHORTER_PERIOD * amplitude

@@ -49,7 +49,7 @@ class OrbitModel:
 
     def prepare(self) -> None:
         """Compile the kernel that every start needs. Others are compiled when one is needed."""
-        self.integrator.kernel(False, False)
+        self.integrator.kernel(False, 0)
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ import numpy as np
 from sweep._attractors import cycles, escapes
 from sweep._attractors import results as kinds
 from sweep._attractors.chaos import BLOCK, askew
+from sweep._attractors.known import KnownCycles
 from sweep._attractors.model import OrbitModel
 from sweep._attractors.recorder import LimitSetRecorder
 from sweep._attractors.rest import Traps, find_rest
@@ -37,7 +38,8 @@ class Rounds:
         self._forced = model.system.timed
         self._logged, self._n = model.coordinates.logged, len(starts)
         self.traps = Traps(rest_points, starts, self._logged)
-        # Newton's method would only hurry a damped spiral to its centre, at the cost of a kernel.
+        self._known = KnownCycles(hints.cell, self._n)
+        # Beside a trap, Newton's method would mostly hurry a spiral to its centre, at a price.
         self.close = np.where(self.traps.exist, tolerance.SPIRALLING, cycles.CLOSE)
         # The range of the last returns of each orbit that wanders.
         self.spans = np.full((2, *starts.shape), np.nan)
@@ -68,6 +70,11 @@ class Rounds:
             due = ~self.traps.exist[tracks.index] | (tracks.steps > 20 * FIRST_STEPS)
             due |= stretch.report.time >= FOREVER
             going[self._rest(tracks, np.flatnonzero(going & due))] = False
+        finder = np.where(going, self._known.holding(tracks.index, orbits, stretch), -1)
+        self.recorder.ends.put(
+            tracks.index[finder >= 0], self.recorder.ends.take(finder[finder >= 0])
+        )
+        going &= finder < 0
         returning = np.flatnonzero(going & (stretch.report.returns > 1))
         going[self._cycles(tracks, stretch, returning)] = False
         going &= (tracks.steps < _STEP_BUDGET) & (tracks.stalls < _MOST_STALLS)
@@ -238,6 +245,15 @@ class Rounds:
             amiss = abs(period / solution.period[found] - 1) > tolerance.SAME_CYCLE
             ends.put(starts[amiss], self.recorder.blank(amiss.sum()))
             done[found[amiss]] = False
+            sound = found[(ends.kind[starts] != kinds.UNDECIDED) & ~gone[:, found].any(0)]
+            numbers = (
+                solution.multiple[sound],
+                solution.multiplier[sound],
+                solution.amplitude[sound],
+            )
+            self._known.add(tracks.index[index[sound]], orbits.take(sound), *numbers)
+            beside = np.isin(self._hints.cell, hints.cell[sound], kind="table")
+            self.close[beside] = tolerance.SPIRALLING
         collapsed = np.flatnonzero(solution.verdict == cycles.COLLAPSED)
         tracks.orbits.z[:, index[collapsed]] = solution.z[:, collapsed]
         done |= np.isin(index, self._rest(tracks, index[collapsed]))

@@ -26,7 +26,7 @@ class Flow:
         self._sizes = [Sizes(x.coordinates) for x in self._integrators]
 
     def prepare(self) -> None:
-        self._integrators[0].kernel(False, not self._integrators[0].jumps)
+        self._integrators[0].prepare_derivative()
 
     def _split(
         self, parameters: Sequence[Any], start: np.ndarray, duration: Any, stop: Any

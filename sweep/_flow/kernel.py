@@ -52,9 +52,9 @@ class _OrbitScale:
         self._tile, self._plan, self._settings, self._inputs = tile, plan, settings, inputs
 
     def _coordinate(self, row: Any) -> Any:
-        """The coordinate that a row of the point or of the tangent belongs to."""
+        """The coordinate that a row of the point or of a tangent belongs to."""
         n = self._inputs.n
-        return row % n if isinstance(row, int) else where(row < n, row, row - n)
+        return row % n if isinstance(row, int) else row - row / n * n
 
     def allowed(self, i: Any, size: Lanes) -> Lanes:
         """In a logarithm it is absolute, but for rounding."""

@@ -13,7 +13,7 @@ from sweep._integration.observers.statistics import turning_point
 from sweep._integration.tile import RUNNING, Observer, Tile
 from sweep._kernel.elementary import log
 from sweep._kernel.flow import copy, lanes_of, rows, span, when
-from sweep._kernel.lanes import Lanes, maximum, minimum, real, where
+from sweep._kernel.lanes import Lanes, maximum, minimum, real, total, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import BIT, INT64
 from sweep._numerics.tolerances.integration import SHORTEST_STEP
@@ -183,7 +183,7 @@ class Peaks(Observer):
 
 
 class Renormalisation(Observer):
-    """Keeps the tangent near length 1 (Benettin, Galgani, Giorgilli and Strelcyn, 1980)."""
+    """Keeps the tangents near length 1 in all (Benettin, Galgani, Giorgilli and Strelcyn, 1980)."""
 
     def __init__(self, tile: Tile, inputs: OrbitInputs) -> None:
         super().__init__(tile)
@@ -195,11 +195,12 @@ class Renormalisation(Observer):
     def end_step(self, mask: Any) -> None:
         stepper, n, length = self.tile.stepper, self._inputs.n, Variable(real(0))
         for i in rows(n):
-            length.value += abs(stepper.y_next[n + i]) / self._inputs.unit(i)
+            parts = (abs(stepper.y_next[first + i]) for first in range(n, stepper.y.rows, n))
+            length.value += total(parts) / self._inputs.unit(i)
         astray = (length.value > _LONGEST_TANGENT) | (length.value < 1 / _LONGEST_TANGENT)
         with when(astray := astray & mask & (length.value > 0.0)):
             factor = where(astray, 1.0 / length.value, 1.0)
-            for i in rows(n):
-                stepper.y_next[n + i] *= factor
-                stepper.f_next[n + i] *= factor
+            for i in rows(range(n, stepper.y.rows)):
+                stepper.y_next[i] *= factor
+                stepper.f_next[i] *= factor
             self.growth.update(astray, self.growth.value - log(factor))

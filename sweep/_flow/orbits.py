@@ -29,6 +29,9 @@ from sweep._numerics.tolerances.periodic import DIFFERENCE, JUMP_RTOL
 FOREVER = 1e100
 # Steps for one return before the explicit method is given up, and before the stiff one is.
 _FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
+# Tangents that share an orbit save its exponentials. But the stiff method's work is cubic in the
+# number of states with all the tangents, so beyond this many each has a copy of the orbit.
+_MOST_TOGETHER = 12
 
 
 @dataclass
@@ -64,7 +67,7 @@ class Stretch(NamedTuple):
 
     report: Report
     z: np.ndarray
-    tangent: np.ndarray  # of length 1 in the orbit's units; `report.growth` has its size
+    tangent: np.ndarray  # one or more, of length 1 in all; `report.growth` has their size
     low: np.ndarray
     high: np.ndarray
     returns: np.ndarray  # by orbit and return: the coordinates, and then the time
@@ -95,15 +98,16 @@ class Integrator:
         unlogged = tuple(i for i in found.saturating if not logged[i])
         return found._replace(exponents=[], saturating=unlogged)
 
-    def _build(self, stiff: bool, tangent: bool) -> tuple[Callable[..., None], Evaluator]:
+    def _build(self, stiff: bool, tangents: int) -> tuple[Callable[..., None], Evaluator]:
         system, stops, watched = self.coordinates.system, self._stops, self._watched()
         n = len(system.states)
-        motion = {state(i): state(n + i) for i in range(n)}
-        rhs = self._rhs + (differentiate(self._rhs, motion) if tangent else [])
+        rhs = list(self._rhs)
+        for first in range(n, n + n * tangents, n):
+            rhs += differentiate(self._rhs, {state(i): state(first + i) for i in range(n)})
         functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
         if stiff:
             functions["jacobian"] = full_jacobian(rhs)
-        if outputs := [] if tangent else self._outputs:
+        if outputs := [] if tangents else self._outputs:
             functions["outputs"] = with_slopes(outputs, n)
         source = write_source(system, functions)
         tile = TilePlan(
@@ -115,7 +119,7 @@ class Integrator:
             scheme=find_method("rosenbrock" if stiff else "dop853").scheme._asdict(),
             stops=(len(stops.once), len(stops.repeating)),
             hazards=watched.hazards._asdict(),
-            tangent=n * tangent,
+            tangent=n * tangents,
         )
         plan = OrbitPlan(tile._asdict(), tuple(map(int, self.coordinates.logged)), system.timed)
         arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]
@@ -151,7 +155,7 @@ class Integrator:
             index = np.flatnonzero(orbits.stiff == stiff)
             if not len(index) or orbits.stop[0]:
                 continue
-            kernel, constants = self.kernel(stiff, tangent is not None)
+            kernel, constants = self.kernel(stiff, len(point) // n - 1)
             limit = allowance * np.maximum(returns, 2) if steps is None else steps
             limit = np.minimum(limit, most) if stiff else limit
             task = Task(rtol, duration, returns, limit, orbits.period, orbits.section)
@@ -172,7 +176,9 @@ class Integrator:
         head, z, vector, low, high = (results[a:b] for a, b in pairwise(ends))
         report = Report(*head)
         if tangent is not None:
-            length = np.maximum(sum(abs(vector) / orbits.units), 1e-300)
+            length = np.maximum(
+                sum(abs(vector) / np.tile(orbits.units, (len(vector) // n, 1))), 1e-300
+            )
             report, vector = report._replace(growth=report.growth + np.log(length)), vector / length
         return Stretch(report, z, vector, low, high, noted)
 
@@ -198,11 +204,25 @@ class Integrator:
         """
         n, count = orbits.z.shape
         directions = np.eye(n)[:, first:]
+        if (together := self._together(first)) > 1:
+            tangents = (directions.T[..., None] * orbits.units).reshape(-1, count)
+            stretch = self.follow(orbits, rtol, returns, duration, tangent=tangents)
+            columns = stretch.tangent.reshape(together, n, count) / orbits.units
+            return stretch, columns.swapaxes(0, 1)[first:], stretch.report.growth
         stretch, copies = self._follow_copies(orbits, directions, rtol, returns, duration, True)
         growth = copies.report.growth.reshape(count, -1)
         scale = growth.max(1)
         columns = copies.tangent.reshape(n, count, -1) / orbits.units[..., None]
         return stretch, (columns * np.exp(growth - scale[:, None]))[first:].swapaxes(1, 2), scale
+
+    def _together(self, first: int) -> int:
+        """The tangents that `monodromy` gives one orbit."""
+        n = len(self._rhs)
+        return n - first if n * (n - first + 1) <= _MOST_TOGETHER else 1
+
+    def prepare_derivative(self, first: int = 0) -> None:
+        """Compile what `linearise` or `monodromy` needs for an orbit that is not stiff."""
+        self.kernel(False, 0 if self.jumps else self._together(first))
 
     def _follow_copies(
         self,

@@ -37,7 +37,7 @@ class TilePlan(NamedTuple):
     scheme: dict
     stops: tuple[int, int]  # how many switches in time come once, and how many repeat
     hazards: dict
-    tangent: int = 0  # the last states, if they are a tangent vector
+    tangent: int = 0  # the last states, if they are tangent vectors
     scored: int = 0  # further definitions, which are only scored
     flows: tuple = ()  # for a Taylor step: the constants, flows and rates of a Stoichiometry
     passive: tuple[int, ...] = ()  # states that no rate reads

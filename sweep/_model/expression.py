@@ -244,8 +244,15 @@ class Evaluator:
         self._results = [slots[root] for root in self.roots]
         self._numbers = [node.value if node.op == "number" else None for node in order]
         self._leaves = [(slots[x], x.op, x.value) for x in order if not x.args and x.op != "number"]
+        # Each array is dropped after its last use, so that the next can reuse its memory.
+        last_use = {arg: x for x in order for arg in x.args} | dict.fromkeys(self.roots)
         self._steps = [
-            (slots[x], OPERATIONS[x.op].numpy, [slots[arg] for arg in x.args])
+            (
+                slots[x],
+                OPERATIONS[x.op].numpy,
+                [slots[arg] for arg in x.args],
+                [slots[arg] for arg in x.args if last_use[arg] is x],
+            )
             for x in order
             if x.args
         ]
@@ -255,6 +262,8 @@ class Evaluator:
         for slot, op, i in self._leaves:
             values[slot] = t if op == "time" else (states if op == "state" else parameters)[i]
         with np.errstate(all="ignore"):
-            for slot, function, args in self._steps:
+            for slot, function, args, spent in self._steps:
                 values[slot] = function(*map(values.__getitem__, args))
+                for k in spent:
+                    values[k] = None
         return [values[slot] for slot in self._results]

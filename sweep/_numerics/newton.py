@@ -17,7 +17,7 @@ import numpy as np
 
 from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import Equations, layout_of, pack, unpack
-from sweep._kernel.flow import copy, loop, rows, span
+from sweep._kernel.flow import copy, loop, rows, span, when
 from sweep._kernel.lanes import Lanes, clip, finite, maximum, real, where
 from sweep._kernel.linear import factor_shifted, solve, solve_with_error
 from sweep._kernel.memory import Array, Block, Variable, lookup
@@ -325,12 +325,13 @@ class _FullSteps(_Steps):
     def _pin(self, i: Any, mask: Lanes) -> None:
         """Make this state's step 0."""
         n = self.n
-        for j in rows(n):
-            self.matrix.update(i * n + j, mask, 0.0)
-            self.matrix.update(j * n + i, mask, 0.0)
-        self.matrix.update(i * (n + 1), mask, 1.0)
-        self.balance.update(i, mask, 0.0)
-        self.balance.update(n + i, mask, 0.0)
+        with when(mask):
+            for j in rows(n):
+                self.matrix.update(i * n + j, mask, 0.0)
+                self.matrix.update(j * n + i, mask, 0.0)
+            self.matrix.update(i * (n + 1), mask, 1.0)
+            self.balance.update(i, mask, 0.0)
+            self.balance.update(n + i, mask, 0.0)
 
     def results(self) -> Any:
         """The root and its error; then 0 if it needs a certificate, as it is not plainly simple."""

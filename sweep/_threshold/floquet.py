@@ -59,7 +59,7 @@ class Floquet:
         self._waves = not disease_free.moves and all(map(_keeps_waves, postorder(self._entries)))
         fraction_kernel(self._m, self._r)
         if not self._waves:
-            self._integrator.kernel(False, True)
+            self._integrator.prepare_derivative(len(self._moving))
 
     def __call__(self, parameters: list[np.ndarray], states: list[Any]) -> np.ndarray:
         """R0, given the disease-free state at t = 0. It is 1 long if the cells agree."""

@@ -6,6 +6,7 @@ from attractor_tools import limit_sets, media_in_logs, shipped
 from numpy.testing import assert_allclose, assert_array_equal
 from user_models import MODELS, model
 
+import sweep
 from sweep._attractors.results import (
     CYCLE,
     DISEASE_FREE,
@@ -134,3 +135,17 @@ def test_a_cycle_through_a_jump_in_the_rates():
     ends, half = limit_sets(clock), np.pi / np.sqrt(0.99)
     assert_allclose([ends.period, ends.high[0]], [[2 * half], [0.1 / np.tanh(0.05 * half)]], 1e-6)
     assert_allclose(ends.multiplier, np.exp(-0.2 * half), rtol=1e-2)
+
+
+def test_starts_of_one_cell_keep_two_cycles_apart_that_are_close_together():
+    # r' = -k·r(r² - 1)(r² - 1.05)(r² - 1.1): the outer cycles are stable, and 5% apart.
+    rings = model(
+        {"x": "growth*(x - 2) - y", "y": "growth*y + x - 2"},
+        {"k": 20},
+        {"x": 2.5},
+        definitions={"r2": "(x - 2)^2 + y^2", "growth": "-k*(r2 - 1)*(r2 - 1.05)*(r2 - 1.1)"},
+    )
+    ds = sweep.bifurcate(rings, {"k": [2, 6, 20]}, starts=40)
+    assert (ds.n_attractors == 2).all()
+    radii = np.sort(ds.y_attractor_max.values[:, :2])
+    assert_allclose(radii, [[1, 1.1**0.5]] * 3, rtol=1e-6)

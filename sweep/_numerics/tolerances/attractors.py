@@ -64,7 +64,7 @@ THINNER_BANDS = 0.3
 DRIFTING = 1.5
 # On a torus a tangent keeps its length, but for the ups and downs of its path: a few e-folds.
 TORUS_E_FOLDS = 5.0
-# Beside a stable equilibrium, returns that move by this share of their amplitude are left to go on.
+# Beside a known attractor, returns that move by this share of their amplitude are left to go on.
 SPIRALLING = 3e-3
 # An explicit step is held down by stability once its product with the fastest rate exceeds this.
 STIFF_STEP = 2.5

@@ -50,6 +50,9 @@ SHORTER_PERIOD = 1e-4
 # The longest step, in the orbit's units, to a fixed point that returns circle, and creep towards.
 # Along the section it is the third share of the swing, so that the cycle cannot turn inside out.
 CIRCLING_STEP, CREEPING_STEP, SECTION_STEP = 0.1, 0.3, 0.25
+# A known cycle's trap reaches this share of the way to where another cycle could be. An orbit in it
+# must be closing in, unless it is within the second share of the trap, where noise may hide that.
+CYCLE_TRAP, DEEP_IN_TRAP = 0.25, 1e-2
 # Returns creep if a multiplier's imaginary part is below this share of its distance from 1. They
 # are helped away from a source only while it is below the second number: beyond, they need no help.
 CREEPING, WEAK_SOURCE = 0.1, 1.2
