@@ -55,6 +55,7 @@ class Coordinate:
     dim: str
     values: np.ndarray
     attrs: Mapping[str, Any]
+    indices: tuple[str, ...] = ()  # further dimensions
 
 
 @dataclass(frozen=True)

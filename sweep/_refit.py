@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweep._analyses.run import run
 from sweep._integration.tableau import Tableau
-from sweep._model.files import model_from_toml
+from sweep._model.files import model_of
 from sweep._model.metadata import settable
 from sweep.plot._best import require_best, require_scored
 from sweep.plot._results import cell_dims, fixed_values, kept_over_time, listed
@@ -21,7 +21,7 @@ def best_curve(ds: xr.Dataset) -> xr.Dataset:
     """The best cell with the observed quantities over time, from the result's own record."""
     require_scored(ds)
     cell, attrs = require_best(ds).cell if cell_dims(ds) else ds, ds.attrs
-    model = model_from_toml(attrs["model"])
+    model = model_of(ds)
     names, when = listed(ds, "observed"), ds["observation_time"].values
     swept = {name: value for name, value in taken(cell).items() if name in settable(model)}
     options: dict[str, Any] = {
@@ -37,7 +37,7 @@ def best_curve(ds: xr.Dataset) -> xr.Dataset:
         method=_method(attrs),
         stats="final",
         times=_times(ds),
-        outputs=[name for name in names if name in model.definitions],
+        outputs=[name for name in names if name in model._system.definitions],
         observed=table,
         columns={f"{i}": name for i, name in enumerate(names)},
         time_zero=0,

@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sweep._analyses.bifurcate import require_period
+from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._bifurcation.basins import BasinsJob
 from sweep._errors import InputError
-from sweep._model.files import load_model
-from sweep._model.metadata import settable
-from sweep._scan.grid import Grid
 from sweep._scan.scan import scan
 from sweep._scan.threads import run_interruptibly
 
@@ -44,8 +42,8 @@ def basins(
     `attractor` has the number of each start's attractor, or -1. The coordinates over
     `attractor_number` describe them. The keywords are those of `run`.
     """
-    model = load_model(model)
-    system, cells = model._system, Grid(grid, settable(model))
+    model, cells = model_and_grid(model, grid)
+    system = model._system
     require_period(system)
     roots = [*system.rhs, *filter(None, [system.period]), *sum(system.bounds.values(), ())]
     for i, name in enumerate(system.parameters):
@@ -59,7 +57,7 @@ def basins(
     sample = cells.cells(numbers)
     run_interruptibly(lambda: job.find_attractors(sample), sample.stop)
     return scan(
-        job,
+        by_index(job, model),
         cells,
         out=out,
         overwrite=overwrite,

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep._analyses.indexed import model_and_grid
 from sweep._benchmark.ladders import STEPPINGS, Trial, climb, observed_order
 from sweep._benchmark.trials import Bench
 from sweep._checks import positive_number
 from sweep._errors import InputError
 from sweep._integration.methods import NAMES, find_method
 from sweep._integration.tableau import Tableau
-from sweep._model.files import load_model
-from sweep._model.metadata import model_attrs, settable
+from sweep._model.metadata import model_attrs
 from sweep._model.model import Model
-from sweep._scan.grid import Grid
 from sweep._scan.progress import Progress
 
 _LONG_NAMES = {
@@ -48,9 +47,10 @@ def benchmark(
 
     The result is over `method`, `stepping` (adaptive or fixed) and `setting`, padded with NaN.
     """
-    model, accuracy = load_model(model), positive_number("accuracy", accuracy)
+    model, cells = model_and_grid(model, grid)
+    accuracy = positive_number("accuracy", accuracy)
     chosen = _methods(methods)
-    bench = Bench(model, Grid(grid, settable(model)), t_end, dtype, threads)
+    bench = Bench(model, cells, t_end, dtype, threads)
     ladders: list[list[list[Trial]]] = []
     compile_seconds = []
     with Progress(progress, "benchmark", len(chosen), unit="methods") as bar:

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from dask.system import CPU_COUNT
 
+from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.job import BifurcateJob, Options
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.structures import Structures
-from sweep._checks import float_type, names_from, positive_number
+from sweep._checks import float_type, positive_number
 from sweep._errors import InputError
 from sweep._job import Cells
-from sweep._model.files import load_model
-from sweep._model.metadata import settable
 from sweep._scan.grid import Grid
 from sweep._scan.progress import Progress
 from sweep._scan.scan import scan
 from sweep._scan.threads import map_on_threads, run_interruptibly
+from sweep._structure.contacts import without_sums
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,24 +70,23 @@ def bifurcate(
 
     The other keywords are those of `run`.
     """
-    model = load_model(model)
-    system = model._system
+    model, cells = model_and_grid(model, grid)
+    system = without_sums(model._system)
     require_period(system)
     branches, attractors = (
         _whole(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
     )
     starts = _whole("starts", starts, _MOST_STARTS) or 0
-    outputs = names_from("outputs", outputs, "definition", model.definitions)
+    outputs = model._outputs(outputs)
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
-    cells = Grid(grid, settable(model))
     structures, lattice = Structures(system, cells.fixed, cells.labels), Lattice.of(cells.swept)
     branches = 0 if system.timed else branches or structures.enough_branches(cells.swept)
     attractors = attractors or structures.enough_attractors(branches)
     if structures.generic.on_a_line:  # which has no cycles, to be carried or sampled
         lattice, samples = None, bool(samples)
     if samples is None:
-        numbers = cells.size * attractors * SAMPLES * (len(model.states) + len(outputs))
+        numbers = cells.size * attractors * SAMPLES * (len(system.states) + len(outputs))
         line = cells.size == 1 or (lattice is not None and len(lattice.shape) == 1)
         samples = line and numbers <= _SAMPLES_UNASKED and "sample" not in cells.labels
     options = branches, attractors, outputs, bool(samples), float_type(dtype)
@@ -98,7 +97,7 @@ def bifurcate(
         Options(*options, cells.size, starts),
     )
     return scan(
-        job,
+        by_index(job, model),
         cells,
         out=out,
         overwrite=overwrite,

@@ -6,14 +6,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._integration.options import check_options
-from sweep._model.files import load_model
-from sweep._model.metadata import settable
 from sweep._observed.reading import read_observations
 from sweep._observed.table import Conventions
 from sweep._run.job import RunJob
 from sweep._run.step_check import SAMPLE, step_error, warn_if_coarse
-from sweep._scan.grid import Grid
 from sweep._scan.scan import scan
 from sweep._scan.threads import run_interruptibly
 
@@ -58,7 +56,8 @@ def run(
 
     model: a Model, a shipped name or a path.
     grid: for each name, a scalar (replaces the default), a 1-D array (becomes a dimension) or a
-        DataArray (brings its own dimensions). `X_init` is the initial value of state X.
+        DataArray (brings its own dimensions). `X_init` is the initial value of state X. Of an
+        indexed name, `N[2]` is one element, and a DataArray over the index gives them all.
     t_end: the horizon; by default the model's. Time starts at 0.
     method: euler, heun, rk4, tsit5, dop853, taylor, rosenbrock or a Tableau. `auto` is rk4 if dt is
         given, and otherwise the engine's choice for each cell.
@@ -84,7 +83,7 @@ def run(
     lazy: return a dask-backed Dataset, and compute cells only when they are read.
     progress: show a progress bar; by default on a terminal or in a notebook.
     """
-    model = load_model(model)
+    model, cells = model_and_grid(model, grid)
     conventions = Conventions(columns, time_zero, day_first, decimal, encoding)
     options = check_options(
         model,
@@ -100,7 +99,6 @@ def run(
         observed=read_observations(observed, conventions, model, t_end),
         dtype=dtype,
     )
-    cells = Grid(grid, settable(model))
     job = RunJob(model, options, set(cells.labels))
 
     found: dict[str, float] = {}
@@ -114,7 +112,7 @@ def run(
         return found
 
     ds = scan(
-        job,
+        by_index(job, model),
         cells,
         out=out,
         overwrite=overwrite,

@@ -15,6 +15,7 @@ from sweep._model.model import Model
 from sweep._scan.grid import Grid
 from sweep._scan.layout import grid_attrs
 from sweep._scan.scan import scan
+from sweep._structure.contacts import with_contact_sums
 
 _REFERENCE_RTOL = 1e-12
 _PROBE_CELLS = 256
@@ -38,8 +39,8 @@ class _FinalStates:
     seconds_per_cell, seconds_per_chunk = 1e-6, 0.0
 
     def __init__(self, model: Model, options: Options) -> None:
-        self._solver = Solver(model._system, options)
-        self._finals = [f"final {i}" for i in range(len(model.states))]
+        self._solver = Solver(with_contact_sums(model._system), options)
+        self._finals = [f"final {i}" for i in range(len(model._system.states))]
         self.variables = [Variable(name, "float64", {}) for name in (*self._finals, "the work")]
         self.variables.append(Variable("is flagged", "int8", {}))
         self.coords: dict[str, Any] = {}

@@ -34,6 +34,7 @@ from sweep._model.metadata import forcing_attrs, model_attrs
 from sweep._model.model import Model
 from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances.attractors import SAME_TOTAL
+from sweep._structure.contacts import without_sums
 
 NONE, _ROOM = -1, 120
 _SHAPES = {codes.EQUILIBRIUM: kinds.REST, codes.CYCLE: kinds.CYCLE, codes.TORUS: kinds.TORUS}
@@ -64,7 +65,8 @@ class BasinsJob:
         first: Mapping[str, np.ndarray],
         listed: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self._arguments, self._system = (model, dict(fixed), labels, dict(first)), model._system
+        self._arguments = model, dict(fixed), labels, dict(first)
+        self._system = without_sums(model._system)
         self._model, self._first, self._listed = model, Cells(1, first), listed or {}
         values = {name: float(x[0]) for name, x in first.items()}
         branches = (

@@ -192,6 +192,9 @@ class Examination:
         if self.classifier.forced or not (equilibria := self.equilibria):
             return np.zeros(self.count, bool)
         singular = ((equilibria.leading == 0) & ~equilibria.stable).any(0)
+        # Newton's method may find none of a continuum.
+        if len(empty := np.flatnonzero(~equilibria.complete & ~equilibria.exists.any(0))):
+            singular[empty] = self._finder.conserves(self.cells.take(empty))
         return ~equilibria.complete & (singular | (equilibria.exists.sum(0) >= self._most))
 
     def signatures(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
 from sweep._model.metadata import forcing_attrs, model_attrs
 from sweep._model.model import Model
+from sweep._structure.contacts import without_sums
 from sweep._structure.report import structure_note
 from sweep._threshold.result import Reproduction
 
@@ -63,7 +64,7 @@ class BifurcateJob:
         surveyed: tuple[Findings, Arrays] | None = None,
     ) -> None:
         """`labels` are the grid's swept names, and those of its other coordinates."""
-        self._system = system = model._system
+        self._system = system = without_sums(model._system)
         self._options, self._surveyed, dtype = options, surveyed, options.dtype
         self._structures = Structures(system, fixed, labels)
         self._r0 = Reproduction(system, labels, dtype)

@@ -31,7 +31,7 @@ def variables_of(
     model: Model, outputs: Sequence[str], samples: bool, dtype: str
 ) -> Iterator[Variable]:
     """All but R0."""
-    forced, quantities = model._system.timed, [*model.states, *outputs]
+    forced, quantities = model._system.timed, [*model._system.states, *outputs]
 
     def number(name: str, long_name: str, *dims: str, dtype: str = dtype) -> Variable:
         return Variable(name, dtype, {"long_name": long_name}, dims)
@@ -78,8 +78,8 @@ def attractor_variables(
     if model._system.timed:
         yield number("attractor_multiple", "period of the cycle, in periods of the forcing")
     yield number("attractor_lyapunov", "largest Lyapunov exponent")
-    for x in (*model.states, *outputs):
+    for x in (*model._system.states, *outputs):
         yield number(f"{x}_attractor_min", f"least {x} on the attractor")
         yield number(f"{x}_attractor_max", f"greatest {x} on the attractor")
-    for x in model.states:
+    for x in model._system.states:
         yield number(f"{x}_attractor_point", f"{x} at one point of the attractor")

@@ -29,10 +29,10 @@ def basins(
     from sweep._cli.axes import parse_grid
     from sweep._cli.bifurcation_tables import basin_report
 
-    keywords, axes = options.given(flags), parse_grid(grid)
-    picture = requested_picture(plot, at, keywords)
+    keywords, axes, loaded = options.given(flags), parse_grid(grid), sweep.load_model(model)
+    picture = requested_picture(plot, at, keywords, loaded)
     if picture is not None and not picture.axes_left(axes):
         raise InputError("One start has no picture. Sweep one, such as I_init=0.001:1:200.")
     advise_on_interrupt(flags["out"])
-    with sweep.basins(model, axes, **keywords) as ds:
+    with sweep.basins(loaded, axes, **keywords) as ds:
         report(ds, basin_report(ds), flags["out"], picture)

@@ -37,7 +37,7 @@ def bench(model: str, grid: tuple[str, ...], plot: str | None, **flags: Any) -> 
     from sweep._store.writing import save
 
     axes = parse_grid(grid)
-    picture = requested_picture(plot, (), flags)
+    picture = requested_picture(plot, (), flags, sweep.load_model(model))
     out, overwrite = flags.pop("out"), bool(flags.pop("overwrite"))
     if out is not None:
         check_writable(out)

@@ -46,16 +46,17 @@ def bifurcate(
     at: tuple[str, ...],
     **flags: Any,
 ) -> None:
-    from sweep._cli.axes import parse_grid, parse_pairs
+    from sweep._cli.axes import parse_grid
     from sweep._cli.bifurcation_tables import regime_report, special_points
-    from sweep._cli.pictures import grid_slice
+    from sweep._cli.pictures import grid_slice, split_at
+    from sweep._model.metadata import indexing
     from sweep._store.writing import save
     from sweep.plot._axes import require_at_most
     from sweep.plot._slicing import select
 
     keywords, axes, loaded = options.given(flags), parse_grid(grid), sweep.load_model(model)
-    picture = requested_picture(plot, at if plot or not boundaries else (), keywords)
-    slices = parse_pairs(at, "--at alpha=1.9")
+    picture = requested_picture(plot, at if plot or not boundaries else (), keywords, loaded)
+    slices = split_at(at, indexing(loaded).labels)[0]
     coming = grid_slice(axes, slices)
     left = [name for name in axes if name in coming.dims]
     if plot or boundaries:

@@ -8,7 +8,9 @@ import xarray as xr
 
 from sweep._cli.summary import summary
 from sweep._cli.terminal import count, table
+from sweep._elements import by_element
 from sweep.plot._blocks import blocks
+from sweep.plot._groups import totals
 from sweep.plot._outcomes import count_outcomes, has_attractors, name_attractors
 from sweep.plot._results import cell_dims, listed, main_state, r0_name
 
@@ -28,6 +30,7 @@ def regime_report(ds: xr.Dataset) -> str:
         text += f"\n{_attractors(found.rename_dims(attractor='attractor_number'))}"
     if "stable" not in ds:
         return text
+    ds = totals(ds)
     states, rows = _states(ds), []
     for k in np.flatnonzero(ds["stable"].notnull()):
         point = ds.isel(branch=k)
@@ -35,7 +38,9 @@ def regime_report(ds: xr.Dataset) -> str:
         leading = f"{real:.6g}" + (f" ± {imaginary:.6g}i" if imaginary else "")
         values = (_number(point[f"{x}_eq"].item(), 10) for x in states)
         rows.append(("stable" if point["stable"] else "unstable", *values, leading))
-    return f"{text}\n{_titled('Equilibria', ('', *states, 'leading eigenvalue'), rows)}"
+    return (
+        f"{text}\n{_titled('Equilibria', ('', *_headings(ds, states), 'leading eigenvalue'), rows)}"
+    )
 
 
 def outcome_report(ds: xr.Dataset) -> str:
@@ -57,12 +62,15 @@ def basin_report(ds: xr.Dataset) -> str:
 
 def _attractors(ds: xr.Dataset, reached: Counter[int] | None = None) -> str:
     """Of a Dataset that lists them over `attractor_number`."""
+    names, moving = name_attractors(ds), (ds["attractor_kind"] > 1).any()
+    ds = by_element(ds) if moving else totals(ds)  # the groups' peaks do not add up
     state, rows = main_state(ds), []
     columns = ["attractor_period", f"{state}_attractor_min", f"{state}_attractor_max"]
-    for k, name in enumerate(name_attractors(ds)):
+    for k, name in enumerate(names):
         starts = [] if reached is None else [f"{reached[k]:,}"]
         rows.append((str(k), name, *(_number(ds[x].values[k], 6) for x in columns), *starts))
-    heading = "", "", "period", f"least {state}", f"greatest {state}"
+    [shown] = _headings(ds, [str(state)])
+    heading = "", "", "period", f"least {shown}", f"greatest {shown}"
     return _titled("Attractors", (*heading, *["starts"] * (reached is not None)), rows)
 
 
@@ -79,7 +87,7 @@ def branch_report(branches: xr.Dataset) -> str:
 
 def special_points(points: xr.Dataset) -> str:
     """Each lone point, and a line for each curve."""
-    points, swept = points.compute(), listed(points, "swept")
+    points, swept = totals(points.compute()), listed(points, "swept")
     if not points.sizes["point"]:
         return "No bifurcations within the scan"
     numbers, firsts, sizes = np.unique(points["curve"], return_index=True, return_counts=True)
@@ -97,7 +105,7 @@ def special_points(points: xr.Dataset) -> str:
     place = f"({', '.join(swept)})"
     parts = [
         _titled("Curves", ("", f"from {place}", "to", ""), curves) if curves else "",
-        _titled("Special points", ("", *columns), rows) if rows else "",
+        _titled("Special points", ("", *_headings(points, columns)), rows) if rows else "",
     ]
     return "\n".join(filter(None, parts))
 
@@ -114,7 +122,15 @@ def _kind(points: xr.Dataset) -> str:
 
 def _states(ds: xr.Dataset) -> list[str]:
     states = listed(ds, "states")
-    return states if len(states) <= _STATES else (listed(ds, "infected") or states)[:_STATES]
+    return (
+        states
+        if len(states) <= _STATES
+        else ([x for x in listed(ds, "infected") if x in states] or states)[:_STATES]
+    )
+
+
+def _headings(ds: xr.Dataset, names: Sequence[str]) -> list[str]:
+    return [f"total {x}" if x in listed(ds, "summed") else x for x in names]
 
 
 def _number(value: float, digits: int) -> str:

@@ -33,14 +33,19 @@ _METADATA: dict[str, dict[str, str | None]] = {
 class Request:
     """A picture to draw. Making one checks all that can be checked without the data.
 
-    `data` is the command's NetCDF file, if it has one.
+    `data` is the command's NetCDF file, if it has one. `indices` has the labels of the model's.
     """
 
     def __init__(
-        self, path: str, at: Sequence[str], overwrite: bool | None, data: str | None
+        self,
+        path: str,
+        at: Sequence[str],
+        overwrite: bool | None,
+        data: str | None,
+        indices: Mapping[str, np.ndarray],
     ) -> None:
         self.path = path
-        self.at = parse_pairs(at, "--at alpha=1.9")
+        self.at, self._groups = split_at(at, indices)
         self.target = as_path(path)
         self.format = Path(path).suffix[1:].lower()
         if self.format not in _METADATA:
@@ -83,7 +88,7 @@ class Request:
         figure.set_figwidth(figure.get_figwidth() * len(panels))
         places = figure.add_gridspec(1, len(panels), wspace=0.06)
         for i, panel in enumerate(panels):  # the flags are for the first
-            _call(*panel, {} if i else flags, figure.add_subplot(places[i]))
+            _call(*panel, {} if i else flags, self._groups, figure.add_subplot(places[i]))
         draft = self.target.with_name(f"{self.target.name}.{secrets.token_hex(4)}.tmp")
         try:
             with write_failures(self.target):
@@ -91,7 +96,9 @@ class Request:
                 publish(draft, self.target)
         finally:
             draft.unlink(missing_ok=True)
-        slices = (self._slice(name, value) for name, value in taken(sliced).items())
+        slices = (
+            self._slice(name, value) for name, value in (taken(sliced) | self._groups).items()
+        )
         say(", ".join([f"Drew {self.path}", *slices]))
 
     def _slice(self, name: str, value: Any) -> str:
@@ -99,6 +106,14 @@ class Request:
             return f"at {name}={value}"
         exact = name not in self.at or f"{float(self.at[name]):.10g}" == f"{value:.10g}"
         return f"at {name}={value:.10g}" + ("" if exact else f" (nearest to {self.at[name]})")
+
+
+def split_at(at: Sequence[str], indices: Mapping[str, np.ndarray]) -> tuple[dict, dict]:
+    """What --at chooses among the cells, and among the groups. Boundaries need every group."""
+    pairs = parse_pairs(at, "--at alpha=1.9")
+    groups = {name: pairs.pop(name) for name in indices if name in pairs}
+    chosen = taken(select(xr.Dataset(coords={name: indices[name] for name in groups}), groups))
+    return pairs, chosen
 
 
 def grid_slice(grid: Mapping[str, Any], at: Mapping[str, Any]) -> xr.Dataset:
@@ -118,7 +133,9 @@ def _boundaries(ds: xr.Dataset) -> xr.Dataset | None:
         return None
 
 
-def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any], ax: Any) -> None:
+def _call(
+    kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any], at: dict, ax: Any
+) -> None:
     """Call a plot by its signature, so that a new plot needs nothing here."""
     function = getattr(sweep.plot, kind)
     parameters = inspect.signature(function).parameters
@@ -140,4 +157,4 @@ def _call(kind: str, ds: xr.Dataset, names: Sequence[str], flags: dict[str, Any]
         raise InputError(f"Too many variables for a {title} plot: it has room for {len(slots)}.")
     else:
         flags = flags | dict(zip(slots, names, strict=False))
-    function(ds, ax=ax, **flags)
+    function(ds, at={x: at[x] for x in at if x in ds.dims and kind != "best_fit"}, ax=ax, **flags)

@@ -50,10 +50,12 @@ def plot(
       sweep plot curves.nc S I --kind phase-portrait -o orbits.png
     """
     from sweep._cli.pictures import Request
+    from sweep._elements import index_dims
 
     # In `--at a=1 b=2`, click takes b=2 for a variable.
     at += tuple(word for word in variables if "=" in word)
     names = [word for word in variables if "=" not in word]
     with sweep.open_dataset(file) as ds:
-        picture = Request(out or f"{os.path.splitext(file)[0]}.png", at, overwrite, file)
+        indices = {dim: ds[dim].values for dim in index_dims(ds)}
+        picture = Request(out or f"{os.path.splitext(file)[0]}.png", at, overwrite, file, indices)
         picture.draw(ds, kind and kind.replace("-", "_"), names, **options.given(flags))

@@ -55,7 +55,7 @@ def run(
     if "times" in keywords:
         keywords["times"] = np.atleast_1d(parse_axis("times", keywords["times"]))
     loaded = sweep.load_model(model)
-    picture = requested_picture(plot, at, keywords)
+    picture = requested_picture(plot, at, keywords, loaded)
     if picture is not None:
         _prepare_picture(picture, loaded, axes, keywords)
     advise_on_interrupt(flags["out"])

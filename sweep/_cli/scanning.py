@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from sweep._cli.pictures import Request
+    from sweep._model.model import Model
 
 
 def requested_picture(
-    plot: str | None, at: tuple[str, ...], flags: dict[str, Any]
+    plot: str | None, at: tuple[str, ...], flags: dict[str, Any], model: "Model"
 ) -> "Request | None":
     """The picture that --plot and --at ask for, checked before the computation."""
     if plot is None:
@@ -24,8 +25,9 @@ def requested_picture(
             )
         return None
     from sweep._cli.pictures import Request
+    from sweep._model.metadata import indexing
 
-    return Request(plot, at, flags.get("overwrite"), flags.get("out"))
+    return Request(plot, at, flags.get("overwrite"), flags.get("out"), indexing(model).labels)
 
 
 def advise_on_interrupt(out: str | None) -> None:

@@ -37,11 +37,13 @@ def show(source: str) -> None:
 
     source = os.path.expanduser(source)
     if not is_result(source):
+        from sweep._structure.contacts import with_contact_sums
         from sweep._structure.report import describe_structure
         from sweep._threshold.report import describe
 
         model = sweep.load_model(source)
-        say(f"{describe(model)}\n\n{describe_structure(model._system)}".rstrip())
+        structure = describe_structure(with_contact_sums(model._system))
+        say(f"{describe(model)}\n\n{structure}".rstrip())
         return
     if progress := unfinished(source):
         say("\n".join(progress).rstrip())

@@ -8,13 +8,23 @@ import xarray as xr
 
 from sweep._cli.observed import fit_report
 from sweep._cli.terminal import count, table
+from sweep._elements import index_dims
 from sweep.plot._axes import Axis
 from sweep.plot._best import is_scored
 from sweep.plot._blocks import Extent, blocks, flag_counts, flagged_cells, trusted
 from sweep.plot._results import cell_dims, fixed_values, flag_meanings, needs_ok
 
 # Attributes that are no options: they describe the model or the file.
-_NOT_OPTIONS = ("sweep_", "fixed_", "model", "states", "infected", "time_unit", "Conventions")
+_NOT_OPTIONS = (
+    "sweep_",
+    "fixed_",
+    "model",
+    "states",
+    "infected",
+    "indices",
+    "time_unit",
+    "Conventions",
+)
 
 
 def summary(ds: xr.Dataset, *, options: bool) -> str:
@@ -81,6 +91,8 @@ def _variable(ds: xr.Dataset, name: str) -> str:
         return ", ".join(meanings[code] + size.format(n) for code, n in counts.items())
     if not data.dims:
         return _text(data.item())
+    if data.size <= 6 and not cell_dims(ds) and set(data.dims) <= set(index_dims(ds)):
+        return ", ".join(map(_text, data.values.flat))
     if data.dtype.kind not in "fiub":
         return count(data.size, "value")
     screened = needs_ok(ds, name) and bool(cell_dims(ds))

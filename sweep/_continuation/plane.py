@@ -13,6 +13,7 @@ from sweep._continuation.scan import Scan
 from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._model.expression import Expr, number, parameter, state, substitute
 from sweep._numerics.tolerances import continuation as tol
+from sweep._structure.contacts import without_sums
 from sweep._threshold.reproduction import threshold_of
 
 
@@ -20,7 +21,7 @@ class Plane:
     """A place is a row of coordinates, one for each axis, each between 0 and 1."""
 
     def __init__(self, scan: Scan) -> None:
-        self.scan, self.system = scan, scan.model._system
+        self.scan, self.system = scan, without_sums(scan.model._system)
         self.names = list(scan.axes)
         self.scaling = along_axes(list(scan.axes.values()))
         self.lines = [

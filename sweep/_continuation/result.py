@@ -13,7 +13,7 @@ from sweep._continuation.kinds import KINDS, Boundary
 from sweep._continuation.plane import Plane
 from sweep._continuation.quantities import Quantities
 from sweep._job import Variable, check_names
-from sweep._model.metadata import model_attrs, settable, time_attrs
+from sweep._model.metadata import indexing, model_attrs, settable, time_attrs
 from sweep._store.writing import stamp
 from sweep._threshold.result import Reproduction
 
@@ -58,7 +58,7 @@ class _Layout:
             x.name: xr.Variable("point", np.concatenate(parts[x.name]).astype(x.dtype), x.attrs)
             for x in self._variables
         }
-        return xr.Dataset(variables, attrs=self._attrs)
+        return indexing(plane.scan.model).by_index(xr.Dataset(variables, attrs=self._attrs))
 
 
 class BoundariesLayout(_Layout):

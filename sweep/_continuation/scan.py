@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from sweep._bifurcation.variables import CYCLE, EQUILIBRIUM
+from sweep._elements import by_element
 from sweep._errors import InputError
-from sweep._model.files import model_from_toml
-from sweep._model.metadata import settable
+from sweep._model.files import model_of
+from sweep._model.metadata import indexing, settable
 from sweep._model.model import Model
 
 _LINES = {1: 2**16, 2: 1024}  # values kept along an axis, by the number of axes
@@ -55,9 +56,10 @@ def read_scan(ds: xr.Dataset) -> Scan:
             "Boundaries come from the Dataset that `bifurcate` returns, with its attributes."
             " Open a file with `open_dataset` first."
         )
-    model = model_from_toml(str(ds.attrs.get("model", "")))
+    model = model_of(ds)
+    ds = by_element(_with_every_element(ds, model))
     forced = model._system.timed
-    states = [f"{x}_strobe" if forced else f"{x}_eq" for x in model.states]
+    states = [f"{x}_strobe" if forced else f"{x}_eq" for x in model._system.states]
     own = "sample" if forced else "branch"
     per_branch = states + ["stable"] * (not forced)
     for name in ("regime", "status", "period", *per_branch):
@@ -89,17 +91,32 @@ def read_scan(ds: xr.Dataset) -> Scan:
         stable=part[states[0]].values > math.inf if forced else part["stable"].values == 1,
         cycles=_cycles(part, model),
         outputs=tuple(
-            x for x in str(ds.attrs.get("outputs", "")).split() if x in model.definitions
+            x for x in str(ds.attrs.get("outputs", "")).split() if x in model._system.definitions
         ),
     )
 
 
+def _with_every_element(ds: xr.Dataset, model: Model) -> xr.Dataset:
+    """In the model's order."""
+    labels = {
+        x: y for x, y in indexing(model).labels.items() if x in ds.attrs.get("indices", "").split()
+    }
+    for dim, own in labels.items():
+        if dim not in ds.dims or sorted(ds[dim].values) != sorted(own):
+            raise InputError(f"The scan lacks part of '{dim}'. Slice it by its axes only.")
+    return ds.sel(labels)
+
+
 def _cycle_variables(ds: xr.Dataset, model: Model) -> list[str]:
     names = ["attractor_kind", "attractor_period"]
-    names += [f"{x}_attractor_{part}" for x in model.states for part in ("point", "min", "max")]
+    names += [
+        f"{x}_attractor_{part}" for x in model._system.states for part in ("point", "min", "max")
+    ]
     if all(name in ds and "attractor" in ds[name].dims for name in names):
         return names
-    return [f"{x}_{end}" for x in model.states for end in ("min", "max") if f"{x}_{end}" in ds]
+    return [
+        f"{x}_{end}" for x in model._system.states for end in ("min", "max") if f"{x}_{end}" in ds
+    ]
 
 
 def _cycles(ds: xr.Dataset, model: Model) -> Cycles:
@@ -107,7 +124,9 @@ def _cycles(ds: xr.Dataset, model: Model) -> Cycles:
 
     def by_state(suffix: str) -> np.ndarray:
         unknown = np.full(periods.shape[:-1], np.nan)
-        columns = (ds[x + suffix].values if x + suffix in ds else unknown for x in model.states)
+        columns = (
+            ds[x + suffix].values if x + suffix in ds else unknown for x in model._system.states
+        )
         return np.stack(list(columns), -1, dtype=float)
 
     if "attractor_kind" in ds:

@@ -21,10 +21,13 @@ from sweep._equilibria.results import Equilibria, Sample, padded
 from sweep._equilibria.sliding import SlidingStates
 from sweep._equilibria.stability import Stability
 from sweep._equilibria.switches import Sides, Switches, with_side
+from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator, Expr, bit_set
+from sweep._numerics import linear
 from sweep._numerics.arrays import flat_take, stack
 from sweep._numerics.newton import Limits, Newton, Options
 from sweep._numerics.tolerances import equilibria as tol
+from sweep._numerics.tolerances.continuation import RANK
 from sweep._structure.conservation import ReducedSystem
 from sweep._structure.faces import strains
 from sweep._threshold.disease_free import DiseaseFree
@@ -136,6 +139,19 @@ class Finder:
         if self._switches.pieces is None:
             distinct = self._across_switches(cells, distinct, most)
         return self._describe(cells, distinct, complete)
+
+    def conserves(self, cells: Sample) -> np.ndarray:
+        """The cells whose Jacobian is singular at an arbitrary point, as with a conserved total."""
+        point = cells.size * starts.pattern(n := len(self.rhs), 1)[:, 0] / (n + 1)
+        matrices = linear.square(self._jacobian(cells.parameters, point), len(cells.size))
+        values = linear.svd(matrices / (abs(matrices).max(2, keepdims=True) + tol.NEAR_ZERO))[1]
+        return values[:, -1] <= RANK * values[:, 0]
+
+    @cached_property
+    def _jacobian(self) -> Evaluator:
+        return Evaluator(
+            x for row in jacobian(self.rhs, self.reduction.system.variables) for x in row
+        )
 
     def _solve(self, cells: Sample, sides: Sides) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A piece's candidates from polynomials, what they led to, and where more may be."""

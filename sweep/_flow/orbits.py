@@ -105,8 +105,9 @@ class Integrator:
         for first in range(n, n + n * tangents, n):
             rhs += differentiate(self._rhs, {state(i): state(first + i) for i in range(n)})
         functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
+        pattern: tuple = ()
         if stiff:
-            functions["jacobian"] = full_jacobian(rhs)
+            functions["jacobian"], pattern = full_jacobian(rhs)
         if outputs := [] if tangents else self._outputs:
             functions["outputs"] = with_slopes(outputs, n)
         source = write_source(system, functions)
@@ -120,6 +121,7 @@ class Integrator:
             stops=(len(stops.once), len(stops.repeating)),
             hazards=watched.hazards._asdict(),
             tangent=n * tangents,
+            pattern=pattern,
         )
         plan = OrbitPlan(tile._asdict(), tuple(map(int, self.coordinates.logged)), system.timed)
         arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]

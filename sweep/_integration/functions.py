@@ -7,9 +7,10 @@ from sweep._integration.methods import Method
 from sweep._integration.stoichiometry import stoichiometry
 from sweep._integration.switches import add_quarter_periods, find_stops
 from sweep._integration.underflow import undefined_on_underflow
-from sweep._kernel.rearrange import rearrange
-from sweep._kernel.source import EXPANSION, write_source
-from sweep._model.calculus import differentiate, jacobian
+from sweep._kernel.loops import loops_in
+from sweep._kernel.source import EXPANSION, SERIES_RATES, plain_form, write_source
+from sweep._kernel.sparse import stored_entries
+from sweep._model.calculus import differentiate, gradients
 from sweep._model.expression import ONE, TIME, Expr, bit_set, kinks_as_choices, state
 from sweep._model.system import System
 
@@ -43,21 +44,24 @@ class Functions:
         functions = {"rhs": rhs, **watched.functions(n)}
         self.hazards = watched.hazards
         self.flows: tuple = ()
-        if taylor:
-            parts = stoichiometry(rearrange(kinks_as_choices(rhs)))
+        self.pattern: tuple = ()
+        if taylor and loops_in(tuple(smooth := kinks_as_choices(rhs))):
+            functions[SERIES_RATES] = smooth
+        elif taylor:
+            parts = stoichiometry(plain_form(smooth))
             functions[EXPANSION] = [*parts.constants, *parts.quantities]
             self.flows = len(parts.constants), parts.flows, parts.rates
         if method.implicit:
-            functions["jacobian"] = full_jacobian(rhs)
+            functions["jacobian"], self.pattern = full_jacobian(rhs)
         if outputs:
             functions["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
         self.source = write_source(system, functions)
 
 
-def full_jacobian(rhs: Sequence[Expr]) -> list[Expr]:
-    """As Rosenbrock's method takes it: ∂f/∂y by rows, and then ∂f/∂t."""
-    by_state = jacobian(rhs, [state(i) for i in range(len(rhs))])
-    return [x for row in by_state for x in row] + differentiate(rhs, {TIME: ONE})
+def full_jacobian(rhs: Sequence[Expr]) -> tuple[list[Expr], tuple]:
+    """As Rosenbrock's method takes it: ∂f/∂y and then ∂f/∂t; and the pattern of the first."""
+    entries, pattern = stored_entries(gradients(rhs, [state(i) for i in range(len(rhs))]))
+    return entries + differentiate(rhs, {TIME: ONE}), pattern
 
 
 def with_slopes(outputs: Sequence[Expr], n: int) -> list[Expr]:

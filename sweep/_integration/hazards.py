@@ -12,7 +12,7 @@ from sweep._model.system import System
 from sweep._structure.poles import denominators, saturating_states
 from sweep._structure.signs import sign
 
-_GRADUAL = shaped(Shape.ARITHMETIC, Shape.WAVE, Shape.CHOICE, Shape.LOGIC)
+_GRADUAL = shaped(Shape.ARITHMETIC, Shape.LINEAR, Shape.WAVE, Shape.CHOICE, Shape.LOGIC)
 _PRODUCTS = ("mul", "div", "neg")
 
 

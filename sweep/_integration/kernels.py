@@ -88,6 +88,7 @@ class Kernel:
             hazards=functions.hazards._asdict(),
             scored=len(signals) - n - len(recording.outputs),
             flows=functions.flows,
+            pattern=functions.pattern,
             passive=system.passive,
             # Error control does not see what outputs do in a long step.
             decaying=relative if adaptive and not (recording.outputs or unforeseen) else (),

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep._integration.kernels import Kernel
 from sweep._integration.options import Options
+from sweep._kernel.sparse import SMALL_MATRIX
 from sweep._numerics.tolerances.integration import (
     LOOSEST_RTOL,
     NUDGE,
@@ -62,5 +63,7 @@ def _stiff_change(kernel: Kernel, options: Options) -> float:
     """The change in a step below which the stiff method's dearer steps would pay."""
     n, rhs = len(kernel.system.states), kernel.operations
     explicit = kernel.method.evaluations * (rhs + 8 * n)
-    implicit = 9 * rhs + 50 * n + 6 * n**2 + n**3 / 3
+    # A sparse Jacobian leaves a dense core about as large as its longest row.
+    core = n if n <= SMALL_MATRIX else max(x.states.bit_count() for x in kernel.system.rhs)
+    implicit = 9 * rhs + 50 * n + 6 * n * core + core**3 / 3
     return 0.3 * options.rtol**0.25 * min(1.0, explicit / implicit)

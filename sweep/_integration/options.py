@@ -86,7 +86,7 @@ def check_options(
         stats=names_from("stats", stats, "statistic", STATISTICS),
         transient=transient,
         times=times,
-        outputs=names_from("outputs", outputs, "definition", model.definitions),
+        outputs=model._outputs(outputs),
         observed=observed,
         dtype=float_type(dtype),
     )

@@ -7,8 +7,8 @@ from sweep._integration.steppers import Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._kernel.flow import rows
 from sweep._kernel.lanes import Lanes, dot, where
-from sweep._kernel.linear import factor_shifted, solve
 from sweep._kernel.memory import Block, Kind, Variable
+from sweep._kernel.sparse import Matrix
 from sweep._kernel.trace import current
 
 _GAMMA = 0.25
@@ -39,12 +39,12 @@ _DENSE = (
 
 
 class Rosenbrock(Stepper):
-    """It needs the model's `jacobian`: ∂f/∂y by rows, and then ∂f/∂t."""
+    """It needs the model's `jacobian`: ∂f/∂y as a Matrix holds it, and then ∂f/∂t."""
 
     def __init__(self, scheme: Scheme, step: Step) -> None:
         super().__init__(scheme, step)
         n = step.y.rows
-        self._matrix, self._increments = Block(n * (n + 1)), [Block(n) for _ in _STAGES]
+        self._matrix, self._increments = Matrix(n, step.pattern, n), [Block(n) for _ in _STAGES]
         self._rate, self._pivot_margin = (Variable(Kind(current().real)) for _ in range(2))
 
     def _sum(self, weights: Sequence[float], i: Any) -> Lanes:
@@ -52,11 +52,12 @@ class Rosenbrock(Stepper):
 
     def attempt(self) -> Iterator[None]:
         step, n, stage = self.step, self.y.rows, self.y_next
+        matrix, entries = self._matrix, self._matrix.block
         for _ in step.groups:
-            step.equations.evaluate("jacobian", self.y, self._matrix, step.t.value, step.mid.value)
+            step.equations.evaluate("jacobian", self.y, entries, step.t.value, step.mid.value)
             self._rate.value = 1.0 / self.h
             shift = self._rate.value * (1 / _GAMMA)
-            self._pivot_margin.value = factor_shifted(self._matrix, n, shift) - 0.5 * shift
+            self._pivot_margin.value = matrix.factor_shifted(shift) - 0.5 * shift
         for (node, drift, a, c), k in zip(_STAGES, self._increments, strict=True):
             for _ in step.groups:
                 if a:
@@ -65,8 +66,8 @@ class Rosenbrock(Stepper):
                     self._slope(node, stage, k)
                 for i in rows(n):
                     right = k[i] + self._rate.value * self._sum(c, i) if c else self.f[i]
-                    k[i] = right + (self.h * drift) * self._matrix[n * n + i] if drift else right
-                solve(self._matrix, k)
+                    k[i] = right + (self.h * drift) * entries[matrix.size + i] if drift else right
+                matrix.solve(k)
         for _ in step.groups:
             for i in rows(n):
                 self.y_next[i] = self.y[i] + self._sum((*_A5, 1.0, 1.0), i)

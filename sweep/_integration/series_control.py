@@ -4,7 +4,7 @@ from sweep._integration.error_scale import RunScale
 from sweep._integration.plan import RunPlan
 from sweep._integration.stabilised import Stabiliser
 from sweep._integration.step_control import StepControl
-from sweep._integration.taylor import ORDER, Taylor
+from sweep._integration.taylor import ORDER, Taylor, with_error
 from sweep._integration.tile import Tile
 from sweep._integration.troughs import MOST_DECAY
 from sweep._kernel.elementary import rough_reciprocal, rough_root
@@ -70,10 +70,10 @@ class SeriesControl(StepControl):
     def _last_terms(self) -> tuple[Lanes, Lanes]:
         """The sizes of the last two terms at the trial step, over what is allowed."""
         sizes = Variable(real(0)), Variable(real(0))
-        for i in rows(self.tile.plan.states):
+        for i in rows(n := self.tile.plan.states):
             weight = rough_reciprocal(self.allowed_at_start(i))
             for k, size in enumerate(sizes, ORDER - 1):
-                size.value += abs(self._stepper.series_of(i)[k]) * weight
+                size.value = with_error(size.value, abs(self._stepper.series_of(i)[k]) * weight, n)
         return sizes[0].value, sizes[1].value
 
     def _find_share(self, most: Lanes) -> None:

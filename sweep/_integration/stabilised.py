@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from sweep._integration.steppers import Scale
-from sweep._integration.taylor import ORDER, Taylor
+from sweep._integration.taylor import ORDER, Taylor, with_error
 from sweep._kernel.elementary import power, rough_reciprocal, rough_root
 from sweep._kernel.flow import rows
 from sweep._kernel.lanes import Lanes, minimum, pick, real, total, where
@@ -58,10 +58,10 @@ class Stabiliser:
     def error(self, scale: Scale, last: Lanes, stiffness: Lanes) -> Lanes:
         """Of the whole trial step, over what is allowed. `last` is that of the last term."""
         error = Variable(real(0))
-        for i in rows(self._stepper.y.rows):
+        for i in rows(n := self._stepper.y.rows):
             terms = self._stepper.series_of(i)
             estimate = total(terms[k] * x for k, x in zip(_TERMS, self._estimate, strict=True))
-            error.value += abs(estimate) * rough_reciprocal(scale(i))
+            error.value = with_error(error.value, abs(estimate) * rough_reciprocal(scale(i)), n)
         # That is 0 at the nodes, so count the ripple that the fast mode leaves between them too.
         mode = last * math.factorial(ORDER) * rough_reciprocal(power(stiffness, ORDER))
         return error.value + 0.5 * mode

@@ -32,6 +32,7 @@ class Step:
     passive: tuple[int, ...] = ()  # states that no rate reads
     flows: tuple = ()  # as in a TilePlan
     decaying: tuple[int, ...] = ()  # states that a Taylor step may follow as exponentials
+    pattern: tuple = ()  # as in a TilePlan
 
 
 class Stepper:

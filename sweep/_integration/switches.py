@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 from sweep._kernel.lanes import Lanes, floor, where
 from sweep._kernel.memory import Block
-from sweep._kernel.source import MIDSTEP
-from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, postorder, substitute
+from sweep._kernel.statements import MIDSTEP
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, postorder, rebuilt, substitute
 from sweep._model.operations import COMPARISONS, KINKS, OPERATIONS, WAVES, Shape, shaped
 
 # (m, c, d) for (m·t + c)/d. With d kept apart, a ramp of length 0 still has its zero.
@@ -72,7 +72,7 @@ def _as_choices(roots: Sequence[Expr]) -> list[Expr]:
             a, b, *values = OPERATIONS[node.op].branches(*args)  # type: ignore[misc]
             new[node] = apply("where", apply("lt", a, b), *values)
         else:
-            new[node] = apply(node.op, *args)
+            new[node] = rebuilt(node, args)
             factors = {"mul": node.args, "div": node.args[:1], "neg": node.args}.get(node.op, ())
             gates = [conditions[x] for x in factors if x in conditions]
             if node.op == "where" and node.args[1:] == (ONE, ZERO):

@@ -13,9 +13,11 @@ from sweep._integration.steppers import Curve, Scale, Step, Stepper
 from sweep._integration.tableau import Scheme
 from sweep._integration.troughs import Troughs
 from sweep._kernel.flow import UNROLL, rows
-from sweep._kernel.lanes import Lanes, polynomial, real, rounded, total
+from sweep._kernel.lanes import Lanes, maximum, polynomial, real, rounded, total
+from sweep._kernel.loops import loops_in
 from sweep._kernel.memory import Block, Kind, Variable
-from sweep._kernel.series import Series, Tape, Terms, promoted
+from sweep._kernel.series import Series, SeriesWorkspace, Tape, Terms, promoted
+from sweep._kernel.source import EXPANSION, SERIES_RATES
 from sweep._kernel.trace import current
 from sweep._model.expression import Expr, postorder
 from sweep._model.operations import SWITCHES
@@ -31,11 +33,13 @@ def suits(roots: Sequence[Expr]) -> bool:
     """Whether this is the method to try first: the equations are smooth, and quick to compile."""
     moving = [node for node in postorder(roots) if node.args and not node.constant]
     kinked = any(node.op in SWITCHES and node.states for node in moving)
-    return not kinked and len(moving) <= _MOST_OPERATIONS
+    loops = None if kinked else loops_in(tuple(roots))
+    return not kinked and (loops.size if loops else len(moving)) <= _MOST_OPERATIONS
 
 
 class Taylor(Stepper):
-    """It needs the model's `expansion`: a Stoichiometry's constants and quantities, as Series.
+    """It needs the model's `expansion`: a Stoichiometry's constants and quantities, as Series. For
+    a model with loops it needs `series_rates` instead.
 
     The series is in the share of a trial step, which keeps its coefficients within range.
     """
@@ -83,10 +87,15 @@ class Taylor(Stepper):
         """From the states' coefficients up to order k, get those of order k + 1."""
         step, tape = self.step, self._tape
         tape.begin(k)
+        t = Series(tape, (step.t.value, step.duration.value, None)[min(k, 2)], degree=1)
+        if not step.flows:
+            states = _States(self, tape, rounded(self.h * (1.0 / (k + 1))))
+            workspace = SeriesWorkspace(step.equations.workspace, tape)
+            step.equations.call(SERIES_RATES, t, step.mid.value, states, workspace, states)
+            return
         histories = [self.series_of(i) for i in range(self.y.rows)]
         y = [Series(tape, history[k], history=history) for history in histories]
-        t = Series(tape, (step.t.value, step.duration.value, None)[min(k, 2)], degree=1)
-        values = step.equations.call("expansion", t, step.mid.value, y)
+        values = step.equations.call(EXPANSION, t, step.mid.value, y)
         constants, flows, rates = step.flows
         weights = [self.h * constant * (1.0 / (k + 1)) for constant in values[:constants]]
         terms = [promoted(tape, quantity).term for quantity in values[constants:]]
@@ -140,6 +149,29 @@ class Taylor(Stepper):
             return value, rate * self.reach.value
 
         return curve
+
+
+def with_error(so_far: Lanes, error: Lanes, states: int) -> Lanes:
+    """Takes in one more state's error. A sum over many states would waste accuracy on them all."""
+    if states <= UNROLL:
+        return so_far + error
+    # By their bits, in which NaN is the greatest.
+    return maximum(so_far.reinterpret(), abs(error).reinterpret()).reinterpret()
+
+
+class _States:
+    """For a model's loops: read, it gives a state; written, it takes that state's rate."""
+
+    def __init__(self, stepper: Taylor, tape: Tape, weight: Lanes) -> None:
+        self._series_of, self._tape, self._weight = stepper.series_of, tape, weight
+
+    def __getitem__(self, i: Any) -> Series:
+        history = self._series_of(i)
+        return Series(self._tape, history[self._tape.k], history=history)
+
+    def __setitem__(self, i: Any, rate: Any) -> None:
+        term = (promoted(self._tape, rate) * self._weight).term
+        self._series_of(i)[self._tape.k + 1] = 0.0 if term is None else term
 
 
 def _two_chains(x: Lanes, terms: list[Lanes]) -> Lanes:

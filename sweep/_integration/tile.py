@@ -40,6 +40,7 @@ class TilePlan(NamedTuple):
     tangent: int = 0  # the last states, if they are tangent vectors
     scored: int = 0  # further definitions, which are only scored
     flows: tuple = ()  # for a Taylor step: the constants, flows and rates of a Stoichiometry
+    pattern: tuple = ()  # for the stiff method: that of a sparse Jacobian
     passive: tuple[int, ...] = ()  # states that no rate reads
     decaying: tuple[int, ...] = ()  # states that a Taylor step may follow as exponentials
     end_slope: bool = True  # whether anything but the method needs the rates at a step's end
@@ -108,7 +109,8 @@ class Tile:
     def new_stepper(self, doubled: bool) -> Stepper:
         plan, kind = self.plan, _FAMILIES[self.scheme.family]
         where = self.equations, self.groups, self.y, self.f, self.t, self.duration, self.mid
-        step = Step(*where, self.adaptive, plan.end_slope, plan.passive, plan.flows, plan.decaying)
+        structure = plan.passive, plan.flows, plan.decaying, plan.pattern
+        step = Step(*where, self.adaptive, plan.end_slope, *structure)
         return Doubling(self.scheme, step, kind) if doubled else kind(self.scheme, step)
 
     @property

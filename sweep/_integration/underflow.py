@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple
 
-from sweep._model.expression import Expr, apply, members, postorder
+from sweep._model.expression import Expr, apply, members, postorder, rebuilt
 from sweep._model.operations import ROOTS
 from sweep._model.system import System
 from sweep._numerics.tolerances.integration import LEAST_DIVISOR
@@ -65,7 +65,7 @@ def undefined_on_underflow(outputs: Sequence[Expr]) -> list[Expr]:
     new: dict[Expr, Expr] = {}
     for node in postorder(outputs):
         args = [new[arg] for arg in node.args]
-        new[node] = apply(node.op, *args) if node.states and args else node
+        new[node] = rebuilt(node, args) if node.states and args else node
         if node.op == "div" and all(arg.states for arg in args):
             too_small = apply("lt", apply("abs", args[1]), LEAST_DIVISOR)
             new[node] = new[node] + apply("where", too_small, math.nan, 0)

@@ -10,6 +10,7 @@ from sweep._kernel.lanes import Lanes, lanes
 from sweep._kernel.memory import Array, Block
 from sweep._kernel.source import Source
 from sweep._kernel.trace import FLOAT64
+from sweep._kernel.workspace import Workspace
 
 # A function with more instructions than this is called rather than copied into each stage.
 _INLINE_OPERATIONS = 100
@@ -21,10 +22,12 @@ class Layout(NamedTuple):
     constants: int
     time_constants: int
     operations: Mapping[str, int]
+    workspaces: Mapping[str, int]
 
 
 def layout_of(source: Source) -> tuple:
-    return len(source.constants), len(source.time_constants), dict(source.operations)
+    counts = len(source.constants), len(source.time_constants)
+    return *counts, dict(source.operations), dict(source.workspaces)
 
 
 class Equations:
@@ -35,23 +38,31 @@ class Equations:
         self.constants = Block(self._layout.constants)
         self.time_constants = Block(self._layout.time_constants, FLOAT64)
         self._calls: dict[str, Callable[..., None]] = {}
+        self.workspace = Block(max(self._layout.workspaces.values(), default=0), scratch=True)
 
-    def call(self, name: str, t: Any, mid: Any, y: Any) -> list[Any]:
-        """The values of a generated function, emitted in place."""
-        return getattr(self._model, name)(t, mid, y, self.constants, self.time_constants)
+    def call(self, name: str, t: Any, mid: Any, y: Any, *more: Any) -> list[Any]:
+        """A generated function, emitted in place."""
+        return getattr(self._model, name)(t, mid, y, self.constants, self.time_constants, *more)
 
     def evaluate(self, name: str, y: Block, out: Block, t: Any = 0.0, mid: Any = None) -> None:
         """Put the values of a generated function in `out`, which is not `y`."""
+        looped = name in self._layout.workspaces
         if name not in self._calls:
             function = getattr(self._model, name)
 
-            def equations(t: Lanes, mid: Lanes, y: Block, c: Block, w: Block, out: Block) -> None:
-                out.assign(function(t, mid, y, c, w))
+            def equations(t: Lanes, mid: Lanes, y: Block, c: Block, w: Block, *rest: Block) -> None:
+                if looped:
+                    function(t, mid, y, c, w, Workspace(rest[1]), rest[0])
+                else:
+                    rest[0].assign(function(t, mid, y, c, w))
 
             inline = self._layout.operations[name] + out.rows <= _INLINE_OPERATIONS
             self._calls[name] = equations if inline else subroutine(equations)
-        times = lanes(t), lanes(t if mid is None else mid)
-        self._calls[name](*times, y, self.constants, self.time_constants, out)
+        times, rest = (
+            (lanes(t), lanes(t if mid is None else mid)),
+            [out, *[self.workspace] * looped],
+        )
+        self._calls[name](*times, y, self.constants, self.time_constants, *rest)
 
 
 def pack(columns: Sequence[Any], count: int, width: int) -> np.ndarray:

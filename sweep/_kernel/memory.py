@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
@@ -98,7 +99,7 @@ class Block:
     def _allocate(self, size: int) -> ir.Value:
         trace = current()
         if self.rows <= _STACK_ROWS:
-            pointer = cgutils.alloca_once(trace.builder, ir.ArrayType(self._row, max(self.rows, 1)))
+            pointer = trace.builder.alloca(ir.ArrayType(self._row, max(self.rows, 1)))
             pointer.align = ALIGNMENT
             return pointer
         pointer = trace.builder.gep(trace.heap, [INT64(trace.heap_bytes)])
@@ -216,13 +217,17 @@ class Array:
         return Lanes(builder.load_atomic(self._data, "monotonic", _bytes(self.element))) != 0
 
 
-def lookup(values: Sequence[float], index: Any) -> Any:
+def lookup(values: Sequence[float], index: Any, element: ir.Type | None = None) -> Any:
     """An entry of a table that is known at compile time, at a uniform index."""
     if isinstance(index, int):
         return values[index]
-    builder = current().builder
-    element = lanes(values[0]).element
-    table = ir.ArrayType(element, len(values))([element(x) for x in values])
-    name = builder.module.get_unique_name("table")
-    address = builder.gep(cgutils.global_constant(builder, name, table), [INT64(0), index.ir])
-    return Lanes(builder.load(address))
+    trace, element = current(), element or lanes(values[0]).element
+    builder, key = trace.builder, (id(values), element)
+    if key not in trace.tables:
+        kind = "int" if isinstance(element, ir.IntType) else "float"
+        # As bytes, since llvmlite would take seconds over the numbers of a large matrix.
+        data = cgutils.make_bytearray(np.array(values, f"{kind}{8 * _bytes(element)}").tobytes())
+        table = cgutils.global_constant(builder, builder.module.get_unique_name("table"), data)
+        table.align = ALIGNMENT
+        trace.tables[key] = table.bitcast(element.as_pointer()), values  # which keeps its id
+    return Lanes(builder.load(builder.gep(trace.tables[key][0], [index.ir], inbounds=True)))

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, substitute
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, rebuilt, substitute
 from sweep._model.operations import OPERATIONS
 
 
@@ -15,6 +15,8 @@ def rearrange(roots: Sequence[Expr]) -> list[Expr]:
 def cost(node: Expr) -> int:
     if node.constant or not node.args:
         return 0
+    if node.op == "sum":
+        return len(node.args)
     whole_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value % 1 == 0
     return 2 if whole_power else OPERATIONS[node.op].cost
 
@@ -83,7 +85,7 @@ def _slow_terms_last(roots: Sequence[Expr]) -> list[Expr]:
         if not node.states or not node.args:
             new[node], delay[node] = node, 0
         elif node not in sums:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+            new[node] = rebuilt(node, map(new.__getitem__, node.args))
             delay[node] = max(map(delay.__getitem__, node.args)) + cost(node)
         elif node not in links:
             terms, link = [(node.op, node.args[1])], node.args[0]

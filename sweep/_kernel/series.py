@@ -16,6 +16,7 @@ from llvmlite import ir
 from sweep._kernel import elementary, lanes
 from sweep._kernel.lanes import Lanes
 from sweep._kernel.memory import Block
+from sweep._kernel.workspace import Workspace
 
 Term = Lanes | None  # None is a coefficient that is known to be 0
 
@@ -25,15 +26,17 @@ class Tape:
         self.order, self.k = order, 0
         self._blocks: list[Block] = []
         self._next = 0
+        self.turn: tuple[Lanes, int] | None = None  # inside a loop, and how many it has
 
     def begin(self, k: int) -> None:
         self.k, self._next = k, 0
 
     def block(self, element: ir.Type, rows: int | None = None) -> Block:
+        rows, (turn, turns) = rows or self.order, self.turn or (None, 1)
         if self._next == len(self._blocks):
-            self._blocks.append(Block(rows or self.order, element, scratch=False))
-        self._next += 1
-        return self._blocks[self._next - 1]
+            self._blocks.append(Block(rows * turns, element, scratch=False))
+        block, self._next = self._blocks[self._next], self._next + 1
+        return block if turn is None else block.part(turn * rows, rows)
 
 
 class Terms:
@@ -168,6 +171,30 @@ class Series:
 
     def __ne__(self, other: Any) -> Lanes:  # type: ignore[override]
         return _start(self) != _start(other)
+
+
+class SeriesWorkspace(Workspace):
+    """Its rows hold the coefficients at the tape's order. A reader keeps the earlier ones."""
+
+    def __init__(self, block: Block, tape: Tape) -> None:
+        super().__init__(block)
+        self._tape = tape
+
+    def __getitem__(self, row: Any) -> Series:
+        return Series(self._tape, self._block[row])
+
+    def __setitem__(self, row: Any, value: Any) -> None:
+        term = promoted(self._tape, value).term
+        self._block[row] = 0.0 if term is None else term
+
+    def turns(self, count: int) -> Iterator[Any]:
+        for turn in super().turns(count):
+            self._tape.turn = None if isinstance(turn, int) else (turn, count)
+            yield turn
+        self._tape.turn = None
+
+    def shared(self, value: Any) -> Any:
+        return value.keep() if isinstance(value, Series) else value
 
 
 def _first(*terms: Term) -> list[Lanes]:

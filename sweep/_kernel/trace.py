@@ -32,6 +32,7 @@ class Trace:
     frame: ir.Value | None = None  # of the group in hand
     frame_bytes: int = 0
     blocks: int = 0
+    tables: dict[Any, tuple[ir.Value, Any]] = field(default_factory=dict)  # see memory.lookup
     _sizes: list[tuple[ir.Instruction, Callable[[], int]]] = field(default_factory=list)
 
     def size_at_end(self, size: Callable[[], int]) -> ir.Value:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, rebuilt
 from sweep._model.operations import CONDITIONS, OPERATIONS
 
 
@@ -36,6 +36,11 @@ def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int
         if node in found:
             continue
         parts = [] if node.op in CONDITIONS else [found[arg] for arg in node.args]
+        if node.op == "sum":
+            found[node] = own = {}
+            for weight, part in zip(node.value, parts, strict=True):
+                own |= {k: own.get(k, ZERO) + weight * x for k, x in part.items()}
+            continue
         # A long sum passes on its first part's derivatives untouched.
         found[node] = own = dict(parts[0]) if node.op in ("add", "sub") else {}
         for k in dict.fromkeys(k for part in parts[bool(own) :] for k in part):
@@ -51,6 +56,8 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
 
 def chain_rule(node: Expr, rates: Sequence[Expr]) -> Expr:
     """The rate of change of a node, from those of its arguments."""
+    if node.op == "sum":
+        return rebuilt(node, rates)
     derivative = OPERATIONS[node.op].derivative
     assert derivative, node.op
     return derivative(apply, node, *node.args, *rates)

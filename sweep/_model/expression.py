@@ -9,12 +9,15 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sweep._locks import ForkSafeLock
 from sweep._model.operations import OPERATIONS
+
+LONG_SUM = 8  # terms, from which a sum is worth a loop
 
 _nodes: weakref.WeakValueDictionary[tuple, Expr] = weakref.WeakValueDictionary()
 _nodes_lock = ForkSafeLock()
@@ -29,7 +32,7 @@ class Expr:
     __slots__ = ("__weakref__", "args", "op", "parameters", "states", "timed", "value")
     op: str
     args: tuple[Expr, ...]
-    value: Any  # a number's value, or the position of a state or a parameter
+    value: Any  # a number's value, the position of a state or a parameter, or a sum's weights
     states: int
     parameters: int
     timed: bool
@@ -115,6 +118,20 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     return _shortcut(op, args) or _node(op, args)
 
 
+def weighted_sum(weights: Iterable[float], terms: Iterable[Expr]) -> Expr:
+    """A long sum of numbers times terms, such as a row of a contact matrix, as one node."""
+    pairs = [(w, x) for w, x in zip(weights, terms, strict=True) if w and x is not ZERO]
+    if len(pairs) < LONG_SUM or all(x.op == "number" for _, x in pairs):
+        return total(w * x for w, x in pairs)
+    kept, args = zip(*pairs, strict=True)
+    return _node("sum", args, kept)
+
+
+def rebuilt(node: Expr, args: Iterable[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    return weighted_sum(node.value, args) if node.op == "sum" else apply(node.op, *args)
+
+
 def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
     a, b = args[0], args[-1]
     match op:
@@ -181,7 +198,7 @@ def postorder(
             order[node] = None
         else:
             stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            stack += [(arg, False) for arg in reversed(node.args) if arg not in order]
     return list(order)
 
 
@@ -201,8 +218,8 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
     new = dict(replacements)
     for node in postorder(roots, lambda node: node not in replacements):
         if node not in new:
-            args = tuple(new[arg] for arg in node.args)
-            new[node] = node if args == node.args else apply(node.op, *args)
+            args = tuple(map(new.__getitem__, node.args))
+            new[node] = node if args == node.args else rebuilt(node, args)
     return [new[root] for root in roots]
 
 
@@ -217,7 +234,7 @@ def kinks_as_choices(roots: Sequence[Expr]) -> list[Expr]:
             a, b, *values = branches(*args)
             new[node] = apply("where", apply("lt", a, b), *values)
         else:
-            new[node] = apply(node.op, *args)
+            new[node] = rebuilt(node, args)
     return [new[root] for root in roots]
 
 
@@ -249,7 +266,7 @@ class Evaluator:
         self._steps = [
             (
                 slots[x],
-                OPERATIONS[x.op].numpy,
+                partial(OPERATIONS[x.op].numpy, x.value) if x.value else OPERATIONS[x.op].numpy,
                 [slots[arg] for arg in x.args],
                 [slots[arg] for arg in x.args if last_use[arg] is x],
             )

@@ -9,7 +9,8 @@ from typing import Any
 
 from sweep._errors import InputError, suggest
 from sweep._model import limits
-from sweep._model.model import KEYS, Model
+from sweep._model.arrays import InFolder
+from sweep._model.model import KEYS, Model, interned
 from sweep._text import decode_unicode
 
 _SHIPPED = Path(__file__).parent.parent / "models"
@@ -33,7 +34,7 @@ def load_model(source: Model | str | os.PathLike[str]) -> Model:
     path = _SHIPPED / f"{source}.toml" if source in shipped else Path(source).expanduser()
     try:
         with path.open("rb") as file:
-            data = file.read(4 * limits.MAX_CHARACTERS + 8)
+            data = file.read(limits.MAX_FILE_CHARACTERS + 1)
     except FileNotFoundError:
         nearby = [str(other) for other in path.parent.glob("*.toml")]
         hint = suggest(source, shipped + nearby)
@@ -41,26 +42,41 @@ def load_model(source: Model | str | os.PathLike[str]) -> Model:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the model file '{source}': {error}.") from None
     try:
-        limits.check_size("bytes", len(data), 4 * limits.MAX_CHARACTERS)
+        limits.check_size("bytes", len(data), limits.MAX_FILE_CHARACTERS)
         text = decode_unicode(data)
         if text is None:
             raise InputError("This is not Unicode text. Save the model as UTF-8.")
-        return model_from_toml(text, path.stem)
+        if not re.search(r"\bfile\b", text):
+            return model_from_toml(text, path.stem)
+        return interned(_read(text, path.stem, path.parent))  # its files may have changed
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
 
+def model_of(result: Any) -> Model:
+    """The model of a Dataset, with the parameters that its grid gave it."""
+    fixed = (key.removeprefix("fixed_") for key in result.attrs if key.startswith("fixed_"))
+    return model_from_toml(str(result.attrs.get("model", "")))._for_grid([*result.coords, *fixed])
+
+
 @lru_cache(maxsize=64)
 def model_from_toml(text: str, default_name: str = "model") -> Model:
-    limits.check_size("characters", len(text), limits.MAX_CHARACTERS)
+    return _read(text, default_name, None)
+
+
+def _read(text: str, default_name: str, folder: Path | None) -> Model:
+    limit = limits.MAX_FILE_CHARACTERS if "indices" in text else limits.MAX_CHARACTERS
+    limits.check_size("characters", len(text), limit)
     keywords = _parse_toml(re.sub("\r\n?", "\n", text))
-    for table in ("equations", "definitions", "parameters"):
-        entries = keywords.get(table)
+    for table, entries in keywords.items():
         if not isinstance(entries, dict):
             continue
-        for key in KEYS:
-            if key in entries and key not in keywords and _misplaced(key, entries[key], text):
+        for key in KEYS if table in ("indices", "equations", "definitions", "parameters") else ():
+            stray = key in entries and key not in keywords and key != "indices"
+            if stray and _misplaced(key, entries[key], text):
                 raise InputError(f"{key} stands under [{table}]. Move it above the first table.")
+        files = {k: x for k, x in entries.items() if isinstance(x, dict) and "file" in x}
+        entries |= {key: InFolder(entry, folder) for key, entry in files.items()}
     return Model(**{"name": default_name, **keywords})
 
 
@@ -85,15 +101,15 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 
 def _tidy(text: str) -> str:
-    """Mend what TOML forbids but has one meaning: `β = 1`, `.5`, a word processor's marks."""
+    """Mend what TOML forbids but has one meaning: `β = 1`, `S[age] =`, `.5`, curly quotes."""
     text = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text)
     text = re.sub("[\u200b\ufeff\x1a]", "", text)
     lines = []
     for line in text.split("\n"):
         if '"' not in line:
             line = re.sub("[“”„]", '"', line)
-        line = re.sub(r"^(\s*)(\w+)(\s*=)", r'\1"\2"\3', line)
-        line = re.sub(r'^(\s*"\w+"\s*=\s*)([-+−–.\deE]+)(?=\s*(#|$))', _tidy_number, line)
+        line = re.sub(r'^(\s*)(\w+(?: ?\[[^]"]*\])?)(\s*=)', r'\1"\2"\3', line)
+        line = re.sub(r'^(\s*"[^"]+"\s*=\s*)([-+−–.\deE]+)(?=\s*(#|$))', _tidy_number, line)
         lines.append(line)
     return "\n".join(lines)
 

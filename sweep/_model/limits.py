@@ -2,11 +2,14 @@
 
 from sweep._errors import InputError
 
-MAX_CHARACTERS = 500_000
-MAX_STATES = 256
+MAX_CHARACTERS = 500_000  # without the numbers of arrays
+MAX_FILE_CHARACTERS = 32_000_000  # with them
+MAX_STATES = 4096
+MAX_ELEMENTS = 1_100_000  # of all names together
+MAX_TERMS = 4_000_000  # in all sums over an index
 MAX_NAMES = 10_000
 MAX_NAME_LENGTH = 60
-MAX_OPERATIONS = 20_000
+MAX_OPERATIONS = 200_000
 MAX_NESTING = 50
 
 

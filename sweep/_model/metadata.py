@@ -3,18 +3,33 @@
 import math
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
+from sweep._elements import Indexing
 from sweep._model.expression import Evaluator
+from sweep._model.indices import dimensions
 from sweep._model.model import Model
 
 
 def model_attrs(model: Model) -> dict[str, str]:
+    states = model._system.states
     attrs = {
         "model_name": model.name,
         "model": model.to_toml(),
-        "states": " ".join(model.states),
-        "infected": " ".join(model.infected),
+        "states": " ".join(states),
+        "infected": " ".join(states[i] for i in model._system.infected),
     }
     return attrs | ({"time_unit": model.time_unit} if model.time_unit else {})
+
+
+def indexing(model: Model) -> Indexing:
+    """Of its states and definitions."""
+    shapes = {
+        x: shape for x, shape in model._shapes.items() if x not in model._entries["parameters"]
+    }
+    dims = {name: dimensions(shape) for name, shape in shapes.items()}
+    pairs = (pair for name in shapes for pair in zip(dims[name], shapes[name], strict=True))
+    return Indexing(dims, {dim: np.array(index.labels) for dim, index in pairs})
 
 
 def forcing_attrs(
@@ -34,5 +49,6 @@ def time_attrs(model: Model, long_name: str) -> dict[str, str]:
 
 def settable(model: Model) -> dict[str, dict[str, str]]:
     """The names that a grid may set, with their attributes as coordinates."""
-    names = {name: {"long_name": name} for name in model.parameters}
-    return names | {f"{x}_init": {"long_name": f"initial {x}"} for x in model.states}
+    system = model._system
+    names = {name: {"long_name": name} for name in system.parameters}
+    return names | {f"{x}_init": {"long_name": f"initial {x}"} for x in system.states}

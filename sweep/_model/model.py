@@ -1,34 +1,48 @@
 """The Model class: the keys of a model file, checked."""
 
-import math
-import numbers
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import tomli_w
 
+from sweep._checks import names_from
 from sweep._errors import InputError, suggest
 from sweep._model import limits
-from sweep._model.parser import Names, Parser
-from sweep._model.system import System, build_system
-from sweep._model.tokens import is_name
+from sweep._model.arrays import array_over, is_array
+from sweep._model.building import Entries, build_system
+from sweep._model.indices import (
+    Index,
+    Key,
+    Shape,
+    declared,
+    element_names,
+    read_index,
+    shape_of,
+    size_of,
+)
+from sweep._model.scope import Names
+from sweep._model.system import System
+from sweep._model.values import (
+    checked_constant,
+    checked_expression,
+    checked_interval,
+    checked_name,
+    checked_text,
+)
 
 _TEXT_KEYS = ("name", "description", "reference", "time_unit")
-_TABLES = (
-    "equations",
-    "definitions",
-    "parameters",
-    "initial",
-    "new_infections",
-    "disease_free",
-    "bounds",
-)
-KEYS = (*_TEXT_KEYS, "infected", "t_end", "period", *_TABLES)
+_DECLARING = ("equations", "definitions", "parameters")
+_TABLES = (*_DECLARING, "initial", "new_infections", "disease_free", "bounds")
+KEYS = (*_TEXT_KEYS, "infected", "t_end", "period", "indices", *_TABLES)
+_CHECKS = {"parameters": checked_constant, "bounds": checked_interval}
 
-_Table = Mapping[str, str | float]
+_Table = Mapping[str, Any]  # of numbers, expressions and, under indexed keys, arrays
 
 
 class Model:
@@ -46,6 +60,8 @@ class Model:
     new_infections: the F of the next-generation matrix; inferred when absent.
     disease_free: expressions that replace the disease-free state found by the engine.
     bounds: for a state, the [low, high] in which equilibria are looked for.
+    indices: for each index, such as age, a count or a list of labels. A key such as "S[age]" then
+        gives all elements, as one expression, or as a list, an array, a DataFrame or a file.
     name, description, reference, time_unit: text for people.
     """
 
@@ -58,12 +74,18 @@ class Model:
     period: str | float | None
     equations: _Table
     definitions: _Table
-    parameters: Mapping[str, float]
+    parameters: _Table
     initial: _Table
     new_infections: _Table
     disease_free: _Table
     bounds: Mapping[str, tuple[str | float, str | float]]
-    _system: System
+    indices: Mapping[str, int | tuple[Any, ...]]
+    _indices: Mapping[str, Index]
+    _shapes: Mapping[str, Shape]  # of the indexed names
+    _entries: Mapping[str, Mapping[str, Entries]]  # by table and name
+    _infected: Sequence[Key]
+    _settings: tuple[str, ...]  # see `_for_grid`
+    _system: System  # in which each element has a name of its own, such as I[2]
 
     def __init__(
         self,
@@ -79,6 +101,7 @@ class Model:
         new_infections: _Table | None = None,
         disease_free: _Table | None = None,
         bounds: Mapping[str, Sequence[str | float]] | None = None,
+        indices: Mapping[str, int | Sequence[Any]] | None = None,
         name: str = "model",
         description: str = "",
         reference: str = "",
@@ -89,64 +112,162 @@ class Model:
             raise InputError(f"A model has no key '{key}'. {suggest(key, KEYS)}")
         fields = vars(self)
         for key, text in zip(_TEXT_KEYS, (name, description, reference, time_unit), strict=True):
-            fields[key] = _text(key, text)
-        fields["equations"] = _table("equations", equations, _expression)
-        fields["definitions"] = _table("definitions", definitions, _expression)
-        fields["parameters"] = _table("parameters", parameters, _constant)
-        self._check_declarations()
-        fields["infected"] = _infected(infected, self.states)
-        fields["initial"] = _table("initial", initial, _expression, self.states)
-        fields["disease_free"] = _table("disease_free", disease_free, _expression, self.states)
-        fields["new_infections"] = _table(
-            "new_infections", new_infections, _expression, self.states
-        )
-        fields["bounds"] = _table("bounds", bounds, _interval, self.states)
-        fields["t_end"] = None if t_end is None else _constant("t_end", t_end)
-        fields["period"] = None if period is None else _expression("period", period)
+            fields[key] = checked_text(key, text)
+        tables = equations, definitions, parameters, initial, new_infections, disease_free, bounds
+        given = {name: _mapping(name, x) for name, x in zip(_TABLES, tables, strict=True)}
+        self._read_indices(_mapping("indices", indices))
+        keys = {table: self._keys(table, given[table]) for table in _DECLARING}
+        self._declare(keys)
+        states = Names([key.name for key in keys["equations"].values()])
+        self._read_infected(infected, states)
+        fields["_entries"] = {}
+        for table, values in given.items():
+            own = keys[table] if table in keys else self._keys(table, values, states)
+            self._read_values(table, own, values.values())
+        fields["t_end"] = None if t_end is None else checked_constant("t_end", t_end)
+        fields["period"] = None if period is None else checked_expression("period", period)
         self._check_agreement()
-        limits.check_size("characters", len(self.to_toml()), limits.MAX_CHARACTERS)
-        fields["_system"] = build_system(self)
+        fields["_settings"], fields["_system"] = (), build_system(self, {})
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the states, in the order of the equations."""
-        return tuple(self.equations)
+        """The names of the states, in the order of the equations, and without their indices."""
+        return tuple(self._entries["equations"])
 
     def to_toml(self) -> str:
-        """The text of a model file that gives this model."""
+        """The text of a model file that gives this model. It holds the numbers of any files."""
         return self._toml
 
     @cached_property
     def _toml(self) -> str:
-        return tomli_w.dumps(self._keywords())
+        keywords = self._keywords()
+        tables = {key: keywords.pop(key) for key in ("indices", *_TABLES) if key in keywords}
+        sections = [tomli_w.dumps(keywords)]
+        for table, entries in tables.items():
+            lines = (_toml_line(*x, table not in ("indices", "bounds")) for x in entries.items())
+            sections.append(f"[{table}]\n{''.join(lines)}")
+        return "\n".join(filter(None, sections))
 
     def _keywords(self) -> dict[str, Any]:
         values = {key: getattr(self, key) for key in KEYS}
-        return {k: dict(v) if k in _TABLES else v for k, v in values.items() if v}
+        return {k: dict(v) if isinstance(v, Mapping) else v for k, v in values.items() if v}
 
-    def _check_declarations(self) -> None:
-        if not self.equations:
+    def _read_indices(self, given: Mapping[str, Any]) -> None:
+        named = {checked_name("indices", name): value for name, value in given.items()}
+        indices = {name: read_index(name, value) for name, value in named.items()}
+        shown = {name: len(x) if x.counted else x.labels for name, x in indices.items()}
+        vars(self).update(_indices=indices, indices=MappingProxyType(shown))
+
+    def _key(self, table: str, text: Any, states: Names | None) -> tuple[str, Key]:
+        """The key, and its text with the name as declared. `states` are those it may name."""
+        name, subscripts = text, ""
+        if isinstance(text, str) and (parts := re.fullmatch(r"(\w+) ?(\[.{0,400})", text)):
+            name, subscripts = parts.groups()
+        place = table if table == "infected" else f"[{table}]"
+        name = _state(place, name, states) if states else checked_name(table, name)
+        key = Key.read(f"{place} {name}{subscripts}", name + subscripts, self._indices)
+        return name + subscripts, key
+
+    def _keys(self, table: str, texts: Iterable, states: Names | None = None) -> dict[str, Key]:
+        keys: dict[str, Key] = {}
+        for text, key in (self._key(table, x, states) for x in texts):
+            if keys.setdefault(text, key) is not key:
+                raise InputError(f"[{table}] has {text} twice. Remove one.")
+        return keys
+
+    def _declare(self, keys: Mapping[str, Mapping[str, Key]]) -> None:
+        states = dict.fromkeys(key.name for key in keys["equations"].values())
+        if not states:
             raise InputError('The model has no [equations]. Add one, such as I = "beta*I".')
-        limits.check_size("states", len(self.equations), limits.MAX_STATES)
-        seen = {"t": "time", **{f"{x}_init": f"the initial value of {x}" for x in self.equations}}
-        for table in ("equations", "parameters", "definitions"):
-            for name in getattr(self, table):
-                if name in seen:
-                    raise InputError(f"[{table}] {name} is already {seen[name]}. Rename it.")
-                seen[name] = f"in [{table}]"
+        seen = {"t": "time", **{f"{x}_init": f"the initial value of {x}" for x in states}}
+        named: dict[str, list[Key]] = {}
+        for table in ("indices", "equations", "parameters", "definitions"):
+            for key in (
+                keys[table].values() if table in keys else (Key("", x) for x in self.indices)
+            ):
+                if seen.setdefault(key.name, f"in [{table}]") != f"in [{table}]":
+                    raise InputError(
+                        f"[{table}] {key.name} is already {seen[key.name]}. Rename it."
+                    )
+                named.setdefault(key.name, []).append(key)
+        for key in (x for alike in named.values() for x in alike):
+            for variable in {x.variable for x in key.slots} & seen.keys() - self.indices.keys():
+                raise InputError(f"{key.place}: {variable} is taken. Choose another letter.")
+        shapes = {name: x for name, own in named.items() if (x := shape_of(own, self._indices))}
+        sizes = {name: size_of(shapes.get(name, ())) for name in named}
+        limits.check_size("states", sum(sizes[x] for x in states), limits.MAX_STATES)
+        limits.check_size("elements", sum(sizes.values()), limits.MAX_ELEMENTS)
+        defined = sum(sizes[x] for x in {key.name for key in keys["definitions"].values()})
+        limits.check_size("operations", defined, limits.MAX_OPERATIONS)
+        vars(self)["_shapes"] = shapes
+
+    def _read_infected(self, infected: object, states: Names) -> None:
+        infected = [infected] if isinstance(infected, str) else () if infected is None else infected
+        if not isinstance(infected, Sequence):
+            raise InputError('infected must be a list of states, such as ["E", "I"].')
+        keys = dict(self._key("infected", text, states) for text in infected)
+        vars(self).update(infected=tuple(keys), _infected=list(keys.values()))
+
+    def _read_values(self, table: str, keys: Mapping[str, Key], values: Iterable[Any]) -> None:
+        checked: dict[str, Any] = {}
+        entries: dict[str, list[tuple[Key, Any]]] = {}
+        for (text, key), value in zip(keys.items(), values, strict=True):
+            key.choices(shape := self._shapes.get(key.name, ()))
+            if table != "bounds" and key.free(shape) and is_array(value):
+                value = array_over(key.place, value, key.free(shape))
+                checked[text] = _as_tuples(value)
+            else:
+                checked[text] = value = _CHECKS.get(table, checked_expression)(key.place, value)
+            ends = dict(zip(("low", "high"), value, strict=True)) if table == "bounds" else None
+            entries.setdefault(key.name, []).append((key, ends or value))
+        vars(self)[table], vars(self)["_entries"][table] = MappingProxyType(checked), entries
 
     def _check_agreement(self) -> None:
-        if missing := [x for x in self.states if x not in self.initial]:
+        if missing := [x for x in self.states if x not in self._entries["initial"]]:
             raise InputError(f"[initial] has no value for {', '.join(missing[:20])}. Add one.")
-        for name in self.new_infections:
-            if name not in self.infected:
-                raise InputError(f"[new_infections] {name} is not in `infected`. Add it there.")
-        for name, value in self.disease_free.items():
-            if name in self.infected and value not in (0, "0"):
-                raise InputError(f"[disease_free] {name} is infected, so it is 0. Remove it.")
         for key, horizon in (("t_end", self.t_end), ("period", self.period)):
             if isinstance(horizon, float | int) and horizon <= 0:
                 raise InputError(f"{key} is {horizon}. Give a positive number.")
+        texts = [getattr(self, key) for key in (*_TEXT_KEYS, "period")]
+        texts += [x for table in _TABLES for pair in getattr(self, table).items() for x in pair]
+        texts += [x for ends in self.bounds.values() for x in ends]
+        size = sum(len(x) for x in texts if isinstance(x, str))
+        limits.check_size("characters", size, limits.MAX_CHARACTERS)
+
+    def _outputs(self, given: Any) -> tuple[str, ...]:
+        """The names that these definitions have in the System. One may be an element: force[2]."""
+        known = dict.fromkeys([*self._entries["definitions"], *self._system.definitions])
+        names = names_from("outputs", given, "definition", known)
+        found = (x for name in names for x in element_names(name, self._shapes.get(name, ())))
+        return tuple(dict.fromkeys(found))
+
+    def _setting(self, text: object) -> Key | None:
+        """What a grid's name sets, if that is elements of a parameter or of an initial state."""
+        name = str(text).partition("[")[0].strip()
+        starts = name.endswith("_init") and name[:-5] in self._entries["equations"]
+        settable = starts or name in self._entries["parameters"]
+        if not settable or (name[:-5] if starts else name) not in self._shapes:
+            return None
+        return Key.read(f"The grid's {text}", str(text), self._indices)
+
+    def _shape_of(self, setting: Key) -> Shape:
+        return self._shapes.get(setting.name) or self._shapes[setting.name.removesuffix("_init")]
+
+    def _with_values(self, setting: Key, values: Any) -> Model:
+        """Another model, in which these are the values of what a grid's name sets."""
+        name, shape = setting.name, self._shape_of(setting)
+        table, name = ("parameters", name) if name in self._shapes else ("initial", name[:-5])
+        if setting.free(shape) != shape:
+            raise InputError(f"{setting.place} is a part of {name}. Give values for all of it.")
+        kept = {k: x for k, x in getattr(self, table).items() if k.partition("[")[0] != name}
+        kept[declared(name, shape)] = array_over(setting.place, values, shape)
+        return interned(Model(**self._keywords() | {table: kept}))
+
+    def _for_grid(self, names: Iterable[object]) -> Model:
+        """The same, with a parameter for each of these names that sets elements: N['old'], or N."""
+        settings = tuple(sorted(str(x) for x in names if self._shapes and self._setting(x)))
+        native = not self._settings and set(settings) <= self._system.parameters.keys()
+        return self if native or settings == self._settings else _with_settings(self, settings)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Model is read-only. Set values in the grid, or make a new Model.")
@@ -158,83 +279,37 @@ class Model:
         return hash(self.to_toml())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._keywords(),)
+        return _rebuild, (self._keywords(), self._settings)
 
     def __repr__(self) -> str:
-        names = f"states {', '.join(self.states)}; parameters {', '.join(self.parameters) or '-'}"
+        parameters = self._entries["parameters"]
+        names = f"states {', '.join(self.states)}; parameters {', '.join(parameters) or '-'}"
         return f"<sweep.Model {self.name!r}: {names}>"
 
 
-def _rebuild(keywords: dict[str, Any]) -> Model:
-    return Model(**keywords)
+@lru_cache(maxsize=64)
+def interned(model: Model) -> Model:
+    """An equal model from before, whose analysis is still at hand."""
+    return model
 
 
-def _text(key: str, value: object) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{key} must be text. Put it in quotes.")
-    return value
+def _rebuild(keywords: dict[str, Any], settings: tuple[str, ...] = ()) -> Model:
+    return Model(**keywords)._for_grid(settings)
 
 
-def _expression(place: str, value: object) -> str | float:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        remedy = " To sweep it, put it in the grid." if isinstance(value, Collection) else ""
-        raise InputError(f"{place} must be a number, or an expression in quotes.{remedy}")
-    if abs(value) > 10**308 if isinstance(value, int) else not math.isfinite(value):
-        raise InputError(f"{place} is not finite. Give a finite number.")
-    return float(value)
+@lru_cache(maxsize=16)
+def _with_settings(model: Model, settings: tuple[str, ...]) -> Model:
+    keys = {text: key for text in settings if (key := model._setting(text))}
+    changed = vars(model) | {"_settings": settings, "_system": build_system(model, keys)}
+    vars(new := object.__new__(Model)).update(changed)
+    return new
 
 
-def _constant(place: str, value: object) -> float:
-    value = _expression(place, value)
-    if not isinstance(value, str):
-        return value
-    try:
-        constant = Parser(place, value[: limits.MAX_CHARACTERS], Names(())).parse({})
-    except InputError as error:
-        if "unknown name" not in str(error):
-            raise
-        constant = None
-    if constant is None or constant.op != "number":
-        raise InputError(f"{place} must be a number. An expression of names goes in [definitions].")
-    return constant.value
-
-
-def _interval(place: str, value: Any) -> tuple[str | float, str | float]:
-    if isinstance(value, str | Mapping) or not isinstance(value, Collection) or len(value) != 2:
-        raise InputError(f"{place} must be [low, high].")
-    low, high = (x if x in (-math.inf, math.inf) else _expression(place, x) for x in value)
-    if not isinstance(low, str) and not isinstance(high, str) and low >= high:
-        raise InputError(f"{place} is [{low}, {high}]. Give the lower bound first.")
-    return low, high
-
-
-def _table(table: str, entries: object, check: Any, states: Sequence[str] = ()) -> Mapping:
-    """A read-only table. If `states` is given, the keys are among them."""
-    if entries is None:
-        entries = {}
-    if not isinstance(entries, Mapping):
+def _mapping(table: str, entries: object) -> Mapping[str, Any]:
+    if not isinstance(entries, Mapping | None):
         raise InputError(f"[{table}] must be a table of name = value.")
-    limits.check_size(f"entries in [{table}]", len(entries), limits.MAX_NAMES)
-    checked = {}
-    known = Names(states)
-    for key, value in entries.items():
-        name = _state(f"[{table}]", key, known) if states else _name(table, key)
-        if name in checked:
-            raise InputError(f"[{table}] has {name} twice. Remove one.")
-        checked[name] = check(f"[{table}] {name}", value)
-    return MappingProxyType(checked)
-
-
-def _name(table: str, key: object) -> str:
-    if not isinstance(key, str) or len(key) > limits.MAX_NAME_LENGTH or not is_name(key):
-        remedy = 'Write S = "..." for dS/dt. ' if table == "equations" else ""
-        raise InputError(
-            f"[{table}] {str(key)[:70]!r} is not a name. {remedy}A name is a letter, then letters,"
-            f" digits or _, up to {limits.MAX_NAME_LENGTH} in all."
-        )
-    return unicodedata.normalize("NFC", key)
+    limits.check_size(f"entries in [{table}]", len(entries or {}), limits.MAX_NAMES)
+    return entries or {}
 
 
 def _state(place: str, key: object, states: Names) -> str:
@@ -246,12 +321,19 @@ def _state(place: str, key: object, states: Names) -> str:
     raise InputError(f"{place} names {str(key)[:70]!r}, which has no equation. {hint}")
 
 
-def _infected(infected: object, states: Sequence[str]) -> tuple[str, ...]:
-    if infected is None:
-        return ()
-    if isinstance(infected, str):
-        infected = [infected]
-    if not isinstance(infected, Sequence):
-        raise InputError('infected must be a list of states, such as ["E", "I"].')
-    known = Names(states)
-    return tuple(dict.fromkeys(_state("infected", name, known) for name in infected))
+def _as_tuples(array: np.ndarray) -> tuple:
+    return tuple(map(_as_tuples, array) if array.ndim > 1 else array.tolist())
+
+
+def _toml_line(key: str, value: Any, numbers: bool) -> str:
+    """An array of `numbers` gets a line for each row, and not one for each number."""
+    if not (numbers and isinstance(value, tuple)):
+        return tomli_w.dumps({key: value})
+    return f"{tomli_w.dumps({key: 0})[:-2]}{_toml_array(value, '')}\n"
+
+
+def _toml_array(values: tuple, indent: str) -> str:
+    if not isinstance(values[0], tuple):
+        return repr(list(values))
+    rows = "".join(f"{indent}    {_toml_array(row, indent + '    ')},\n" for row in values)
+    return f"[\n{rows}{indent}]"

@@ -18,6 +18,7 @@ class Shape(Enum):
     """How an operation behaves, which decides what a step in time must watch for."""
 
     ARITHMETIC = auto()
+    LINEAR = auto()  # in any number of arguments
     WAVE = auto()  # smooth, periodic, and between -1 and 1
     EXPONENTIAL = auto()  # smooth and rising, but all but flat far from 0
     ROOT = auto()  # rising, with a singularity at the edge of its domain; also any power
@@ -49,6 +50,11 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.power(*(np.array(x, "float64") for x in np.broadcast_arrays(base, exponent)))
 
 
+def _weighted_sum(weights: tuple[float, ...], *terms: Any) -> Any:
+    # In a fixed order, which a matrix product would not keep from one chunk to another.
+    return sum(map(operator.mul, weights, terms))
+
+
 def _power_rule(f: Any, y: Any, a: Any, b: Any, da: Any, db: Any) -> Any:
     # The conditions give the limits of 0·∞, at exponent 0 and at base 0.
     by_base = f("where", f("eq", b, 0), 0, b * a ** (b - 1))
@@ -72,6 +78,8 @@ OPERATIONS: Mapping[str, Operation] = {
     "mul": _operator(np.multiply, operator.mul, lambda f, y, a, b, da, db: da * b + a * db),
     "div": _operator(np.divide, operator.truediv, lambda f, y, a, b, da, db: (da - y * db) / b),
     "neg": _operator(np.negative, operator.neg, lambda f, y, x, dx: -dx),
+    # Its weights are the node's value. Algebra takes it written out: see sums.py.
+    "sum": Operation(Shape.LINEAR, _weighted_sum),
     "pow": Operation(Shape.ROOT, _power, "Pow", _power_rule, in_kernels="power", cost=45),
     "exp": _function(
         "exp",

@@ -1,212 +1,323 @@
-"""Reads an expression. The text is only ever matched against this grammar, never executed."""
+"""Gives an expression its meaning: from its syntax, and the model's names, to the graph."""
 
+import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 from sweep._errors import InputError, suggest
-from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, number
-from sweep._model.limits import MAX_NESTING
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, number, total, weighted_sum
+from sweep._model.indices import (
+    Index,
+    Position,
+    declared,
+    every_position,
+    positions_of,
+    size_of,
+)
 from sweep._model.operations import CONDITIONS, FUNCTIONS, OPERATIONS
-from sweep._model.tokens import Token, fold, syntax_error, tokenize
+from sweep._model.scope import Bound, Indexed, Scope
+from sweep._model.syntax import COMPARISONS, Grammar, Syntax
+from sweep._model.tokens import Token, fold
 
 _BUILT_IN = {"t": TIME, "pi": number(math.pi), "π": number(math.pi)}
-_COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
-
-
-class Names:
-    """The names that a model declares, found also by a spelling that looks the same."""
-
-    def __init__(self, declared: Collection[str]) -> None:
-        self.declared = dict.fromkeys(declared)
-        self._folded: dict[str, list[str]] = {}
-        for name in declared:
-            self._folded.setdefault(fold(name), []).append(name)
-
-    def find(self, text: str) -> str | None:
-        if text in self.declared:
-            return text
-        alike = self._folded.get(fold(text), [])
-        return alike[0] if len(alike) == 1 else None
-
-    def as_product(self, text: str) -> str | None:
-        """`β*S*I` for `βSI`: the text as the fewest names that spell it."""
-        best: dict[int, list[str]] = {0: []}
-        for end in range(1, min(len(text), 60) + 1):
-            splits = [
-                [*head, text[start:end]]
-                for start, head in best.items()
-                if self.find(text[start:end]) or text[start:end] in _BUILT_IN
-            ]
-            if splits:
-                best[end] = min(splits, key=len)
-        return "*".join(best[len(text)]) if len(text) in best else None
+_NEAR_ONE = 1e-4
+_Factors = Sequence[tuple[Token | None, Syntax]]  # each with the * or / before it
 
 
 class Parser:
     """One expression. `place` says where it stands, for errors."""
 
-    def __init__(self, place: str, text: str, names: Names) -> None:
-        self._place, self._text, self._names = place, text, names
-        self._tokens = tokenize(place, text)
-        self._at = self._depth = 0
-        self._meanings: Mapping[str, Expr] = {}
+    def __init__(self, place: str, text: str, scope: Scope) -> None:
+        grammar = Grammar(place, text)
+        self._syntax, self._error, self._scope = grammar.expression(), grammar.error, scope
+        self._bound: Bound = {}
+        self._element = ""
+        self._columns: dict[tuple, Expr] = {}
 
     def mentions(self) -> list[str]:
         """The declared names that it uses."""
-        pairs = zip(self._tokens, self._tokens[1:], strict=False)
-        words = [a.text for a, b in pairs if a.kind == "name" and b.text != "("]
-        return [name for name in map(self._names.find, words) if name]
+        scope = self._scope
+        named = ((x.kind, scope.find(x.token.text)) for x in self._syntax.pieces())
+        return [
+            name
+            for kind, name in named
+            if name and (kind == "name" or (kind == "square" and name in scope.indexed))
+        ]
 
-    def parse(self, meanings: Mapping[str, Expr]) -> Expr:
-        self._meanings, self._at = meanings, 0
-        result = _as_number(self._either())
-        self._expect("")
-        return result
+    def parse(self, bound: Bound | None = None, element: str = "") -> Expr:
+        """For one `element` of an indexed name, whose positions are `bound` to their variables."""
+        self._bound, self._element = dict(bound or {}), element
+        return self._number(self._syntax)
 
-    def _error(self, token: Token, problem: str) -> InputError:
-        return syntax_error(self._place, self._text, token.column, problem)
+    def _number(self, syntax: Syntax) -> Expr:
+        return _as_number(self._value(syntax))
 
-    def _accept(self, *texts: str) -> Token | None:
-        token = self._tokens[self._at]
-        if token.text not in texts:
-            return None
-        self._at += 1
-        return token
-
-    def _expect(self, text: str) -> None:
-        token = self._tokens[self._at]
-        if self._accept(text):
-            return
-        if token.kind in ("name", "number") or token.text == "(":
-            raise self._error(token, "an operator is missing. Write a product with *.")
-        if token.text == ",":
-            raise self._error(token, "unexpected comma. Write decimals with a point.")
-        if token.text == ")":
-            raise self._error(token, "this ')' closes nothing. Remove it, or add its '('.")
-        raise self._error(token, "a ')' is missing.")
+    def _condition(self, syntax: Syntax) -> Expr:
+        return _as_condition(self._value(syntax))
 
     def _finite(self, token: Token, value: Expr) -> Expr:
         if value.op == "number" and not math.isfinite(value.value):
             raise self._error(token, "this is not a finite number: it is undefined or over 1e308.")
         return value
 
-    def _nested(self, rule: Callable[[], Expr]) -> Expr:
-        token = self._tokens[self._at]
-        self._depth += 1
-        if self._depth > MAX_NESTING:
-            problem = f"nested more than {MAX_NESTING} deep. Name its parts in [definitions]."
-            raise self._error(token, problem)
-        value = self._finite(token, rule())
-        self._depth -= 1
-        return value
+    def _value(self, syntax: Syntax) -> Expr:
+        token, parts = syntax.token, syntax.parts
+        match syntax.kind:
+            case "name":
+                return self._name(token)
+            case "number":
+                return self._finite(token, number(float(token.text)))
+            case "square" | "round":
+                return self._with_arguments(syntax)
+            case "product":
+                return self._product(token, _factors(syntax))
+            case "sum":
+                return self._finite(token, _total(self._terms(syntax)))
+            case "sign":
+                return self._number(parts[0]) if token.text == "+" else -self._number(parts[0])
+            case "power":
+                base, exponent = map(self._number, parts)
+                if logarithm := self._exact_logarithm(parts[0], base):
+                    return self._finite(token, apply("exp", logarithm * exponent))
+                return self._finite(token, base**exponent)
+            case "comparison":
+                links = zip(syntax.operators, parts, parts[1:], strict=False)
+                return reduce(lambda a, b: apply("and", a, b), itertools.starmap(self._link, links))
+            case "and" | "or":
+                return reduce(lambda a, b: apply(syntax.kind, a, b), map(self._condition, parts))
+        raise self._error(token, "a label stands in a subscript, or is compared with an index.")
 
-    def _either(self) -> Expr:
-        value = self._both()
-        while self._accept("or", "|", "||"):
-            value = apply("or", _as_condition(value), _as_condition(self._both()))
-        return value
+    def _exact_logarithm(self, syntax: Syntax, value: Expr) -> Expr | None:
+        """Of a number typed as 1 - 1e-11, whose value has lost most digits of the small part."""
+        if syntax.kind != "sum" or value.op != "number" or abs(value.value - 1) > _NEAR_ONE:
+            return None
+        parts = [x.value for x in self._terms(syntax) if x.op == "number"]
+        return number(math.log1p(math.fsum([*parts, -1])))
 
-    def _both(self) -> Expr:
-        value = self._comparison()
-        while self._accept("and", "&", "&&"):
-            value = apply("and", _as_condition(value), _as_condition(self._comparison()))
-        return value
+    def _terms(self, syntax: Syntax) -> list[Expr]:
+        signs = [1, *(1 if x.text == "+" else -1 for x in syntax.operators)]
+        return [self._number(x) * sign for x, sign in zip(syntax.parts, signs, strict=True)]
 
-    def _comparison(self) -> Expr:
-        left = self._sum()
-        links = []
-        while token := self._accept(*_COMPARISONS):
-            left, right = _as_number(left), _as_number(self._sum())
-            sides = (right, left) if ">" in token.text else (left, right)
-            links.append(apply(_COMPARISONS[token.text], *sides))
-            left = right
-        return reduce(lambda a, b: apply("and", a, b), links) if links else left
+    def _link(self, relation: Token, left: Syntax, right: Syntax) -> Expr:
+        def side(own: Syntax, other: Syntax) -> Expr:
+            if own.kind == "label" and other.kind == "name" and other.token.text in self._bound:
+                return number(self._subscript(own, self._variable(other.token)[0]))
+            return self._number(own)
 
-    def _sum(self) -> Expr:
-        first = self._tokens[self._at]
-        terms = [self._product()]
-        while token := self._accept("+", "-"):
-            term = _as_number(self._product())
-            terms.append(term if token.text == "+" else -term)
-        if len(terms) == 1:
-            return terms[0]
-        return self._finite(first, sum(sorted(map(_as_number, terms), key=_variability), ZERO))
+        sides = side(left, right), side(right, left)
+        return apply(COMPARISONS[relation.text], *(sides[::-1] if ">" in relation.text else sides))
 
-    def _product(self) -> Expr:
-        first = self._tokens[self._at]
-        factors = [("mul", self._signed())]
-        while token := self._accept("*", "/"):
-            factors.append(("mul" if token.text == "*" else "div", self._signed()))
-            if factors[-1] == ("div", ZERO):
-                raise self._error(token, "this divides by zero.")
-        if len(factors) == 1:
-            return factors[0][1]
+    def _product(self, first: Token, factors: _Factors, weight: Expr = ONE) -> Expr:
+        values = [("mul", weight)]
+        for token, factor in factors:
+            values.append(("div" if token and token.text == "/" else "mul", self._number(factor)))
+            if token and values[-1] == ("div", ZERO):
+                within = f" in {self._element}" if self._element else ""
+                raise self._error(token, f"this divides by zero{within}.")
         # Constants go first so that they leave the time loop, and states in one order so that
         # beta*S*I and -beta*I*S are computed once.
         value = ONE
-        for op, factor in sorted(factors, key=lambda pair: _factor_order(*pair)):
-            value = apply(op, value, _as_number(factor))
+        for op, factor in sorted(values, key=lambda pair: _factor_order(*pair)):
+            value = apply(op, value, factor)
         return self._finite(first, value)
 
-    def _signed(self) -> Expr:
-        if token := self._accept("+", "-"):
-            value = _as_number(self._nested(self._signed))
-            return value if token.text == "+" else -value
-        base = self._atom()
-        if token := self._accept("**", "^"):
-            exponent = _as_number(self._nested(self._signed))
-            return self._finite(token, _as_number(base) ** exponent)
-        return base
-
-    def _atom(self) -> Expr:
-        token = self._tokens[self._at]
-        self._at += 1
-        if token.kind == "number":
-            return self._finite(token, number(float(token.text)))
-        if token.kind == "name":
-            return self._call(token) if self._accept("(") else self._name(token)
-        if token.text != "(":
-            raise self._error(token, "a number, a name or '(' is missing.")
-        value = self._nested(self._either)
-        self._expect(")")
-        return value
-
     def _name(self, token: Token) -> Expr:
-        if name := self._names.find(token.text):
-            return self._meanings[name]
-        if fold(token.text) in _BUILT_IN:
-            return _BUILT_IN[fold(token.text)]
-        if token.text in FUNCTIONS:
-            raise self._error(token, f"{token.text} is a function. Write {token.text}(...).")
-        product = self._names.as_product(token.text)
-        hint = f"Did you mean {product}?" if product else suggest(token.text, self._names.declared)
+        scope, text = self._scope, token.text
+        if text in self._bound:
+            return number(self._variable(token)[1])
+        if (name := scope.find(text)) in scope.indexed:
+            whole = declared(text, scope.indexed[name].shape)
+            raise self._error(token, f"{text} has indices. Write {whole}, or sum({text}) for all.")
+        if name:
+            return scope.plain[name]
+        if text in scope.indices:
+            raise self._error(
+                token,
+                f"nothing here runs over {text}. Give a position, such as len({text}) for the last,"
+                f" or write sum(... for j in {text}).",
+            )
+        if fold(text) in _BUILT_IN:
+            return _BUILT_IN[fold(text)]
+        if text in FUNCTIONS:
+            raise self._error(token, f"{text} is a function. Write {text}(...).")
+        product = scope.as_product(text, _BUILT_IN)
+        hint = f"Did you mean {product}?" if product else suggest(text, scope.declared)
         raise self._error(
-            token, f"unknown name '{token.text[:60]}'. {hint} A new one goes in [parameters]."
+            token, f"unknown name '{text[:60]}'. {hint} A new one goes in [parameters]."
         )
 
-    def _call(self, token: Token) -> Expr:
-        name = fold(token.text)
+    def _variable(self, token: Token) -> tuple[Index, int]:
+        if (found := self._bound[token.text]) is None:
+            raise self._error(
+                token,
+                f"the key has {token.text} twice. Name each, as in"
+                f' "C[i in {token.text}, j in {token.text}]".',
+            )
+        return found
+
+    def _indexed(self, syntax: Syntax) -> Indexed | None:
+        return self._scope.indexed.get(self._scope.find(syntax.token.text) or "")
+
+    def _with_arguments(self, syntax: Syntax) -> Expr:
+        token, name, indexed = syntax.token, fold(syntax.token.text), self._indexed(syntax)
+        if indexed and syntax.kind == "square" and not syntax.loops:
+            return indexed[self._position(syntax, indexed)]
+        if name == "sum":
+            return self._sum_over(syntax) if syntax.loops else self._sum_of_all(syntax)
+        if syntax.loops:
+            raise self._error(token, "only sum(...) can run over an index.")
+        if name == "len" and [x.kind for x in syntax.parts] == ["name"]:
+            return number(len(self._index(syntax.parts[0].token)))
         if name not in FUNCTIONS:
-            if product := self._names.as_product(token.text):
-                hint = f"For a product write {product}*(...), and write X for X(t)."
-            else:
-                hint = suggest(name, FUNCTIONS)
-            raise self._error(token, f"'{token.text[:60]}' is not a function. {hint}")
-        args = [self._nested(self._either)]
-        while self._accept(","):
-            args.append(self._nested(self._either))
-        self._expect(")")
-        op = FUNCTIONS[name]
+            raise self._no_function(syntax, indexed)
+        op, count = FUNCTIONS[name], len(syntax.parts)
         least, most = OPERATIONS[op].arguments
-        if not least <= len(args) <= most:
-            count = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
-            raise self._error(token, f"{name} takes {count}, not {len(args)}.")
+        if not least <= count <= most:
+            needed = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
+            raise self._error(token, f"{name} takes {needed}, not {count}.")
         if op == "where":
-            return apply(op, _as_condition(args[0]), *map(_as_number, args[1:]))
+            test, *sides = syntax.parts
+            condition = self._condition(test)
+            if condition.op == "number" and test.words & self._bound.keys():
+                return self._number(sides[condition is ZERO])  # the other may be out of range
+            return apply(op, condition, *map(self._number, sides))
         if most > 1:
-            return reduce(lambda a, b: apply(op, a, b), map(_as_number, args))
-        return self._finite(token, apply(op, _as_number(args[0])))
+            return reduce(lambda a, b: apply(op, a, b), map(self._number, syntax.parts))
+        value = self._number(syntax.parts[0])
+        exact = self._exact_logarithm(syntax.parts[0], value) if op == "log" else None
+        return exact or self._finite(token, apply(op, value))
+
+    def _no_function(self, syntax: Syntax, indexed: Indexed | None) -> InputError:
+        text, scope = syntax.token.text, self._scope
+        if indexed:
+            hint = f"Subscripts go in square brackets: {declared(text, indexed.shape)}."
+        elif syntax.kind == "square" and scope.indices and scope.find(text):
+            problem = f"{text} has no index. Give its key one, or for a product write {text}*[...]."
+            return self._error(syntax.token, problem)
+        elif product := scope.as_product(text, _BUILT_IN):
+            hint = f"For a product write {product}*(...), and write X for X(t)."
+        else:
+            hint = suggest(fold(text), [*FUNCTIONS, *scope.indexed])
+        return self._error(syntax.token, f"'{text[:60]}' is not a function. {hint}")
+
+    def _index(self, token: Token) -> Index:
+        if token.text not in self._scope.indices:
+            hint = suggest(token.text, self._scope.indices)
+            raise self._error(token, f"{token.text[:60]} is not in [indices]. {hint}")
+        return self._scope.indices[token.text]
+
+    def _position(self, syntax: Syntax, indexed: Indexed) -> Position:
+        if len(syntax.parts) != len(indexed.shape):
+            problem = f"this does not fit {declared(syntax.token.text, indexed.shape)}. Correct it."
+            raise self._error(syntax.token, problem)
+        return tuple(map(self._subscript, syntax.parts, indexed.shape))
+
+    def _subscript(self, syntax: Syntax, index: Index) -> int:
+        token, bound = syntax.token, self._bound
+        if syntax.kind == "name" and (found := bound.get(token.text)) and found[0] is index:
+            return found[1]
+        if syntax.kind == "label":
+            try:
+                return index.position_of(token.text[1:-1])
+            except InputError as error:
+                raise self._error(token, str(error)) from None
+        if syntax.kind == "name" and index.find(token.text) and token.text not in bound:
+            raise self._error(token, f"a label goes in quotes: '{token.text}'.")
+        value = self._number(syntax)
+        for word in syntax.words & bound.keys():
+            if (found := bound[word]) and found[0] is not index:
+                problem = (
+                    f"{word} runs over {found[0].name}, but this subscript is for {index.name}."
+                )
+                raise self._error(token, f"{problem} Check their order.")
+        if value.op != "number" or value.value % 1:
+            raise self._error(
+                token, "a subscript must be a whole number that no parameter changes."
+            )
+        if not 1 <= value.value <= len(index):
+            raise self._out_of_range(syntax, index, value.value)
+        return int(value.value)
+
+    def _out_of_range(self, syntax: Syntax, index: Index, position: float) -> InputError:
+        problem = f"this is position {position:g}, and {positions_of(index)}"
+        if syntax.words & self._bound.keys():
+            remedy = f'Give "{self._element}" a line of its own' if self._element else "Add an `if`"
+            problem = f"this is position {position:g} of {index.name}, which has 1 to {len(index)}."
+            problem += f" {remedy}."
+        return self._error(syntax.token, problem)
+
+    def _sum_of_all(self, syntax: Syntax) -> Expr:
+        [first, *rest] = syntax.parts
+        if rest or first.kind != "name" or not (indexed := self._indexed(first)):
+            raise self._error(syntax.token, "write sum(I[j] for j in age), or sum(I) for all of I.")
+        self._scope.count_terms(size_of(indexed.shape))
+        return _total([indexed[position] for position in every_position(indexed.shape)])
+
+    def _sum_over(self, syntax: Syntax) -> Expr:
+        """A product with a matrix is taken as its numbers times columns, which rows then share."""
+        body, test = syntax.parts[0], syntax.parts[1:]
+        loops = {variable.text: self._index(name) for variable, name in syntax.loops}
+        for variable, _ in syntax.loops:
+            taken = self._scope.find(variable.text) or fold(variable.text) in _BUILT_IN
+            if taken or len(loops) < len(syntax.loops):
+                raise self._error(variable, f"{variable.text} is taken. Choose another letter.")
+        self._scope.count_terms(size_of(tuple(loops.values())))
+        inner = [x for x in _factors(body) if x[1].words & loops.keys()]
+        outer = [x for x in _factors(body) if x not in inner]
+        weights = {x: found for token, x in inner if (found := self._matrix(token, x))}
+        if not weights:
+            return _total([self._number(body) for _ in self._each(loops, test)])
+        rest = [x for x in inner if x[1] not in weights]
+        read = {word for part in (*weights, *test) for word in part.words}
+        across = {name: index for name, index in loops.items() if name in read}
+        within = {name: index for name, index in loops.items() if name not in read}
+        words = sorted(
+            {x for _, part in rest for x in part.words} & {*self._bound, *across} - {*within}
+        )
+        row, columns = [], []
+        for _ in self._each(across, test):
+            row.append(math.prod(y.number(self._position(x, y)) for x, y in weights.items()))
+            key = syntax, *(self._bound[x] and self._bound[x][1] for x in words)  # type: ignore[index]
+            if row[-1] and key not in self._columns:
+                terms = [self._product(body.token, rest) for _ in self._each(within, ())]
+                self._columns[key] = _total(terms)
+            columns.append(self._columns.get(key, ZERO))
+        return self._product(body.token, outer, weighted_sum(row, columns))
+
+    def _matrix(self, token: Token | None, factor: Syntax) -> Indexed | None:
+        """If this factor multiplies by a plain number of one."""
+        if factor.kind != "square" or factor.loops or (token and token.text == "/"):
+            return None
+        indexed = self._indexed(factor)
+        return indexed if indexed and indexed.is_plain else None
+
+    def _each(self, loops: Mapping[str, Index], tests: Collection[Syntax]) -> Iterator[None]:
+        """Bind the variables to each of their positions that passes the tests."""
+        before = self._bound
+        self._bound = bound = dict(before)
+        choices: Any = ([(x, (index, k)) for k in index.positions] for x, index in loops.items())
+        for chosen in itertools.product(*choices):
+            bound.update(chosen)
+            if not tests or all(map(self._passes, tests)):
+                yield
+        self._bound = before
+
+    def _passes(self, test: Syntax) -> bool:
+        if (value := self._condition(test)).op != "number":
+            raise self._error(test.token, "an `if` may test indices only. Use where(...) instead.")
+        return value is not ZERO
+
+
+def _factors(syntax: Syntax) -> _Factors:
+    if syntax.kind != "product":
+        return [(None, syntax)]
+    return list(zip([None, *syntax.operators], syntax.parts, strict=True))
+
+
+def _total(terms: Sequence[Expr]) -> Expr:
+    return total(sorted(terms, key=_variability))
 
 
 def _variability(node: Expr) -> int:

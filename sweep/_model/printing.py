@@ -44,6 +44,10 @@ def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[str, str] | 
             texts[node] = names[node], _ATOM
         elif node.op == "number":
             texts[node] = format_number(node.value), _NEGATION if node.value < 0 else _ATOM
+        elif node.op == "sum":
+            terms = zip(node.value, node.args, strict=True)
+            products = (f"{format_number(w)}*{operand(x, _INFIX['mul'][1])}" for w, x in terms)
+            texts[node] = " + ".join(products), _INFIX["add"][1]
         elif node.op == "neg":
             texts[node] = "-" + operand(node.args[0], _INFIX["mul"][1]), _INFIX["mul"][1]
         elif node.op in _INFIX and node.op not in functions:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sweep._model.calculus import chain_rule
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, total
+from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, total, weighted_sum
 from sweep._model.operations import CONDITIONS
 
 
@@ -15,10 +15,12 @@ def gross(roots: Sequence[Expr]) -> list[Expr]:
     sizes: dict[Expr, Expr] = {}
     for node in postorder(roots):
         inner = [sizes[arg] for arg in node.args]
-        outer = [apply("abs", arg) for arg in node.args]
+        outer = [apply("abs", arg) for arg in node.args[:2]]
         match node.op:
             case "add" | "sub" | "neg":
                 size = total(inner)
+            case "sum":
+                size = weighted_sum(map(abs, node.value), inner)
             case "mul":
                 size = inner[0] * outer[1] + outer[0] * inner[1]
             case "div":

@@ -12,6 +12,7 @@ import sympy
 
 from sweep._model.expression import Expr, postorder
 from sweep._model.operations import OPERATIONS
+from sweep._model.sums import written_out
 
 _PREFIXES = {"state": "y", "parameter": "p"}
 
@@ -24,7 +25,7 @@ def symbol(leaf: Expr) -> sympy.Symbol:
 def to_sympy(roots: Sequence[Expr]) -> list[sympy.Expr]:
     """Numbers become the decimals that they were typed as. Check `tree_size` first."""
     done: dict[Expr, Any] = {}
-    for node in postorder(roots):
+    for node in postorder(roots := written_out(roots)):
         if node.args:
             form, args = OPERATIONS[node.op].sympy, [done[arg] for arg in node.args]
             done[node] = (

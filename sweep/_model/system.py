@@ -2,31 +2,15 @@
 
 from __future__ import annotations
 
-import graphlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
-from sweep._errors import InputError
-from sweep._model import limits
-from sweep._model.expression import (
-    TIME,
-    Evaluator,
-    Expr,
-    members,
-    number,
-    parameter,
-    postorder,
-    state,
-    substitute,
-)
-from sweep._model.parser import Names, Parser
-
-if TYPE_CHECKING:
-    from sweep._model.model import Model
+from sweep._model.expression import TIME, Evaluator, Expr, members, parameter, state, substitute
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +85,20 @@ class System:
             initial={**self.initial, **starts},
         )
 
+    def rewritten(self, change: Callable[[Sequence[Expr]], Sequence[Expr]]) -> System:
+        """With a change of form made to all its expressions at once. Itself, if none changes."""
+        names = "definitions", "initial", "new_infections", "disease_free"
+        tables = {name: getattr(self, name) for name in names}
+        old = [*self.rhs, *(x for table in tables.values() for x in table.values())]
+        old += [*filter(None, [self.period]), *(x for ends in self.bounds.values() for x in ends)]
+        new = dict(zip(old, change(old), strict=True))
+        if all(x is y for x, y in new.items()):
+            return self
+        tables = {name: {k: new[x] for k, x in table.items()} for name, table in tables.items()}
+        tables["bounds"] = {i: (new[low], new[high]) for i, (low, high) in self.bounds.items()}
+        period = self.period and new[self.period]
+        return replace(self, rhs=tuple(map(new.__getitem__, self.rhs)), period=period, **tables)
+
     def with_rates(
         self, rhs: Sequence[Expr], definitions: Mapping[str, Expr] | None = None
     ) -> System:
@@ -118,10 +116,10 @@ class System:
     @cached_property
     def passive(self) -> tuple[int, ...]:
         """The states that no rate reads, such as counters."""
-        read = {i for rate in self.rhs for i in members(rate.states)}
-        return tuple(i for i in range(len(self.states)) if i not in read)
+        read = reduce(operator.or_, (rate.states for rate in self.rhs), 0)
+        return tuple(i for i in range(len(self.states)) if not read >> i & 1)
 
-    @property
+    @cached_property
     def leaf_names(self) -> dict[Expr, str]:
         names = {parameter(i): name for i, name in enumerate(self.parameters)}
         return {TIME: "t", **names, **dict(zip(self.variables, self.states, strict=True))}
@@ -149,72 +147,3 @@ class System:
             else:
                 values[i] = np.atleast_1d(evaluate(parameters, values)[0])
         return values
-
-
-def build_system(model: Model) -> System:
-    """Parse and check every expression of a model."""
-    states = model.states
-    names = Names([*states, *model.parameters, *model.definitions])
-    meanings = {name: state(i) for i, name in enumerate(states)}
-    meanings |= {name: parameter(i) for i, name in enumerate(model.parameters)}
-
-    def read(place: str, value: str | float) -> Expr:
-        if isinstance(value, str):
-            return Parser(place, value, names).parse(meanings)
-        return number(value)
-
-    def read_table(table: str, values: Mapping[str, str | float]) -> dict[int, Expr]:
-        return {states.index(x): read(f"[{table}] {x}", value) for x, value in values.items()}
-
-    def read_constant(place: str, value: str | float) -> Expr:
-        expression = read(place, value)
-        if not expression.constant:
-            raise InputError(f"{place} uses a state or t. It may use parameters only.")
-        return expression
-
-    parsers = {
-        name: Parser(f"[definitions] {name}", str(text), names)
-        for name, text in model.definitions.items()
-    }
-    for name in _in_order("definitions", {x: p.mentions() for x, p in parsers.items()}):
-        meanings[name] = parsers[name].parse(meanings)
-
-    def sorted_table(table: str, values: Mapping[str, str | float]) -> dict[int, Expr]:
-        read_values = read_table(table, values)
-        uses = {states[i]: [states[j] for j in members(x.states)] for i, x in read_values.items()}
-        return {i: read_values[i] for i in map(states.index, _in_order(table, uses))}
-
-    system = System(
-        states=states,
-        parameters=model.parameters,
-        infected=tuple(map(states.index, model.infected)),
-        rhs=tuple(read_table("equations", model.equations).values()),
-        definitions={name: meanings[name] for name in model.definitions},
-        initial=sorted_table("initial", model.initial),
-        new_infections=read_table("new_infections", model.new_infections),
-        disease_free=sorted_table("disease_free", model.disease_free),
-        bounds={
-            states.index(x): (
-                read_constant(f"[bounds] {x}", low),
-                read_constant(f"[bounds] {x}", high),
-            )
-            for x, (low, high) in model.bounds.items()
-        },
-        period=None if model.period is None else read_constant("period", model.period),
-    )
-    everything = [*system.rhs, *system.definitions.values(), *system.new_infections.values()]
-    operations = sum(bool(node.args) for node in postorder(everything))
-    limits.check_size("operations", operations, limits.MAX_OPERATIONS)
-    return system
-
-
-def _in_order(table: str, uses: Mapping[str, Collection[str]]) -> Iterable[str]:
-    """A table's entries, each after those that it uses."""
-    try:
-        return [name for name in graphlib.TopologicalSorter(uses).static_order() if name in uses]
-    except graphlib.CycleError as error:
-        circle = error.args[1][::-1]
-        shown = " → ".join(circle if len(circle) < 10 else [*circle[:8], "...", circle[-1]])
-        raise InputError(
-            f"[{table}] is circular: {shown}. Write one of these without the others."
-        ) from None

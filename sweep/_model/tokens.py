@@ -20,6 +20,7 @@ _MINUS = "-−–"
 _NUMBER = re.compile(rf"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+{re.escape(_MINUS)}]?[0-9]+)?")
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _OPERATOR = re.compile(r"\*\*|[<>=!]=|&&?|\|\|?|[-+*/^(),<>]")
+_LABEL = re.compile("['‘’]([^'‘’]*)['‘’]|[\"“”]([^\"“”]*)[\"“”]")
 _REMEDIES = {
     "=": "Write only the right-hand side, and compare with ==.",
     "%": "There is no remainder; for a repeating switch, compare a sine with a number.",
@@ -28,7 +29,7 @@ _REMEDIES = {
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, operator or end
+    kind: str  # number, name, label, operator or end
     text: str
     column: int
 
@@ -59,6 +60,11 @@ def _name_end(text: str, start: int) -> int:
     return end
 
 
+def _awaits_operand(tokens: list[Token]) -> bool:
+    """Anywhere else a quotation mark is a prime, as in S'."""
+    return bool(tokens) and tokens[-1].kind == "operator" and tokens[-1].text != ")"
+
+
 def tokenize(place: str, text: str) -> list[Token]:
     tokens = []
     at = 0
@@ -70,6 +76,9 @@ def tokenize(place: str, text: str) -> list[Token]:
         elif match := _NUMBER.match(text, at):
             end = match.end()
             tokens.append(Token("number", re.sub(f"[{_MINUS}]", "-", match[0]), at))
+        elif _awaits_operand(tokens) and (match := _LABEL.match(text, at)):
+            end = match.end()
+            tokens.append(Token("label", match[0], at))
         elif match := _SUPERSCRIPT.match(text, at):
             end = match.end()
             exponent = fold(match[0]).replace("−", "-")

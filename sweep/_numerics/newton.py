@@ -19,12 +19,13 @@ from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import Equations, layout_of, pack, unpack
 from sweep._kernel.flow import copy, loop, rows, span, when
 from sweep._kernel.lanes import Lanes, clip, finite, maximum, real, where
-from sweep._kernel.linear import factor_shifted, solve, solve_with_error
+from sweep._kernel.linear import solve_with_error
 from sweep._kernel.memory import Array, Block, Variable, lookup
 from sweep._kernel.source import write_source
+from sweep._kernel.sparse import Matrix, stored_entries
 from sweep._kernel.trace import current
-from sweep._model.calculus import jacobian
-from sweep._model.expression import Evaluator, Expr, state
+from sweep._model.calculus import gradients
+from sweep._model.expression import ZERO, Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._numerics import linear
@@ -54,8 +55,11 @@ class Options(NamedTuple):
 class Newton:
     def __init__(self, system: System, options: Options) -> None:
         self._rhs, self._options, self._n = system.rhs, options, len(system.states)
-        self.entries = [x for row in jacobian(system.rhs, system.variables) for x in row]
-        functions = {"balance": [*system.rhs, *gross(system.rhs)], "jacobian": self.entries}
+        slopes = gradients(system.rhs, system.variables)
+        self.entries = [row.get(j, ZERO) for row in slopes for j in range(self._n)]
+        # Newton's own steps exchange rows, and so need the whole matrix.
+        entries, pattern = stored_entries(slopes) if options.follow_flow else (self.entries, ())
+        functions = {"balance": [*system.rhs, *gross(system.rhs)], "jacobian": entries}
         kept = signs_kept(system.rhs) if options.follow_flow else []
         laws = conserved_totals(system.rhs) if options.follow_flow else ()
         if options.follow_flow:
@@ -63,7 +67,7 @@ class Newton:
         source = write_source(system, functions)
         self._constants = Evaluator(source.constants)
         self._width = lanes_per_vector("float64") * (1 + (self._n <= 8 and not options.follow_flow))
-        plan = self._n, tuple(options), layout_of(source), len(kept), laws
+        plan = self._n, tuple(options), layout_of(source), len(kept), laws, pattern
         arguments = [("float64", 1), ("int64", 1), ("float64", 2), ("float64", 2)]
         self._kernel = compile_kernel(iterate, plan, source.text, arguments, self._width)
 
@@ -127,7 +131,8 @@ def conserved_totals(rhs: Sequence[Expr]) -> Totals:
     """Long implicit steps would let rounding move these. In a nonlinear flow that can matter far
     more than its size: with births mu*N*(x + y), N dies out if x + y has slipped below 1.
     """
-    if not any(x.states for row in jacobian(rhs, list(map(state, range(len(rhs))))) for x in row):
+    slopes = gradients(rhs, list(map(state, range(len(rhs)))))
+    if not any(x.states for row in slopes for x in row.values()):
         return ()
     laws = find_laws(rhs, {}, range(len(rhs))).values()
     return tuple(tuple((i, w) for i, w in enumerate(law) if w) for law in laws)
@@ -151,7 +156,7 @@ def iterate(
     plan: tuple, model: Any, setting: Array, stop: Array, inputs: Array, results: Array
 ) -> None:
     n, options, equations = plan[0], Options(*plan[1]), Equations(model, plan[2])
-    shared = n, options, equations, setting[0]
+    shared = n, options, equations, setting[0], Matrix(n, plan[5])
     steps = _FlowSteps(plan[3], plan[4], *shared) if options.follow_flow else _FullSteps(*shared)
     x, balance = steps.x, steps.balance
     for first in span(0, inputs.shape[1], current().width):
@@ -178,10 +183,12 @@ class _Steps:
 
     most: int
 
-    def __init__(self, n: int, options: Options, equations: Equations, setting: Lanes) -> None:
+    def __init__(
+        self, n: int, options: Options, equations: Equations, setting: Lanes, jacobian: Matrix
+    ) -> None:
         self.n, self.options, self.equations, self.setting = n, options, equations, setting
         self.x, self.root, self.scratch = Block(n), Block(n), Block(n)
-        self.balance, self.matrix = Block(2 * n), Block(n * n)
+        self.balance, self.jacobian, self.matrix = Block(2 * n), jacobian, jacobian.block
         self.limits = [] if options.follow_flow else [Block(n), Block(n)]
 
     def total(self, block: Block) -> Lanes:
@@ -214,18 +221,18 @@ class _FlowSteps(_Steps):
         n, x, trial, move, shift = self.n, self.x, self.root, self.scratch, self.shift
         self.found.value |= at_rest
         fastest, size = Variable(real(0)), self.size.value
-        for k in rows(n * n):
+        for k in rows(self.matrix.rows):
             fastest.value = maximum(abs(self.matrix[k]), fastest.value)
         going.value &= ~at_rest & finite(fastest.value)
         go_on(going.value)
         shift.update(count == 0, where(fastest.value > 0.0, 10.0 * fastest.value, 1.0))
         # With a pivot below 0 the step would go against a growing mode, towards an unstable root.
-        sound = Variable(factor_shifted(self.matrix, n, shift.value) > 0.0)
+        sound = Variable(self.jacobian.factor_shifted(shift.value) > 0.0)
         for i in rows(n):
             move[i] = self.balance[i]
         # A long step would magnify the rounding in the sum of the rates.
         self._conserve(move, self.balance.part(n, n))
-        solve(self.matrix, move)
+        self.jacobian.solve(move)
         for i in rows(n):
             trial[i] = where(abs(x[i] + move[i]) < tol.FLOW_ZERO * size, 0.0, x[i] + move[i])
         self._conserve(trial, trial, self.totals)
@@ -235,7 +242,7 @@ class _FlowSteps(_Steps):
         for i in rows(n):
             second[i] -= shift.value * move[i]
         self._conserve(second, self.balance.part(n, n))
-        solve(self.matrix, second)
+        self.jacobian.solve(second)
         for i in rows(n):
             allowed = tol.FLOW_STEP_ERROR * (abs(x[i]) + abs(move[i])) + tol.FLOW_STEP_FLOOR * size
             sound.value &= abs(second[i]) <= allowed

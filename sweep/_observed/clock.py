@@ -10,9 +10,10 @@ import numpy as np
 from sweep._errors import InputError
 from sweep._model.model import Model
 from sweep._observed.dates import read_dates
-from sweep._observed.numbers import Numbers, readings
-from sweep._observed.table import Column, Conventions, is_gap, tidy
+from sweep._observed.table import Conventions
 from sweep._observed.units import DAYS, is_date_heading, unit_in, unit_named
+from sweep._tables.cells import Column, is_gap, tidy
+from sweep._tables.numbers import Numbers, readings
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 _SERIALS = (10_000, 80_000)  # the spreadsheet's day numbers of 1927 and 2119

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sweep._errors import InputError
-from sweep._observed.table import Column, is_gap
+from sweep._tables.cells import Column, is_gap
 
 _OPTION = "day_first=True or False (--day-first or --month-first)"
 _CLOCK = re.compile(

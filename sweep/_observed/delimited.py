@@ -3,33 +3,20 @@
 import csv
 import os
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from sweep._errors import InputError
-from sweep._observed.decoding import read_text
 from sweep._observed.headings import Headings
-from sweep._observed.table import Column, Conventions, Table, is_gap, quoted, tidy, unnamed
+from sweep._observed.table import Conventions, Table, unnamed
+from sweep._store.paths import as_path
+from sweep._tables.cells import Column, quoted
+from sweep._tables.decoding import read_text
+from sweep._tables.rows import SEPARATORS, SPACES, Row, reader_of, row_of, rows_of
 
-_SEPARATORS = ("\t", ";", ",", "|", "，")
-_SPACES = " "
 _PREAMBLE = 500  # lines in which the header is looked for
 _HEADING_LINES = 4  # a spreadsheet's cell may hold line breaks
-_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:' eE]*")  # a number, or a date in digits
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|合计|总计|итого):?", re.IGNORECASE)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # without the empty ones at the end
-
-    @property
-    def has_value(self) -> bool:
-        return any(map(_VALUE.fullmatch, self.cells))
-
-    @property
-    def is_comment(self) -> bool:
-        return self.cells[0].startswith("#") and not re.match("#[A-Z/0]+[!?A]$|##+$", self.cells[0])
 
 
 class Header(NamedTuple):
@@ -39,10 +26,11 @@ class Header(NamedTuple):
 
 
 def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: Headings) -> Table:
+    as_path(path)  # only to refuse URLs: following links would lose a pipe such as /dev/stdin
     text, guessed = read_text(path, conventions.encoding, headings.knows)
     text = re.sub("\r\n?", "\n", text)
     _, separator, header = _find_header(text, headings)
-    rows = [row for row in _rows(text, separator, header.line) if not row.is_comment]
+    rows = [row for row in rows_of(text, separator, header.line) if not row.is_comment]
     while rows and _is_footer(rows[-1]):
         rows.pop()
     if not rows:
@@ -65,50 +53,11 @@ def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: 
     return Table(columns, "." if separator == "," else None, doubt)
 
 
-def _rows(text: str, separator: str, after: int = 0) -> Iterator[Row]:
-    """The rows below this line that hold anything."""
-    reader = _reader((f"{line}\n" for line in text.split("\n")[after:]), separator, strict=True)
-    swallowed = re.compile(rf"\n[-\d.,/: ]*\d{re.escape(separator)}")
-    line = after + 1
-    try:
-        for record in reader:
-            if any(map(swallowed.search, record)):
-                raise csv.Error
-            if row := _row(line, record):
-                yield row
-            line = after + reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"A quotation mark on line {line} has no partner. Remove it.") from None
-
-
-def _reader(lines: Iterable[str], separator: str, strict: bool) -> Any:
-    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
-
-    def cleaned(line: str) -> str:
-        if line.startswith("# "):  # prose, whose quotation marks mean nothing
-            line = line.replace('"', "")
-        if separator == _SPACES:
-            line = line.replace("\t", " ")
-        return padding.sub('"', line)
-
-    return csv.reader(
-        map(cleaned, lines), delimiter=separator, skipinitialspace=True, strict=strict
-    )
-
-
-def _row(line: int, record: list[str]) -> Row | None:
-    cells = [tidy(cell) for cell in record]
-    while cells and not cells[-1]:
-        cells.pop()
-    markdown = re.fullmatch(r"```\w*|:?---[-:]*", "".join(cells))  # a fence or a rule
-    return None if markdown or all(map(is_gap, cells)) else Row(line, cells)
-
-
 def _find_header(text: str, headings: Headings) -> Header:
     """The first row of known headings, or else of words with values below, by any separator."""
     top = text.split("\n", _PREAMBLE)[:_PREAMBLE]
     # Spaces come last, because they also stand inside headings.
-    for separators in ([each for each in _SEPARATORS if each in text], [_SPACES]):
+    for separators in ([each for each in SEPARATORS if each in text], [SPACES]):
         found = [header for each in separators for header in _headers(top, each, headings)]
         if found:
             return max(found, key=lambda header: (header.merit, -header.row.line))
@@ -142,13 +91,13 @@ def _leading_rows(lines: list[str], separator: str) -> Iterator[Row]:
     done = 0
     while done < len(lines):
         try:
-            reader = _reader(lines[done : done + _HEADING_LINES], separator, strict=True)
+            reader = reader_of(lines[done : done + _HEADING_LINES], separator, strict=True)
             record = next(reader)
         except csv.Error:
-            reader = _reader(lines[done : done + 1], separator, strict=False)
+            reader = reader_of(lines[done : done + 1], separator, strict=False)
             record = next(reader)
         done += reader.line_num
-        if row := _row(done, record):
+        if row := row_of(done, record):
             yield row
 
 
@@ -168,7 +117,7 @@ def _check_row(row: Row, header: Row, separator: str) -> None:
             f"Line {row.line} has {count} values, but the header on line {header.line} has "
             f"{expected} headings. Give each column one.{hint}"
         )
-    if count < expected and separator == _SPACES:
+    if count < expected and separator == SPACES:
         raise InputError(
             f"Line {row.line} has {count} of {expected} values, and spaces do not show which is "
             "missing. Write NA in a gap, and no spaces in a heading."

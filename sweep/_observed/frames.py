@@ -10,7 +10,8 @@ import xarray as xr
 
 from sweep._errors import InputError
 from sweep._observed.headings import Headings
-from sweep._observed.table import Cell, Column, Table, tidy, unnamed
+from sweep._observed.table import Table, unnamed
+from sweep._tables.cells import Cell, Column, tidy
 
 
 def read_frame(source: Any, headings: Headings) -> Table:

@@ -7,8 +7,9 @@ from typing import Any
 from sweep._errors import InputError, suggest, warn
 from sweep._model.model import Model
 from sweep._model.tokens import fold
-from sweep._observed.table import Column, Table, quoted, tidy
+from sweep._observed.table import Table
 from sweep._observed.units import is_date_heading, is_time_heading
+from sweep._tables.cells import Column, quoted, tidy
 
 TIME = "t"  # no model can have this name
 _IGNORED = ""
@@ -30,8 +31,8 @@ class Headings:
     """The headings that mean something for a model, given the user's `columns`."""
 
     def __init__(self, model: Model, columns: Mapping[Any, str | None] | None) -> None:
-        self._names = (*model.states, *model.definitions)
-        self._parameters = model.parameters
+        self._names = (*model._system.states, *model._system.definitions)
+        self._parameters = model._system.parameters
         self._given = {tidy(str(key)): self._target(name) for key, name in (columns or {}).items()}
         self._known = {_key(name) for name in (*self._names, *self._given)}
 

@@ -12,8 +12,9 @@ from sweep._observed.clock import model_times
 from sweep._observed.delimited import read_file
 from sweep._observed.frames import read_frame
 from sweep._observed.headings import Headings
-from sweep._observed.numbers import Numbers
-from sweep._observed.table import Column, Conventions, Table
+from sweep._observed.table import Conventions, Table
+from sweep._tables.cells import Column
+from sweep._tables.numbers import Numbers
 
 _MISSING_CODES = (-99, -999, -9999, -99999)
 

@@ -14,15 +14,16 @@ from sweep._integration.solver import Solver
 from sweep._job import STATUS, Cells, Chunk, Coordinate, Variable, check_names, flag_variable
 from sweep._model.metadata import model_attrs, time_attrs
 from sweep._model.model import Model
+from sweep._structure.contacts import with_contact_sums
 from sweep._threshold.result import Reproduction
 
 
 class RunJob:
     def __init__(self, model: Model, options: Options, swept: set[str]) -> None:
         self._arguments = model, options, swept
-        self._system, self._options = model._system, options
+        self._system, self._options = with_contact_sums(model._system), options
         self.solver = Solver(self._system, options)
-        self._signals = (*model.states, *options.outputs)
+        self._signals = (*self._system.states, *options.outputs)
         taken = swept | set(self._signals if options.times is not None else ())
         self._r0 = Reproduction(self._system, taken, options.dtype)
         self.coords = {}
@@ -41,7 +42,10 @@ class RunJob:
             self.attrs["tableau"] = json.dumps(self.solver.method.scheme._asdict())
         self.attrs |= self._r0.attrs
         stages = options.t_end / options.dt * self.solver.method.evaluations if options.dt else 1000
-        self.seconds_per_cell, self.seconds_per_chunk = 4e-10 * stages * len(model.states), 0.0
+        self.seconds_per_cell, self.seconds_per_chunk = (
+            4e-10 * stages * len(self._system.states),
+            0.0,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RunJob, self._arguments

@@ -32,7 +32,7 @@ class Layout:
                 "the grid."
             )
         self.coords = grid.coords | {
-            name: ((coord.dim,), coord.values, coord.attrs) for name, coord in job.coords.items()
+            name: ((x.dim, *x.indices), x.values, x.attrs) for name, x in job.coords.items()
         }
         self.attrs = _as_stored({**job.attrs, **grid_attrs(grid)})
         # What one cell holds of each variable: its shape, and its bytes.

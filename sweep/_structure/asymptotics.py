@@ -72,6 +72,8 @@ class Approach:
         match node.op:
             case "add" | "sub":
                 return _plus(a, b if node.op == "add" else _negative(b))
+            case "sum":  # whose terms are taken not to cancel
+                return Leading(min(args).order, combine(node, [x.coefficient for x in args]))
             case "neg":
                 return _negative(a)
             case "mul":

@@ -8,7 +8,17 @@ k*I/(1 + k*I). This is divided differencing (Reps and Rall, 2003).
 import math
 from collections.abc import Mapping, Sequence
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, state, substitute, total
+from sweep._model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    postorder,
+    rebuilt,
+    state,
+    substitute,
+    total,
+)
 from sweep._model.operations import CONDITIONS, OPERATIONS
 from sweep._structure.asymptotics import Approach
 from sweep._structure.identities import residue
@@ -55,7 +65,7 @@ class _Rewriter:
             if not approach.moves(node):
                 self._new[node], self._splits[node] = node, (node, ZERO)
                 continue
-            self._new[node] = new = apply(node.op, *(self._new[arg] for arg in node.args))
+            self._new[node] = new = rebuilt(node, map(self._new.__getitem__, node.args))
             self._splits[node] = split = self._split(node)
             if approach.cancels(node) and split and split[0] is ZERO:
                 self._new[node] = split[1]
@@ -77,13 +87,13 @@ class _Rewriter:
         if node.op == "where":
             return _of_choice(now, self._approach.holds(node.args[0]), *splits)
         limits = [limit for limit, _ in splits]
-        limit = ONE if node.op == "pow" and limits[0] is ONE else apply(node.op, *limits)
+        limit = ONE if node.op == "pow" and limits[0] is ONE else rebuilt(node, limits)
         # A quotient, a power or a logarithm of what vanishes has no such form.
         singular = node.op in ("div", "pow", "log") and limits[-(node.op == "div")] is ZERO
         if singular or (limit.op == "number" and not math.isfinite(limit.value)):
             return None
         limit = {0: ZERO, 1: ONE}.get(residue(limit), limit)
-        return limit, _change(node.op, limit, now, splits)
+        return limit, _change(node, limit, now, splits)
 
 
 def _of_choice(now: list[Expr], holds: bool | None, a: Split, b: Split) -> Split:
@@ -95,11 +105,11 @@ def _of_choice(now: list[Expr], holds: bool | None, a: Split, b: Split) -> Split
     return limit, apply("where", condition, *changes)
 
 
-def _change(op: str, limit: Expr, now: list[Expr], splits: list[Split]) -> Expr:
+def _change(node: Expr, limit: Expr, now: list[Expr], splits: list[Split]) -> Expr:
     (a0, da), (b0, db), a, b = splits[0], splits[-1], now[0], now[-1]
-    if difference := OPERATIONS[op].difference:
+    if difference := OPERATIONS[node.op].difference:
         return difference(apply, a0, da)
-    match op:
+    match node.op:
         case "mul":
             return da * b + a0 * db
         case "div":
@@ -108,4 +118,4 @@ def _change(op: str, limit: Expr, now: list[Expr], splits: list[Split]) -> Expr:
             return da * total(a**k * a0 ** (b.value - 1 - k) for k in range(int(b.value)))
         case "pow":
             return limit * apply("expm1", db * _logarithm(a) + b0 * apply("log1p", da / a0))
-    return apply(op, *(change for _, change in splits))
+    return rebuilt(node, (change for _, change in splits))

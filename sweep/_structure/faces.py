@@ -5,8 +5,9 @@ decides when they come back, so they must be followed to relative accuracy.
 """
 
 import itertools
+import operator
 from collections.abc import Collection, Iterable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, reduce
 
 from sweep._model.expression import ZERO, Expr, bit_set, members, postorder, state, substitute
 from sweep._model.operations import KINKS
@@ -48,9 +49,18 @@ def feeders(rhs: Sequence[Expr], among: Collection[int]) -> dict[int, list[int]]
     found: dict[int, list[int]] = {i: [] for i in among}
     inside = bit_set(among)
     unfed = vanishing((rhs[i] for i in among), among)
+
+    @cache
+    def feeding_term(term: Expr) -> list[int]:
+        return _feeding(((term, 1),), members(term.states & inside), -1)
+
     for i, terms, stays in zip(among, expand([rhs[i] for i in among]), unfed, strict=True):
         for monomial in terms:
-            read = bit_set(j for x, _ in monomial for j in members(x.states & inside))
+            factors = [x for x, power in monomial if power > 0 and x.states & inside]
+            if [x.op for x in factors] == ["sum"]:  # whose terms all groups share
+                found[i] += [j for x in factors[0].args for j in feeding_term(x) if j != i]
+                continue
+            read = reduce(operator.or_, (x.states & inside for x, _ in monomial), 0)
             if stays or read:
                 found[i] += _feeding(monomial, members(read), i)
     return {i: sorted(set(fed)) for i, fed in found.items()}

@@ -52,6 +52,8 @@ def combine(node: Expr, args: Sequence[int]) -> int:
             value = pow(args[0], int(node.args[1].value), PRIME)
         case "where":
             value = args[0] * args[1] + (1 - args[0]) * args[2]
+        case "sum":  # like a function, whose terms are not compared with others
+            value = _hash(hash(node.value), hash(tuple(args)))
         case _:
             value = _hash(node.op, *args)
     return value % PRIME

@@ -7,7 +7,7 @@ from sweep._model.operations import ARITHMETIC, COMPARISONS, ROOTS, Shape, shape
 from sweep._structure.identities import residue
 from sweep._structure.signs import sign
 
-_TRANSPARENT = shaped(Shape.CHOICE, Shape.LOGIC) | ARITHMETIC - {"div"}
+_TRANSPARENT = shaped(Shape.LINEAR, Shape.CHOICE, Shape.LOGIC) | ARITHMETIC - {"div"}
 
 
 def denominators(rhs: Sequence[Expr]) -> list[Expr]:

@@ -20,6 +20,7 @@ from sweep._model.expression import (
     apply,
     bit_set,
     postorder,
+    rebuilt,
     state,
     substitute,
     total,
@@ -119,7 +120,7 @@ class Rates:
     def terms(self, equations: Sequence[tuple[int, Expr]], joined: bool = True) -> list[list[Term]]:
         """The terms of each expression, which is given with the state that it changes."""
         typed = [[x * count for x, count in summands(rate).items()] for _, rate in equations]
-        expanded = iter(self._expand(_without_choices([x for row in typed for x in row])))
+        expanded = iter(self._expand(without_choices([x for row in typed for x in row])))
         found = []
         for (i, _), row in zip(equations, typed, strict=True):
             terms = []
@@ -292,7 +293,7 @@ def _vanishes(factors: Monomial, approach: Approach) -> bool:
     return False
 
 
-def _without_choices(roots: Sequence[Expr]) -> list[Expr]:
+def without_choices(roots: Sequence[Expr]) -> list[Expr]:
     """With each `where` that chooses between flows as a sum of both, each times 1 or 0."""
     new: dict[Expr, Expr] = {}
     for node in postorder(roots, lambda node: node.states):
@@ -301,5 +302,5 @@ def _without_choices(roots: Sequence[Expr]) -> list[Expr]:
             on, off = (apply("where", args[0], *values) for values in ((1, 0), (0, 1)))
             new[node] = on * args[1] + off * args[2]
         else:
-            new[node] = node if args == node.args else apply(node.op, *args)
+            new[node] = node if args == node.args else rebuilt(node, args)
     return [new[root] for root in roots]

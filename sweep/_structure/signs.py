@@ -55,6 +55,8 @@ def _interval(node: Expr, args: list[_Interval]) -> _Interval:
             return _product(a, _reciprocal(b))
         case "pow", _:
             return _power(a, b)
+        case "sum", _:
+            return _POSITIVE if min(node.value) > 0 and min(args)[0] >= 0 else _ANY
         case "abs", _:
             return max(a[0], -a[1], 0.0), max(-a[0], a[1])
         case _, Shape.CHOICE:

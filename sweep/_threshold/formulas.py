@@ -84,10 +84,10 @@ class Formulas:
 
     def reproduction_number(self, disease_free: Mapping[int, Any]) -> Any:
         threshold = self._threshold
-        r, m = len(threshold.transmissions), len(threshold.infected)
-        rows = threshold.transmissions + threshold.transitions
+        r, m = len(threshold.infections), len(threshold.infected)
         if not r or m > _MAX_STATES or not threshold.smooth:
             return None
+        rows = [row for matrix in threshold.matrices for row in matrix]
         if (entries := self._convert([x for row in rows for x in row])) is None:
             return None
         at = {symbol(state(i)): formula for i, formula in disease_free.items()}

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from sweep._kernel.source import write_source
 from sweep._kernel.trace import current
 from sweep._model.expression import ZERO, Evaluator, Expr, state, substitute
 from sweep._model.system import System
+from sweep._numerics.arrays import stack
 from sweep._numerics.one_cell import Elimination
 from sweep._numerics.tolerances import threshold as tol
 from sweep._structure.graph import strong_components
@@ -60,13 +61,18 @@ class NextGeneration:
 
 
 def radius_in_one_cell(
-    transmissions: Matrix, transitions: Matrix, parameters: list[np.ndarray], states: list[Any]
+    infections: Sequence[Expr],
+    transitions: Sequence[Mapping[int, Expr]],
+    parameters: list[np.ndarray],
+    states: list[Any],
 ) -> np.ndarray:
-    """What NextGeneration gives, without the wait for a kernel."""
-    r, m = len(transmissions), len(transitions)
+    """Without the wait for a kernel. The first two are as a PowerIteration takes them."""
+    r, m = len(infections), len(transitions)
     values, at = ([np.asarray(x).item() for x in table] for table in (parameters, states))
-    entries = Evaluator(x for row in (*transmissions, *transitions) for x in row)(values, at)
-    gains, moves = np.split(np.array(entries, float).reshape(r + m, m), [r])
+    gains, moves = stack(Evaluator(infections)(values, [*at, *np.eye(m)]), m), np.zeros((m, m))
+    entries = iter(Evaluator(x for row in transitions for x in row.values())(values, at))
+    for i, row in enumerate(transitions):
+        moves[i, list(row)] = [next(entries) for _ in row]
     radius = np.nan
     with np.errstate(all="ignore"):
         losses = Elimination(tol.LEAK * np.eye(m) - moves)
@@ -99,7 +105,7 @@ def next_generation(plan: tuple, model: Any, inputs: Array, results: Array) -> N
         equations.evaluate("transmissions", y, transmissions)
         equations.evaluate("transitions", y, factors)
         # A spectral radius would hide the sign of a contact rate that is swept below 0.
-        slack, least = tol.NEGATIVE_INFECTIONS * _sum_of_sizes(factors), Variable(real(0))
+        slack, least = tol.NEGATIVE_INFECTIONS * sum_of_sizes(factors), Variable(real(0))
         for i in rows(transmissions.rows):
             least.value = minimum(least.value, transmissions[i])
         radius = offspring_radius(transmissions, factors, blocks)
@@ -131,23 +137,36 @@ def offspring_radius(
                 matrix[i * r + column + j] = offspring.value
             matrix[(column + j) * (r + 1)] += shift
         entry, first, column = entry + size * size, first + size, column + receiving
-    radius = abs(matrix[0]) if r == 1 else _spectral_radius(matrix, r)
-    # A pivot is 0 if some infected never leave, and negative if they grow without new infections.
+    return unless_endless(spectral_radius(matrix, r), least_pivot)
+
+
+def unless_endless(radius: Lanes, least_pivot: Lanes) -> Lanes:
+    """V has a pivot of 0 if some infected never leave, and a negative one if they grow unaided."""
     endless = (least_pivot == 0.0) | (radius > tol.ENDLESS)
     return where(endless, math.inf, where(least_pivot < 0.0, math.nan, radius))
 
 
-def _sum_of_sizes(block: Block) -> Lanes:
+def sum_of_sizes(block: Block) -> Lanes:
     size = Variable(real(0))
     for i in rows(block.rows):
         size.value += abs(block[i])
     return size.value
 
 
-def _spectral_radius(matrix: Block, n: int) -> Lanes:
+def _bands(n: int) -> Iterator[list[Any]]:
+    whole = n // _COLUMNS
+    for band in rows(whole):
+        yield [band * _COLUMNS + j for j in range(_COLUMNS)]
+    if n % _COLUMNS:
+        yield list(range(whole * _COLUMNS, n))
+
+
+def spectral_radius(matrix: Block, n: int) -> Lanes:
     """Gelfand's formula, by repeated squaring. It needs no gap between the eigenvalues."""
+    if n == 1:
+        return abs(matrix[0])
     square = Block(n * n)
-    norm = _sum_of_sizes(matrix)
+    norm = sum_of_sizes(matrix)
     for i in rows(n * n):
         matrix[i] *= 1.0 / norm
     logarithm, weight = Variable(real(0)), Variable(0.5)
@@ -158,7 +177,7 @@ def _spectral_radius(matrix: Block, n: int) -> Lanes:
         size = Variable(real(0))
         for i in rows(n):
             # A few columns at once, so that their sums stay in registers and wait on no other.
-            for columns in (range(j, min(j + _COLUMNS, n)) for j in range(0, n, _COLUMNS)):
+            for columns in _bands(n):
                 entries = [Variable(real(0)) for _ in columns]
                 for k in rows(n):
                     for j, entry in zip(columns, entries, strict=True):

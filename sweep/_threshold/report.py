@@ -1,17 +1,19 @@
 """A model in words: what `sweep show MODEL` prints."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sweep._model.expression import bit_set, tree_size
+from sweep._model.expression import Expr, bit_set, tree_size
 from sweep._model.model import Model
 from sweep._model.printing import format_number, in_users_words
 from sweep._model.system import System
+from sweep._structure.contacts import with_contact_sums
 from sweep._threshold.formulas import Formulas
 from sweep._threshold.reproduction import Threshold
 
 _MOST_SEARCHES = 16
+_MOST_VALUES = 6  # of an array, that are shown
 
 
 def describe(model: Model) -> str:
@@ -20,6 +22,10 @@ def describe(model: Model) -> str:
     horizon = {"t_end": model.t_end, "period": model.period, "time_unit": model.time_unit}
     sections = [
         head,
+        _table(
+            "Indices",
+            {x: f"1 to {n}" if isinstance(n, int) else n for x, n in model.indices.items()},
+        ),
         _table("Equations", {f"d{x}/dt": rate for x, rate in model.equations.items()}),
         _table("Definitions", model.definitions),
         _table("Parameters", model.parameters),
@@ -28,13 +34,19 @@ def describe(model: Model) -> str:
         _table("Time", {key: value for key, value in horizon.items() if value}),
     ]
     if model.infected:
-        sections += _threshold_sections(model, Threshold(model._system, one_cell=True))
+        sections += _threshold_sections(model)
     else:
         sections.append(["There is no R0, since the model lists no `infected` states."])
     return "\n\n".join("\n".join(section) for section in sections if section)
 
 
 def _text(value: object) -> str:
+    if isinstance(value, tuple) and isinstance(value[0], tuple):
+        sizes, values = " × ".join(map(str, np.shape(value))), np.array(value)
+        return f"{sizes} numbers, from {values.min():.6g} to {values.max():.6g}"
+    if isinstance(value, tuple):
+        more = f", ... ({len(value)} in all)" * (len(value) > _MOST_VALUES)
+        return ", ".join(map(_text, value[:_MOST_VALUES])) + more
     return format_number(value) if isinstance(value, float) else " ".join(str(value).split())
 
 
@@ -44,12 +56,28 @@ def _table(title: str, entries: Mapping[str, object]) -> list[str]:
     return [title, *rows] if rows else []
 
 
-def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str]]:
-    system = model._system
-    inferred = {
-        model.states[i]: in_users_words(rate, system) if tree_size([rate]) < 1e5 else "(too long)"
-        for i, rate in threshold.new_infections.rates.items()
-    }
+def _by_name(elements: Iterable[str]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for element in elements:
+        names.setdefault(element.partition("[")[0], []).append(element)
+    return names
+
+
+def _new_infections(system: System, rates: Mapping[int, Expr]) -> Iterator[tuple[str, str]]:
+    """Of a state with many elements, only the first few."""
+    by_state = {system.states[i]: rate for i, rate in rates.items()}
+    for elements in _by_name(by_state).values():
+        for name in elements[: _MOST_VALUES if len(elements) <= _MOST_VALUES else 2]:
+            long = tree_size([by_state[name]]) > 1e5
+            yield name, "(too long)" if long else in_users_words(by_state[name], system)
+        if len(elements) > _MOST_VALUES:
+            yield f"... {elements[-1]}", f"({len(elements) - 2} more)"
+
+
+def _threshold_sections(model: Model) -> Iterator[list[str]]:
+    system = with_contact_sums(model._system)
+    threshold, states = Threshold(system, one_cell=True), system.states
+    inferred = dict(_new_infections(system, threshold.new_infections.rates))
     origin = "from [new_infections]" if model.new_infections else "inferred"
     title = f"New infections, {origin} (infected: {', '.join(model.infected)})"
     yield _table(title, model.new_infections or inferred) or [title, "  none"]
@@ -66,11 +94,13 @@ def _threshold_sections(model: Model, threshold: Threshold) -> Iterator[list[str
         ]
     else:
         values = _disease_free(system, threshold)
-        rest = formulas.disease_free([values.get(i, np.nan) for i in range(len(model.states))])
-        shown = {
-            model.states[i]: _with_formula(formulas.text(rest.get(i), x), x, "no rest point")
+        rest = formulas.disease_free([values.get(i, np.nan) for i in range(len(states))])
+        texts = {
+            states[i]: _with_formula(formulas.text(rest.get(i), x), x, "no rest point")
             for i, x in values.items()
         }
+        shown = {x: tuple(texts[y] for y in own) for x, own in _by_name(texts).items()}
+        shown = {x: own[:1] if len(set(own)) == 1 else own for x, own in shown.items()}
         when = ", at t = 0" * threshold.periodic
         yield _table(f"Disease-free state (numbers are at the defaults{when})", shown)
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._flow.forcing import repeats
-from sweep._model.calculus import gradients
+from sweep._kernel.sparse import SMALL_MATRIX
+from sweep._model.calculus import differentiate, gradients
 from sweep._model.expression import ZERO, Expr, bit_set, members, postorder, state, substitute
 from sweep._model.operations import ROOTS, SWITCHES
 from sweep._model.system import System
@@ -21,6 +22,7 @@ from sweep._threshold.growth import Shares, ways_to_hold
 from sweep._threshold.new_infections import find_new_infections
 from sweep._threshold.next_generation import NextGeneration, radius_in_one_cell
 from sweep._threshold.periodic_state import PeriodicDiseaseFree
+from sweep._threshold.power_iteration import PowerIteration
 
 _Radius = Callable[[list[np.ndarray], list[Any]], np.ndarray]
 _Causes = dict[str, np.ndarray]  # for each warning, the cells that it concerns
@@ -75,24 +77,34 @@ class Threshold:
         self.periodic = bool(system.timed and system.period)
         search = PeriodicDiseaseFree if self.periodic else DiseaseFree
         at = {**search.frozen, **{state(i): ZERO for i in system.infected if self.smooth}}
-        gains, others = (_linearised(x, system, at) for x in (new.rates, new.transitions))
+        self._at, n = at, len(system.states)
+        motion = {state(i): state(n + i) for i in system.infected}
+        gains = substitute(differentiate(list(new.rates.values()), motion), at)
+        sources = {i: members(x.states >> n) for i, x in zip(new.rates, gains, strict=True)}
+        others = _linearised(new.transitions, system, at)
         # Those that receive new infections come first, then all that can lead to any.
-        self.infected, listed = list(gains), set(gains)
+        self.infected, listed = list(sources), set(sources)
         for i in self.infected:
-            more = [j for j in {**gains.get(i, {}), **others[i]} if j not in listed]
+            more = [j for j in dict.fromkeys([*sources.get(i, ()), *others[i]]) if j not in listed]
             self.infected += more
             listed.update(more)
-        self.transmissions, self.transitions = (  # F and -V
-            [[row.get(j, ZERO) for j in self.infected] for row in rows]
-            for rows in (gains.values(), map(others.__getitem__, self.infected))
-        )
+        place = {i: k for k, i in enumerate(self.infected)}
+        # F times the infected, as states after the system's own; and the rows of -V.
+        self.infections = substitute(gains, {state(n + i): state(n + k) for i, k in place.items()})
+        self._moves = [{place[j]: x for j, x in others[i].items()} for i in self.infected]
         used = 0
-        for i in self.infected:
-            for entry in (*gains.get(i, {}).values(), *others[i].values()):
-                used |= entry.states
+        for entry in (*gains, *(x for row in self._moves for x in row.values())):
+            used |= entry.states % (1 << n)
         self._used = members(used)
         self.disease_free = search(new.isolated, new.origins, used, one_cell)
         self._radii: dict[DiseaseFree, _Radius] = {}
+
+    @cached_property
+    def matrices(self) -> tuple[list[list[Expr]], list[list[Expr]]]:
+        """Written out: the rows of F that are not 0, and -V."""
+        gains = _linearised(self.new_infections.rates, self._system, self._at).values()
+        moves = [[row.get(k, ZERO) for k in range(len(self._moves))] for row in self._moves]
+        return [[row.get(j, ZERO) for j in self.infected] for row in gains], moves
 
     @property
     def warning(self) -> str:
@@ -110,7 +122,7 @@ class Threshold:
         return f"{note}. {self.warning}".strip()
 
     def prepare(self) -> None:
-        if self.transmissions:
+        if self.infections:
             self.disease_free.prepare()
             self._radius(self.disease_free)
 
@@ -123,7 +135,7 @@ class Threshold:
 
     def solve(self, parameters: list[np.ndarray], initial: list[np.ndarray]) -> _Found:
         causes = {self.warning: np.array([True])} if self.warning else {}
-        if not self.transmissions:
+        if not self.infections:
             return _Found(
                 np.array([np.nan if self.warning else 0.0]), [], np.array([False]), causes
             )
@@ -220,13 +232,17 @@ class Threshold:
         """From parameters and states to R0. Only under forcing does it depend on the search."""
         key = search if self.periodic else self.disease_free
         if key not in self._radii:
-            matrices = self.transmissions, self.transitions
+            system, linear = self._system, (self.infections, self._moves)
             if isinstance(search, PeriodicDiseaseFree):
-                self._radii[key] = Floquet(self._system, *matrices, search)
+                self._radii[key] = Floquet(system, *self.matrices, search)
             elif self._one_cell:
-                self._radii[key] = partial(radius_in_one_cell, *matrices)
+                self._radii[key] = partial(radius_in_one_cell, *linear)
+            elif len(self.infected) <= SMALL_MATRIX:
+                self._radii[key] = NextGeneration(system, *self.matrices, self._used)
             else:
-                self._radii[key] = NextGeneration(self._system, *matrices, self._used)
+                defaults = system.parameter_values({})
+                usual = defaults, self.disease_free(defaults, system.initial_values({}))
+                self._radii[key] = PowerIteration(system, *linear, self._used, usual)
         return self._radii[key]
 
 

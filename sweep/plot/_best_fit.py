@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sweep._checks import names_from
+from sweep._elements import by_element
 from sweep._errors import InputError
 from sweep.plot._best import require_best, require_scored
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
@@ -39,7 +40,7 @@ def best_fit(
         log: Put the values on a logarithmic scale.
         ax: Where to draw. By default a new figure.
     """
-    ds = select(ds, at)
+    ds = select(by_element(select(ds, None)), at)
     require_scored(ds)
     observed = listed(ds, "observed")
     names = names_from("best_fit", variables, "observed column", observed) or observed

@@ -53,8 +53,8 @@ def bifurcation_diagram(
         )
     if "stable" in ds and "branch" not in ds.dims:
         raise InputError("A diagram needs every branch. Slice the scan by its axes only.")
-    diagram = Diagram.of(ds, boundaries, variable, x, ax)
-    cells = diagram.cells
+    diagram = Diagram.of(ds, boundaries, variable, x, ax, adds_up=_only_rests(ds, branches))
+    cells, ds = diagram.cells, diagram.picture.ds
     if (
         "stable" in ds
         and cells["stable"].notnull().any()
@@ -76,6 +76,11 @@ def bifurcation_diagram(
     else:
         _draw_envelopes(diagram)
     return diagram.finish(log, ("extinct", "unresolved"))
+
+
+def _only_rests(ds: xr.Dataset, branches: xr.Dataset | None) -> bool:
+    cycles = isinstance(branches, xr.Dataset) and (branches.get("kind") == "cycle")
+    return not (np.any(cycles) or (has_attractors(ds) and (ds["attractor_kind"] > 1).any()))
 
 
 def _draw_branches(diagram: Diagram, cells: xr.Dataset) -> None:

@@ -10,6 +10,7 @@ from sweep._errors import InputError, suggest
 from sweep.plot._axes import Axis, choose_axes, require_at_most
 from sweep.plot._colours import category_colour, patch
 from sweep.plot._figure import Picture
+from sweep.plot._groups import for_variable
 from sweep.plot._labels import label, plain
 from sweep.plot._layouts import mark_flagged, scale_values
 from sweep.plot._results import cell_dims, flag_meanings, main_state, quantities, r0_name
@@ -35,7 +36,9 @@ class Diagram:
         variable: str | None,
         x: str | None,
         ax: Axes | None,
+        adds_up: bool,
     ) -> "Diagram":
+        """`adds_up` says whether what will be drawn may be summed over groups."""
         dims, states = cell_dims(ds), quantities(ds)
         if not dims:
             raise InputError("A single cell makes no diagram. Sweep a parameter.")
@@ -47,6 +50,7 @@ class Diagram:
         named = {x + end: x for end in ("_eq", "_strobe", "") for x in states}
         if (state := named.get(variable or str(main_state(ds)))) is None:
             raise InputError(f"There is no state '{variable}'. {suggest(variable, states)}")
+        ds = for_variable(ds, f"{state}_max", adds_up)
         points = None if boundaries is None else matching(ds, boundaries, [name])
         order = np.unique(ds[name].values, return_index=True)[1]
         cells = ds.isel({dims[0]: evenly(order, PIXELS)}).compute()

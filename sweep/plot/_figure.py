@@ -60,7 +60,9 @@ class Picture:
             from matplotlib import pyplot
 
             ax = pyplot.figure(FigureClass=PaperFigure).add_subplot()
-        return cls(ds, ax)
+        picture = cls(ds, ax)
+        picture.remarks += filter(None, [ds.attrs.get("remark")])
+        return picture
 
     def span(self, axes: Sequence[Axis]) -> None:
         """Scale and label the horizontal axis, and the vertical one if two are given."""

@@ -53,6 +53,11 @@ def number(value: Any) -> str:
     return f"${factor}10^{{{int(exponent)}}}$"
 
 
+def quantity(ds: xr.Dataset, name: str) -> str:
+    """A state or an output, which may have been summed over its groups."""
+    return "total " * (name in listed(ds, "summed")) + symbol(name)
+
+
 def label(ds: xr.Dataset, name: str) -> str:
     """What to write along an axis or a colour bar that shows this variable or coordinate."""
     owner, _, suffix = name.rpartition("_")
@@ -64,11 +69,11 @@ def label(ds: xr.Dataset, name: str) -> str:
         return "$R_{0}$" if name == "R0" else "$R_{0}$ (next-generation matrix)"
     if name in quantities(ds) or name not in ds.data_vars:
         initial = suffix == "init" and owner in listed(ds, "states")
-        return f"{symbol(owner)}(0)" if initial else symbol(name)
+        return f"{symbol(owner)}(0)" if initial else quantity(ds, name)
     if owner in quantities(ds) and suffix in _STATISTICS:
         if suffix == "final" and "t_end" in ds.attrs:
-            return f"{symbol(owner)} at $t$ = {number(float(ds.attrs['t_end']))}{in_time}"
-        text = _STATISTICS[suffix].format(symbol(owner))
+            return f"{quantity(ds, owner)} at $t$ = {number(float(ds.attrs['t_end']))}{in_time}"
+        text = _STATISTICS[suffix].format(quantity(ds, owner))
         if transient := float(ds.attrs.get("transient", 0)):
             text += f" from $t$ = {number(transient)}"
         return text + (in_time if transient or suffix == "tmax" else "")

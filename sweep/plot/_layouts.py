@@ -13,6 +13,7 @@ from sweep.plot._axes import Axis, choose_axes
 from sweep.plot._blocks import flagged_cells
 from sweep.plot._colours import category_colour, colouring
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
+from sweep.plot._groups import for_variable
 from sweep.plot._labels import label, plain
 from sweep.plot._results import flag_meanings, pick_variable
 from sweep.plot._slicing import At, select
@@ -58,7 +59,7 @@ def draw_variable(
     `paint` colours a mesh in its own way.
     """
     ds = select(ds, at)
-    name = pick_variable(ds, variable)
+    ds = for_variable(ds, name := pick_variable(ds, variable))
     if ds[name].dtype.kind not in "fiub":
         raise InputError(f"'{name}' holds no numbers, so it can't be drawn.")
     names, unseen = choose_axes(ds, ds[name].dims, x, y)

@@ -44,7 +44,7 @@ def orbit_diagram(
             "This scan kept no peaks. Scan this one axis, or pass samples=True (--samples), or draw"
             " its bifurcation diagram."
         )
-    diagram = Diagram.of(ds, boundaries, variable, x, ax)
+    diagram = Diagram.of(ds, boundaries, variable, x, ax, adds_up=forced)
     cells, picture = diagram.cells, diagram.picture
     groups = _by_attractor(diagram, forced) if whole else {"": cells[f"{diagram.state}_strobe"]}
     dots = {name: _dots(diagram, samples) for name, samples in groups.items()}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep._elements import index_dims
 from sweep.plot._blocks import BLOCK
 from sweep.plot._results import cell_dims, flag_meanings, listed
 
@@ -39,7 +40,9 @@ def attractors_in(ds: xr.Dataset, dims: Sequence) -> tuple[np.ndarray, list[Attr
     states, meanings = listed(ds, "states"), flag_meanings(ds["attractor_regime"])
 
     def flat(name: str) -> np.ndarray:
-        return ds[name].transpose(*dims).values.ravel()
+        groups = [dim for dim in index_dims(ds) if dim in ds[name].dims]
+        data = ds[name].sum(groups, skipna=False) if groups else ds[name]
+        return data.transpose(*dims).values.ravel()
 
     there = np.flatnonzero(flat("attractor_kind"))
     multiple = (

@@ -8,6 +8,7 @@ from matplotlib.typing import ColorType
 
 from sweep._errors import InputError
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
+from sweep.plot._groups import totals
 from sweep.plot._labels import label, setting
 from sweep.plot._layouts import scale_values
 from sweep.plot._results import listed, main_state, quantities
@@ -33,7 +34,7 @@ def phase_portrait(
         log: Put `y` on a logarithmic scale.
         ax: Where to draw. By default a new figure.
     """
-    ds = select(ds, at)
+    ds = totals(select(ds, at))
     if y is None and listed(ds, "infected") and x != main_state(ds):
         y = main_state(ds)
     spare = (name for name in quantities(ds) if name not in (x, y))

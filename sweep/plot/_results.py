@@ -70,6 +70,7 @@ def needs_ok(ds: xr.Dataset, name: str) -> bool:
 def main_state(ds: xr.Dataset) -> str | None:
     """The state that a reader looks at first: I, else the first infected, else the first."""
     names = listed(ds, "infected") or listed(ds, "states")
+    names = [x if x in listed(ds, "states") else x.partition("[")[0] for x in names]
     return "I" if "I" in names else next(iter(names), None)
 
 

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from sweep._errors import InputError
 from sweep.plot._figure import Picture
+from sweep.plot._groups import like
 from sweep.plot._results import fixed_values, listed, r0_name
 from sweep.plot._slicing import taken
 
@@ -74,7 +75,7 @@ def matching(
             f"These {what} have other axes or fixed values than the picture. Slice the scan"
             f" first, and compute the {what} of that slice."
         )
-    return boundaries.compute()
+    return like(ds, boundaries.compute())
 
 
 def _name(kind: str, direction: str) -> str:

@@ -7,8 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from sweep._elements import index_dims
 from sweep.plot._axes import Axis
 from sweep.plot._figure import COLOURS, DASHES, Picture
+from sweep.plot._groups import totals
 from sweep.plot._labels import label
 from sweep.plot._layouts import scale_values
 from sweep.plot._results import cell_dims, listed, main_state
@@ -29,7 +31,8 @@ def time_series(
     Args:
         ds: The result of a scan with `times`.
         variables: States or outputs. By default every state of a single cell, and the main
-            infected state of several cells.
+            infected state of several cells. Indexed ones are drawn as totals, but one that is
+            alone in a single cell gets a curve for each group.
         at: Values at which to slice the other axes.
         log: Put the values on a logarithmic scale. By default only if all are positive, and a
             linear scale would flatten one of the variables.
@@ -41,6 +44,10 @@ def time_series(
         variables = (main_state(ds) or []) if family else listed(ds, "states")
     names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables))
     require_trajectories(ds, names)
+    groups = [dim for dim in index_dims(ds) if dim in ds[names[0]].dims]
+    if groups and not family and len(names) == 1:
+        ds, family = _groups_as_cells(ds, groups[0]), True
+    ds = totals(ds)
     picture = Picture.on(ds, ax)
     picture.span([Axis.of(ds, "time")])
     cells = trajectories(picture, names)
@@ -68,6 +75,12 @@ def time_series(
     picture.ax.margins(x=0)
     picture.ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
     return picture.finish()
+
+
+def _groups_as_cells(ds: xr.Dataset, dim: str) -> xr.Dataset:
+    """So that each gets a curve. Any further index is still to be summed over."""
+    others = " ".join(x for x in index_dims(ds) if x != dim)
+    return ds.assign(status=ds["status"].expand_dims({dim: ds[dim]})).assign_attrs(indices=others)
 
 
 def _needs_log(cells: Sequence[Trajectory], names: Sequence[str]) -> bool:

@@ -23,6 +23,8 @@ ENDLESS = 1e-20 / LEAK
 NEGATIVE_INFECTIONS = 1e-13
 # Squaring has found a spectral radius once it changes the scaled matrix by no more than rounding.
 SQUARING_SETTLED = 1e-13
+# Following generations has found one once its two bounds agree to this share.
+BOUNDS_MEET = 1e-13
 
 # A formula is printed only if it gives the computed value to this share, or both are about 0.
 FORMULA_AGREES, FORMULA_ZERO = 1e-8, 1e-12

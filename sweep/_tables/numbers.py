@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep._errors import InputError
-from sweep._observed.table import Cell, Column, is_gap
+from sweep._tables.cells import Cell, Column, is_gap
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 
 from sweep._errors import InputError
-from sweep._store.paths import as_path
 from sweep._text import decode_unicode
 
 _LARGEST = 64 * 2**20  # bytes
@@ -37,14 +36,15 @@ def read_text(
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
-    as_path(path)  # only to refuse URLs: following links would lose a pipe such as /dev/stdin
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = file.read(_LARGEST + 1)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the name.") from None
     if len(data) > _LARGEST:
-        raise InputError(f"The file is over {_LARGEST >> 20} MB. Keep only the series to score.")
+        raise InputError(
+            f"The file is over {_LARGEST >> 20} MB. Keep only the part that is needed."
+        )
     return data
 
 

@@ -1,0 +1,260 @@
+"""From a model's tables to its System, with a state or a definition for each element."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._errors import InputError
+from sweep._model import limits
+from sweep._model.expression import Expr, members, number, parameter, postorder, state
+from sweep._model.indices import Key, Position, element_name, element_names, every_position, rules
+from sweep._model.parser import Parser
+from sweep._model.scope import Bound, Indexed, Pending, Scope
+from sweep._model.system import System
+
+if TYPE_CHECKING:
+    from sweep._model.model import Model
+
+Entries = Sequence[tuple[Key, Any]]  # of one name in one table
+
+
+def build_system(model: Model, settings: Mapping[str, Key]) -> System:
+    """Parse and check every expression. Each of `settings` is a parameter that sets elements."""
+    return _Builder(model, settings).system()
+
+
+class _Quantity:
+    """What one table says of one name."""
+
+    def __init__(self, name: str, entries: Entries, model: Model, scope: Scope) -> None:
+        self.name, self.shape, self._scope = name, model._shapes.get(name, ()), scope
+        self._keys = [key for key, _ in entries]
+        self._values = [self._prepared(key, value) for key, value in entries]
+        self.rule = rules(self._keys, self.shape) if self.shape else np.array(0)
+
+    def _prepared(self, key: Key, value: Any) -> Any:
+        if isinstance(value, str):
+            return Parser(key.place, value, self._scope)
+        if isinstance(value, Mapping):  # bounds
+            return {end: self._prepared(key, x) for end, x in value.items()}
+        sizes = list(map(len, key.choices(self.shape)))
+        return np.broadcast_to(np.reshape(value, sizes if np.ndim(value) else ()), sizes)
+
+    def require_all(self, table: str) -> _Quantity:
+        for at in np.argwhere(self.rule < 0)[:1]:
+            element = element_name(self.name, tuple(at + 1))
+            raise InputError(f"[{table}] has nothing for {element}. Add it, or a rule for all.")
+        return self
+
+    @property
+    def positions(self) -> Iterator[Position]:
+        """Those that are given."""
+        pairs = zip(every_position(self.shape), self.rule.flat, strict=True)
+        return (position for position, rule in pairs if rule >= 0)
+
+    def mentions(self) -> list[str]:
+        return [name for x in self._values if isinstance(x, Parser) for name in x.mentions()]
+
+    def numbers(self) -> np.ndarray:
+        """Of a parameter."""
+        numbers = np.empty(self.rule.shape)
+        for k, (key, value) in enumerate(zip(self._keys, self._values, strict=True)):
+            box = (..., *(slice(x[0] - 1, x[-1]) for x in key.choices(self.shape)))
+            numbers[box] = np.where(self.rule[box] == k, value, numbers[box])
+        return numbers
+
+    def at(self, position: Position, end: str = "") -> Expr:
+        k = self.rule[tuple(x - 1 for x in position)]
+        key, value = self._keys[k], self._values[k][end] if end else self._values[k]
+        if not isinstance(value, Parser):
+            within = (min(x, size) - 1 for x, size in zip(position, value.shape, strict=True))
+            return number(value[tuple(within)])
+        bound: Bound = {}
+        for variable, index, x in zip(key.variables(self.shape), self.shape, position, strict=True):
+            bound[variable] = None if variable in bound else (index, x)
+        return value.parse(bound, element_name(self.name, position) if position else "")
+
+
+class _Builder:
+    def __init__(self, model: Model, settings: Mapping[str, Key]) -> None:
+        self._model, self._settings, tables = model, settings, model._entries
+        declared = [
+            x for table in ("equations", "parameters", "definitions") for x in tables[table]
+        ]
+        self._scope = Scope(declared, model._indices)
+        self._parameters: dict[str, float] = {}
+        self._states: dict[str, int] = {}
+
+    def _quantities(self, table: str) -> list[_Quantity]:
+        model = self._model
+        return [_Quantity(*x, model, self._scope) for x in model._entries[table].items()]
+
+    def _declare(self, name: str, position: Position, meaning: Expr) -> None:
+        scope = self._scope
+        if not position:
+            scope.plain[name] = meaning
+        else:
+            if name not in scope.indexed:
+                scope.indexed[name] = Indexed(self._model._shapes[name])
+            scope.indexed[name].elements[position] = meaning
+
+    def _parameter(self, name: str, default: float) -> Expr:
+        self._parameters[name] = float(default)
+        return parameter(len(self._parameters) - 1)
+
+    def _set_by_grid(self, name: str, of: _Quantity, defaults: Any = 0.0) -> dict[Position, Expr]:
+        """The elements that `settings` of this name cover, each with the parameter that does."""
+        texts = [text for text, key in self._settings.items() if key.name == name]
+        found = {}
+        if texts:
+            rule = rules(map(self._settings.__getitem__, texts), of.shape)
+            for k, text in enumerate(texts):
+                default = np.broadcast_to(defaults, rule.shape)[rule == k][:1].sum()
+                leaf = self._parameter(text, default)
+                found |= {tuple((at + 1).tolist()): leaf for at in np.argwhere(rule == k)}
+        return found
+
+    def _declare_parameters(self) -> None:
+        """A matrix is taken as its numbers, and as parameters only where a grid sets it."""
+        for quantity in self._quantities("parameters"):
+            name, numbers = quantity.name, quantity.require_all("parameters").numbers()
+            given = self._set_by_grid(name, quantity, numbers)
+            if numbers.ndim > 1:
+                self._scope.indexed[name] = Indexed(quantity.shape, numbers)
+                self._scope.indexed[name].elements |= given
+                continue
+            for position, value in zip(quantity.positions, numbers.flat, strict=True):
+                leaf = given.get(position) or self._parameter(element_name(name, position), value)
+                self._declare(name, position, leaf)
+
+    def _definitions(self) -> dict[str, Expr]:
+        quantities = {x.name: x.require_all("definitions") for x in self._quantities("definitions")}
+        uses = {
+            name: [y for y in x.mentions() if y != name or not x.shape]
+            for name, x in quantities.items()
+        }
+        found: dict[str, dict[str, Expr]] = {name: {} for name in quantities}
+        for name in _in_order("definitions", uses):
+            quantity = quantities[name]
+            if not quantity.shape:
+                self._declare(name, (), quantity.at(()))
+                found[name][name] = self._scope.plain[name]
+                continue
+            indexed = self._scope.indexed[name] = Indexed(quantity.shape)
+            for position in quantity.positions:
+                self._define(quantity, indexed, position)
+                found[name][element_name(name, position)] = indexed[position]
+        return {name: value for table in found.values() for name, value in table.items()}
+
+    def _define(self, quantity: _Quantity, indexed: Indexed, position: Position) -> None:
+        """An element may use others of its own name, as a running total does."""
+        waiting = dict.fromkeys([position] * (position not in indexed.elements))
+        while waiting:
+            try:
+                last = next(reversed(waiting))
+                indexed.elements[last] = quantity.at(last)
+                del waiting[last]
+            except Pending as needed:
+                if needed.args[0] in waiting:
+                    circle = [element_name(quantity.name, x) for x in (*waiting, *needed.args)]
+                    raise _circular("definitions", circle) from None
+                waiting[needed.args[0]] = None
+
+    def _elements(self, table: str) -> Iterator[tuple[int, _Quantity, Position]]:
+        """Of a table about states."""
+        for quantity in self._quantities(table):
+            if table == "initial":
+                quantity.require_all(table)
+            for position in quantity.positions:
+                yield self._states[element_name(quantity.name, position)], quantity, position
+
+    def _table(self, table: str) -> dict[int, Expr]:
+        return {i: quantity.at(position) for i, quantity, position in self._elements(table)}
+
+    def _initial(self) -> dict[int, Expr]:
+        values = self._table("initial")
+        for quantity in self._quantities("initial") if self._settings else ():
+            for position, leaf in self._set_by_grid(f"{quantity.name}_init", quantity).items():
+                values[self._states[element_name(quantity.name, position)]] = leaf
+        return values
+
+    def _sorted(self, table: str, values: Mapping[int, Expr]) -> dict[int, Expr]:
+        names = list(self._states)
+        uses = {names[i]: [names[j] for j in members(x.states)] for i, x in values.items()}
+        return {i: values[i] for i in map(self._states.__getitem__, _in_order(table, uses))}
+
+    def _infected(self) -> Iterator[int]:
+        for key in self._model._infected:
+            shape = self._model._shapes.get(key.name, ())
+            pairs = zip(element_names(key.name, shape), rules([key], shape).flat, strict=True)
+            yield from (self._states[name] for name, rule in pairs if rule == 0)
+
+    def _period(self) -> Expr | None:
+        period = self._model.period
+        if isinstance(period, str):
+            return _constant("period", Parser("period", period, self._scope).parse())
+        return None if period is None else number(period)
+
+    def system(self) -> System:
+        equations = [x.require_all("equations") for x in self._quantities("equations")]
+        for name, position in ((x.name, at) for x in equations for at in x.positions):
+            self._declare(name, position, state(len(self._states)))
+            self._states[element_name(name, position)] = len(self._states)
+        self._declare_parameters()
+        definitions = self._definitions()
+        rhs = tuple(x.at(position) for x in equations for position in x.positions)
+        tables = [*rhs, *definitions.values()]
+        initial, listed = self._sorted("initial", self._initial()), self._table("new_infections")
+        operations = sum(bool(node.args) for node in postorder([*tables, *listed.values()]))
+        limits.check_size("operations", operations, limits.MAX_OPERATIONS)
+        system = System(
+            states=tuple(self._states),
+            parameters=self._parameters,
+            infected=tuple(dict.fromkeys(self._infected())),
+            rhs=rhs,
+            definitions=definitions,
+            initial=initial,
+            new_infections=listed,
+            disease_free=self._sorted("disease_free", self._table("disease_free")),
+            bounds={
+                i: (
+                    _constant(f"[bounds] {x.name}", x.at(position, "low")),
+                    _constant(f"[bounds] {x.name}", x.at(position, "high")),
+                )
+                for i, x, position in self._elements("bounds")
+            },
+            period=self._period(),
+        )
+        _check_infected(system)
+        return system
+
+
+def _check_infected(system: System) -> None:
+    names, infected = system.states, set(system.infected)
+    for i in (i for i in system.new_infections if i not in infected):
+        raise InputError(f"[new_infections] {names[i]} is not in `infected`. Add it there.")
+    for i in (i for i, x in system.disease_free.items() if i in infected and x is not number(0)):
+        raise InputError(f"[disease_free] {names[i]} is infected, so it is 0. Remove it.")
+
+
+def _constant(place: str, value: Expr) -> Expr:
+    if not value.constant:
+        raise InputError(f"{place} uses a state or t. It may use parameters only.")
+    return value
+
+
+def _in_order(table: str, uses: Mapping[str, Collection[str]]) -> Iterable[str]:
+    """A table's entries, each after those that it uses."""
+    try:
+        return [name for name in graphlib.TopologicalSorter(uses).static_order() if name in uses]
+    except graphlib.CycleError as error:
+        raise _circular(table, error.args[1][::-1]) from None
+
+
+def _circular(table: str, circle: Sequence[str]) -> InputError:
+    shown = " → ".join(circle if len(circle) < 10 else [*circle[:8], "...", circle[-1]])
+    return InputError(f"[{table}] is circular: {shown}. Write one of these without the others.")
