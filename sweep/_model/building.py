@@ -133,6 +133,7 @@ class _Builder:
 
     def _definitions(self) -> dict[str, Expr]:
         quantities = {x.name: x.require_all("definitions") for x in self._quantities("definitions")}
+        self._scope.indexed |= {name: Indexed(x.shape) for name, x in quantities.items() if x.shape}
         uses = {
             name: [y for y in x.mentions() if y != name or not x.shape]
             for name, x in quantities.items()
@@ -144,7 +145,7 @@ class _Builder:
                 self._declare(name, (), quantity.at(()))
                 found[name][name] = self._scope.plain[name]
                 continue
-            indexed = self._scope.indexed[name] = Indexed(quantity.shape)
+            indexed = self._scope.indexed[name]
             for position in quantity.positions:
                 self._define(quantity, indexed, position)
                 found[name][element_name(name, position)] = indexed[position]

@@ -129,7 +129,9 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Expr]) -> Expr:
 
 def rebuilt(node: Expr, args: Iterable[Expr]) -> Expr:
     """The same operation on other arguments."""
-    return weighted_sum(node.value, args) if node.op == "sum" else apply(node.op, *args)
+    if node.op != "sum":
+        return apply(node.op, *args)
+    return node if (new := tuple(args)) == node.args else weighted_sum(node.value, new)
 
 
 def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:

@@ -58,7 +58,8 @@ def label_key(label: object) -> str:
 
 def read_index(name: str, given: Any) -> Index:
     place = f"[indices] {name}"
-    if isinstance(given, numbers.Integral) and not isinstance(given, bool) and int(given) > 0:
+    count = isinstance(given, numbers.Real) and not isinstance(given, bool)
+    if count and given > 0 and given % 1 == 0:
         limits.check_size(f"values of {name}", int(given), limits.MAX_STATES)
         return Index(name, tuple(range(1, int(given) + 1)), True)
     if isinstance(given, str | Mapping | set) or not np.iterable(given) or not len(given):

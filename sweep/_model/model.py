@@ -21,6 +21,7 @@ from sweep._model.indices import (
     Key,
     Shape,
     declared,
+    element_name,
     element_names,
     read_index,
     shape_of,
@@ -240,6 +241,18 @@ class Model:
         names = names_from("outputs", given, "definition", known)
         found = (x for name in names for x in element_names(name, self._shapes.get(name, ())))
         return tuple(dict.fromkeys(found))
+
+    def _element(self, text: Any, place: str) -> Any:
+        """The System's name for an element such as I['old']. Any other text stays as it is."""
+        if not (shape := self._shapes.get(name := str(text).partition("[")[0].strip())):
+            return text
+        choices = Key.read(f"{place}: {text}", text, self._indices).choices(shape)
+        if any(len(x) > 1 for x in choices):
+            raise InputError(
+                f"{place}: {text} is several numbers. Name one, such as"
+                f' {element_names(name, shape)[0]}, or a definition such as total = "sum({name})".'
+            )
+        return element_name(name, tuple(x[0] for x in choices))
 
     def _setting(self, text: object) -> Key | None:
         """What a grid's name sets, if that is elements of a parameter or of an initial state."""

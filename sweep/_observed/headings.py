@@ -1,5 +1,6 @@
 """Which column is the time, and which state or definition each other column observes."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -32,13 +33,14 @@ class Headings:
 
     def __init__(self, model: Model, columns: Mapping[Any, str | None] | None) -> None:
         self._names = (*model._system.states, *model._system.definitions)
-        self._parameters = model._system.parameters
+        self._model, self._parameters = model, model._system.parameters
         self._given = {tidy(str(key)): self._target(name) for key, name in (columns or {}).items()}
         self._known = {_key(name) for name in (*self._names, *self._given)}
 
     def _target(self, name: Any) -> str:
         if name is None or name in (_IGNORED, TIME):
             return name or _IGNORED
+        name = self._model._element(name, "columns")
         if isinstance(name, str) and len(found := _alike(name, self._names)) == 1:
             if name not in self._parameters:
                 return found[0]
@@ -50,7 +52,9 @@ class Headings:
         )
 
     def knows(self, heading: str) -> bool:
-        return _key(heading.removesuffix("(t)")) in self._known or is_time_heading(tidy(heading))
+        indexed = heading.partition("[")[0] in self._model._shapes
+        known = _key(heading.removesuffix("(t)")) in self._known
+        return indexed or known or is_time_heading(tidy(heading))
 
     def is_time(self, heading: str) -> bool:
         """Whether a table with this heading needs no other time."""
@@ -91,6 +95,8 @@ class Headings:
     def _claim(self, column: Column) -> tuple[int, str] | None:
         """What a heading stands for by itself, after a rank that is lower for a surer match."""
         heading = column.heading.removesuffix("(t)")
+        with contextlib.suppress(InputError):  # such as "I [per 100,000]"
+            heading = self._model._element(heading, "") if "[" in heading else heading
         found = _alike(heading, self._names)
         if len(found) == 1 and fold(found[0]) == fold(heading):
             return 1, found[0]

@@ -79,10 +79,10 @@ def residue(root: Expr) -> int:
     """A fingerprint: it is the same for expressions that algebra makes equal, and 0 for 0."""
     if root not in _residues:
         for node in postorder([root], lambda node: node not in _residues):
-            if not node.args:
-                [_residues[node]] = sample([node], {}, 0)
-            elif node not in _residues:
-                _residues[node] = combine(node, [_residues[arg] for arg in node.args])
+            if node in _residues:
+                continue
+            args = list(map(_residues.__getitem__, node.args))
+            _residues[node] = combine(node, args) if args else sample([node], {}, 0)[0]
     return _residues[root]
 
 

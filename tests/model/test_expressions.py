@@ -102,7 +102,7 @@ def test_random_expressions_agree_with_python_and_sympy(seed):
         ("(" * 5000 + "S" + ")" * 5000, "nested more than 50"),
         ("-" * 5000 + "S", "nested more than 50"),
         ("S.real", "has no meaning"),
-        ("__import__('os')", "has no meaning"),
+        ("__import__('os')", "is not a function"),
     ],
     ids=lambda x: x[:20],
 )

@@ -31,8 +31,8 @@ I = 0.01
 """
 
 
-def test_eight_models_ship():
-    assert len(shipped_names()) == 8
+def test_ten_models_ship():
+    assert len(shipped_names()) == 10
 
 
 @pytest.mark.parametrize("name", shipped_names())
