@@ -15,7 +15,7 @@ import numpy as np
 from timing import CORES
 
 
-def heyoka_solver(workload, tolerance, batch):
+def heyoka_solver(workload, tolerance, batch, compact=False):
     """Batch mode with fast math, and a copy of the integrator for each thread."""
     import heyoka as hy
 
@@ -25,7 +25,9 @@ def heyoka_solver(workload, tolerance, batch):
     functions = SimpleNamespace(exp=hy.exp, cos=hy.cos, total=hy.sum)
     system = list(zip(y, rates(hy.time, y, hy.par[0], hy.par[1], functions), strict=True))
     start = np.repeat(np.array(start)[:, None], batch, 1)
-    first = hy.taylor_adaptive_batch(system, start, tol=tolerance, fast_math=True)
+    first = hy.taylor_adaptive_batch(
+        system, start, tol=tolerance, fast_math=True, compact_mode=compact
+    )
     integrators = [copy.deepcopy(first) for _ in range(CORES)]
     batches = np.ascontiguousarray(workload.cells().reshape(-1, batch, 2).transpose(0, 2, 1))
     finals = np.empty((len(batches), len(y), batch))
@@ -76,6 +78,8 @@ def _diffrax(workload, method, block):
     import jax.numpy as jnp
 
     def field(t, y, row):
+        if workload.on_arrays:
+            return workload.on_arrays(t, y, row[0], row[1], jnp)
         return jnp.stack(workload.rates(t, y, row[0], row[1], jnp))
 
     def one(row):
@@ -146,6 +150,8 @@ def scipy_solver(workload, cells, method, rtol):
     from scipy.integrate import solve_ivp
 
     def rates(t, y, a, b):
+        if workload.on_arrays:
+            return workload.on_arrays(t, y, a, b, np)
         return workload.rates(t, y.tolist(), a, b, math)
 
     def final(cell):

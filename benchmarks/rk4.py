@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from unittest import mock
 
@@ -21,13 +22,19 @@ from workloads import SIR_EXP
 
 import sweep
 from sweep._kernel import cache, elementary, trace
-from sweep._kernel.lanes import Lanes
+from sweep._kernel.flow import span
+from sweep._kernel.lanes import Lanes, real, total
+from sweep._kernel.memory import Variable
 
 SIDE, DT, T_END = 512, 0.1, 200
 STEPS = round(T_END / DT)
 GRID = {"beta": np.linspace(1.5, 3, SIDE), "sigma": np.linspace(0, 1, SIDE)}
 CELLS = np.stack(np.meshgrid(*GRID.values(), indexing="ij"), -1).reshape(-1, 2)
 FIXED = (0.0011, 0.0011, 1.9)  # Lambda, mu, alpha
+WIDTH, CHAINS, REPEATS = cache.lanes_per_vector("float64"), 12, 10**6
+# In a step as we arrange it: each of four rates has one division and six multiplications, alone or
+# fused with an addition, and each of the two states has five more to combine the stages.
+IN_A_STEP = {"divide": 4, "multiply-add": 4 * 6 + 2 * 5}
 DEPENDENCIES = "numba, numpy, xarray, netCDF4, dask, matplotlib, sympy, click, tqdm"
 
 
@@ -100,6 +107,23 @@ def with_scalar_exp(grid):
     return solve
 
 
+def repeat(operation, model, numbers):
+    """A kernel that keeps one unit of the processor busy, with sums that wait on no other."""
+    chains = [Variable(real(numbers[0] + k)) for k in range(CHAINS)]
+    factor = real(numbers[1])
+    for _ in span(0, REPEATS):
+        for x in chains:
+            x.value = x.value / factor if operation == "divide" else x.value * factor + factor
+    numbers[0] = total(x.value for x in chains).lane(0)
+
+
+def unit_of_processor(operation):
+    """All cores do CHAINS × REPEATS such operations on whole vectors."""
+    kernel = cache.compile_kernel(repeat, operation, "", [("float64", 1)], WIDTH)
+    pool = ThreadPoolExecutor(CORES)
+    return lambda: list(pool.map(lambda _: kernel(np.array([1.1, 1 + 1e-9])), range(CORES)))
+
+
 def start_up():
     """Seconds for Python's imports, and for a small scan with a warm and with an empty cache."""
     scan = [sys.executable, "-m", "sweep", "run", "sis_saturated", "beta=1.5:3:32", "sigma=0:1:32"]
@@ -133,6 +157,7 @@ def main():
         "dying": ours(grid=dying, t_end=3000),
         "exp": ours(SIR_EXP, exp_grid, t_end=50),
         "scalar exp": with_scalar_exp(exp_grid),
+        **{operation: unit_of_processor(operation) for operation in IN_A_STEP},
         "Numba": plain_numba(fastmath=False),
         "Numba, fastmath": plain_numba(fastmath=True),
         "JAX, one block a core": by_block[SIDE**2],
@@ -144,7 +169,11 @@ def main():
     t = best_times(solvers, rounds=9, seconds=8)
     cli = start_up()
 
-    print(f"{SIDE**2 * STEPS / t['episweep'] / 1e6:.0f} million steps a second on {CORES} cores\n")
+    print(f"{SIDE**2 * STEPS / t['episweep'] / 1e6:.0f} million steps a second on {CORES} cores")
+    limits = {x: CORES * WIDTH * CHAINS * REPEATS / (n * t[x]) for x, n in IN_A_STEP.items()}
+    for operation, limit in limits.items():
+        print(f"The {operation} units alone would allow {limit / 1e6:.0f} million.")
+    print(f"We reach {SIDE**2 * STEPS / t['episweep'] / min(limits.values()):.0%} of the lower.\n")
     dying_rate = dying["beta"].size * 3000 / t["dying"]
     rows = [
         ("speed over a plain Numba loop", t["Numba"] / t["episweep"], "≥ 18"),

@@ -15,6 +15,7 @@ from timing import best_times, machine
 
 import sweep
 from sweep._structure.conservation import reduce_system
+from sweep._structure.contacts import with_contact_sums
 from sweep._threshold.reproduction import Threshold
 
 DEPENDENCIES = "numba, numpy, xarray, netCDF4, dask, matplotlib, sympy, click, tqdm"
@@ -66,8 +67,8 @@ MODELS = {
 def analysis_time(model: sweep.Model) -> float:
     """Of the flows, F and V, and the conserved totals."""
     began = time.process_time()
-    Threshold(model._system)
-    reduce_system(model._system, model.parameters)
+    Threshold(system := with_contact_sums(model._system))
+    reduce_system(system, model.parameters)
     return time.process_time() - began
 
 

@@ -6,7 +6,7 @@ Each has our model, and the same equations typed again as a Python function for 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Workload:
     start: tuple[float, ...]
     rates: Callable
     in_logarithms: tuple | None = None  # for a model with deep troughs: rates, start, and way back
+    on_arrays: Callable | None = None  # for one in groups: `rates` with a matrix product
 
     def atol(self, rtol: float) -> float:
         """For a peer: as loose as rtol, unless that would lose a trough."""
@@ -36,7 +37,9 @@ class Workload:
         return sweep.run(self.model, self.grid, t_end=self.t_end, **options)
 
     def finals(self, ds) -> np.ndarray:
-        return np.stack([ds[f"{x}_final"].values.ravel() for x in self.model.states], -1)
+        return np.hstack(
+            [ds[f"{x}_final"].values.reshape(ds.status.size, -1) for x in self.model.states]
+        )
 
 
 def _sis_saturated(t, y, beta, sigma, m):
@@ -81,41 +84,75 @@ SIR_EXP = sweep.Model(
     initial={"S": 0.98, "I": 0.02, "R": 0},
 )
 
-# Eight equal age groups, with made-up contacts that fall off with the difference in age.
-_AGES = range(8)
-_CONTACTS = [
-    [round((0.5 + 3 / (1 + abs(i - j))) * (1.3 - 0.08 * i), 3) for j in _AGES] for i in _AGES
-]
-_AGE_START = (0.1249, 0.0, 0.0001, 0.0)
+
+def contacts(groups: int) -> np.ndarray:
+    """Made up, for equal age groups. They fall off with the difference in age."""
+    age = 8 * np.arange(groups)[:, None] / groups
+    return ((0.5 + 3 / (1 + abs(age - age.T))) * (1.3 - 0.08 * age)).round(3)
 
 
-def _seir_ages(t, y, beta, gamma, m):
-    rates = []
-    for i in _AGES:
-        S, E, I, _ = (y[4 * i + k] for k in range(4))
-        contacts = [_CONTACTS[i][j] * y[4 * j + 2] for j in _AGES]
-        incidence = beta * S * getattr(m, "total", sum)(contacts)
-        rates += [-incidence, incidence - 0.25 * E, 0.25 * E - gamma * I, gamma * I]
-    return rates
+_AGE_START = {"S": 0.9992, "E": 0.0, "I": 0.0008, "R": 0.0}
+_AGE_RATES = {"beta": 0.4, "gamma": 0.2, "alpha": 0.25}
+_AGE_EQUATIONS = {
+    "S[age]": "-incidence[age]",
+    "E[age]": "incidence[age] - alpha*E[age]",
+    "I[age]": "alpha*E[age] - gamma*I[age]",
+    "R[age]": "gamma*I[age]",
+}
 
 
-def _age_model() -> sweep.Model:
-    equations, definitions = {}, {}
-    for i in _AGES:
-        contacts = " + ".join(f"{_CONTACTS[i][j]}*I{j}" for j in _AGES)
-        definitions[f"incidence{i}"] = f"beta*S{i}*({contacts})"
-        equations[f"S{i}"] = f"-incidence{i}"
-        equations[f"E{i}"] = f"incidence{i} - alpha*E{i}"
-        equations[f"I{i}"] = f"alpha*E{i} - gamma*I{i}"
-        equations[f"R{i}"] = f"gamma*I{i}"
+def indexed_seir(groups: int) -> sweep.Model:
     return sweep.Model(
-        name="seir_ages",
-        infected=[f"{x}{i}" for i in _AGES for x in "EI"],
-        equations=equations,
-        definitions=definitions,
-        parameters={"beta": 0.4, "gamma": 0.2, "alpha": 0.25},
-        initial=dict(zip(equations, _AGE_START * len(_AGES), strict=True)),
+        name=f"seir_{groups}",
+        indices={"age": groups},
+        infected=["E", "I"],
+        equations=_AGE_EQUATIONS,
+        definitions={"incidence[age]": "beta*S[age]*sum(C[age, j]*I[j] for j in age)"},
+        parameters=_AGE_RATES | {"C[age, age]": contacts(groups)},
+        initial={name: share / groups for name, share in _AGE_START.items()},
     )
+
+
+def written_seir(groups: int) -> sweep.Model:
+    """The same, as a script would write it out."""
+    ages = list(map(str, range(groups)))
+    sums = (" + ".join(f"{x}*I{j}" for j, x in enumerate(row)) for row in contacts(groups))
+    return sweep.Model(
+        name=f"seir_{groups}",
+        infected=[x + i for x in "EI" for i in ages],
+        equations={
+            key.replace("[age]", i): rate.replace("[age]", i)
+            for key, rate in _AGE_EQUATIONS.items()
+            for i in ages
+        },
+        definitions={f"incidence{i}": f"beta*S{i}*({text})" for i, text in enumerate(sums)},
+        parameters=_AGE_RATES,
+        initial={name + i: share / groups for name, share in _AGE_START.items() for i in ages},
+    )
+
+
+def in_groups(model: sweep.Model, groups: int, side: int) -> Workload:
+    matrix = contacts(groups)
+
+    def rates(t, y, beta, gamma, m):
+        S, E, I, _ = (y[k * groups : (k + 1) * groups] for k in range(4))
+        met = (
+            getattr(m, "total", sum)([c * x for c, x in zip(row, I, strict=True)])
+            for row in matrix.tolist()
+        )
+        incidence = [beta * s * x for s, x in zip(S, met, strict=True)]
+        flows = zip(incidence, E, I, strict=True)
+        by_group = [(-a, a - 0.25 * e, 0.25 * e - gamma * i, gamma * i) for a, e, i in flows]
+        return [own[k] for k in range(4) for own in by_group]
+
+    def on_arrays(t, y, beta, gamma, m):
+        S, E, I, _ = y.reshape(4, groups)
+        incidence = beta * S * (matrix @ I)
+        return m.concatenate([-incidence, incidence - 0.25 * E, 0.25 * E - gamma * I, gamma * I])
+
+    start = tuple(np.repeat(list(_AGE_START.values()), groups) / groups)
+    workload = _workload(model, 200, start, rates, side, beta=(0.3, 0.8), gamma=(0.1, 0.25))
+    return replace(workload, on_arrays=on_arrays)
 
 
 def _workload(model, t_end, start, rates, count, in_logarithms=None, **ranges) -> Workload:
@@ -144,7 +181,10 @@ WORKLOADS = [
         beta1=(0, 0.2),
     ),
     _workload(SIR_EXP, 50, _SIR_START, _sir_exp, 256, beta=(0.2, 3), m=(0, 5)),
-    _workload(
-        _age_model(), 200, _AGE_START * 8, _seir_ages, 64, beta=(0.3, 0.8), gamma=(0.1, 0.25)
-    ),
+    in_groups(written_seir(8), 8, 128),
 ]
+
+
+def all_workloads() -> list[Workload]:
+    """With those that release 0.1.0 cannot read."""
+    return [*WORKLOADS, in_groups(indexed_seir(16), 16, 128), in_groups(indexed_seir(64), 64, 64)]

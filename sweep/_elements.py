@@ -104,7 +104,7 @@ def by_element(ds: xr.Dataset) -> xr.Dataset:
         return ds
     lists = {key: str(ds.attrs[key]).split() for key in ds.attrs.keys() & _LISTS}
     quantities = [x.partition("[")[0] for names in lists.values() for x in names]
-    variables, coords, elements = {}, {}, {}
+    variables, coords, elements = dict[Any, Any](), dict[Any, Any](), {}
     for name, variable in ds.variables.items():
         table = coords if name in ds.coords else variables
         if not (own := [dim for dim in ds.variables[name].dims if dim in indices]):

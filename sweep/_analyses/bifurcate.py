@@ -18,6 +18,7 @@ from sweep._bifurcation.structures import Structures
 from sweep._checks import float_type, positive_number
 from sweep._errors import InputError
 from sweep._job import Cells
+from sweep._model.naming import output_names
 from sweep._scan.grid import Grid
 from sweep._scan.progress import Progress
 from sweep._scan.scan import scan
@@ -77,7 +78,7 @@ def bifurcate(
         _whole(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
     )
     starts = _whole("starts", starts, _MOST_STARTS) or 0
-    outputs = model._outputs(outputs)
+    outputs = output_names(model, outputs)
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
     structures, lattice = Structures(system, cells.fixed, cells.labels), Lattice.of(cells.swept)

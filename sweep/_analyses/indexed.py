@@ -17,6 +17,7 @@ from sweep._model.files import load_model
 from sweep._model.indices import Key, Shape, dimensions, element_name, size_of
 from sweep._model.metadata import indexing, settable
 from sweep._model.model import Model
+from sweep._model.naming import setting_called, shape_set_by, with_values
 from sweep._scan.grid import Grid
 
 
@@ -28,14 +29,14 @@ def model_and_grid(
     if model.indices and isinstance(mapping, Mapping):
         given, mapping = mapping, {}
         for name, values in given.items():
-            key = model._setting(name)
-            shape = key.free(model._shape_of(key)) if key else ()
+            key = setting_called(model, name)
+            shape = key.free(shape_set_by(model, key)) if key else ()
             if not (key and _is_over(name, values, shape)):
                 mapping[name] = values
             elif values.ndim == len(shape):
-                model = model._with_values(key, values)
+                model = with_values(model, key, values)
             else:
-                mapping |= _elements(key, values, model._shape_of(key))
+                mapping |= _elements(key, values, shape_set_by(model, key))
         model = model._for_grid(mapping)
     return model, Grid(mapping, settable(model))
 

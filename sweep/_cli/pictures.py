@@ -157,4 +157,6 @@ def _call(
         raise InputError(f"Too many variables for a {title} plot: it has room for {len(slots)}.")
     else:
         flags = flags | dict(zip(slots, names, strict=False))
-    function(ds, at={x: at[x] for x in at if x in ds.dims and kind != "best_fit"}, ax=ax, **flags)
+    if at and "at" in parameters and kind != "best_fit":  # which draws what was observed
+        flags = flags | {"at": at}
+    function(ds, ax=ax, **flags)

@@ -69,7 +69,10 @@ class Chains:
             inside = np.isfinite(roots) & ~lost
             if (x := level.unknown) < self._n:
                 low, high = at_cells([bounds[0][x], bounds[1][x]], cells)
-                slack = tol.CANDIDATE_SLACK * sum(map(abs, unknowns.values()), abs(roots))
+                # It has the errors of the earlier roots. Newton's method will decide.
+                slack = np.maximum(tol.CANDIDATE_SLACK, share) * sum(
+                    map(abs, unknowns.values()), abs(roots)
+                )
                 inside &= (roots >= low - slack) & (roots <= high + slack)
             parent, root = np.nonzero(inside.T)
             unknowns = {i: values[parent] for i, values in unknowns.items()}

@@ -36,7 +36,8 @@ class RunScale(Observer):
     def allowed(self, i: Any, size: Lanes) -> Lanes:
         """For a relative state it shrinks with the state, however small."""
         tile, settings, flags = self.tile, self.settings, self._relative
-        least = FLOOR_NOISE * settings.below_floor + 1e-3 * settings.floor
+        floor = settings.floor + settings.negligible * atol_of(tile)
+        least = FLOOR_NOISE * settings.below_floor + 1e-3 * floor
         atol = atol_of(tile) * settings.tightening + least
         relative = bool(flags[0]) if len(set(flags)) == 1 else lookup(flags, i) == 1
         if relative is not False:

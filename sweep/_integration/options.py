@@ -11,6 +11,7 @@ from sweep._integration.methods import Method, find_method
 from sweep._integration.observations import Observations
 from sweep._integration.observers.statistics import STATISTICS
 from sweep._model.model import Model
+from sweep._model.naming import output_names
 from sweep._numerics.tolerances.integration import FINEST_RTOL, TIME_ROUNDING
 
 _MAX_STEPS = 1e11
@@ -86,7 +87,7 @@ def check_options(
         stats=names_from("stats", stats, "statistic", STATISTICS),
         transient=transient,
         times=times,
-        outputs=model._outputs(outputs),
+        outputs=output_names(model, outputs),
         observed=observed,
         dtype=float_type(dtype),
     )

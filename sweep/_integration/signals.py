@@ -10,6 +10,12 @@ from sweep._kernel.memory import Block
 from sweep._kernel.trace import FLOAT64
 
 
+class _Output(Lanes):
+    """The number of a signal that is known only at run time, but is known to be an output's."""
+
+    __slots__ = ()
+
+
 class Signals:
     """Signal i is state i, and after the states come the outputs.
 
@@ -27,12 +33,13 @@ class Signals:
         self._start, self._end, self._inside = (Block(2 * outputs, scratch=True) for _ in range(3))
 
     def _is_output(self, i: Any) -> bool:
-        return isinstance(i, int) and i >= self.states
+        return isinstance(i, _Output) or (isinstance(i, int) and i >= self.states)
 
     def each(self) -> Iterator[Any]:
         """The signals that are recorded, not just scored."""
         yield from rows(self.shown)
-        yield from range(self.states, self.count)
+        for i in rows(range(self.states, self.count)):
+            yield i if isinstance(i, int) else _Output(i.ir)
 
     def position(self, i: Any) -> Any:
         """Of a signal among those that are recorded."""

@@ -33,7 +33,7 @@ def stored_entries(rows: Sequence[Mapping[int, Expr]]) -> tuple[list[Expr], tupl
         order, filled = _eliminate([bit_set(row) | 1 << i for i, row in enumerate(rows)])
         if sum(x.bit_count() for x in filled) < _DENSE * n * n:
             rank = {i: k for k, i in enumerate(order)}
-            entries, starts, diagonals, columns = [], [0], [], []
+            entries, starts, diagonals, columns = [], [0], [], list[int]()
             for i in order:
                 own = sorted(members(filled[i]), key=rank.__getitem__)
                 diagonals.append(len(columns) + own.index(i))

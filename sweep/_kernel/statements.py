@@ -141,6 +141,7 @@ class LoopedBody(Body):
 
     def _product(self, product: Product) -> None:
         sums, columns = product
+        tables: list[list[Any]]
         if columns:
             height, at = -(-len(sums) // BAND) * BAND, {x: j for j, x in enumerate(columns)}
             matrix = np.zeros((height, len(columns)))

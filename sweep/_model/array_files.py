@@ -90,7 +90,9 @@ def _are_labels(cells: Sequence[Any], index: Index) -> bool:
 
 def _holds_labels(column: Column, index: Index, spare: bool) -> bool:
     words = sum(bool(x) and not readings(x) for x in column.cells)
-    return 2 * words > len(column.cells) or (spare and (words or _are_labels(column.cells, index)))
+    return 2 * words > len(column.cells) or (
+        spare and (words > 0 or _are_labels(column.cells, index))
+    )
 
 
 def _vector(columns: list[Column], index: Index, name: Any) -> tuple[Labels, list[Column]]:

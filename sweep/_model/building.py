@@ -63,7 +63,7 @@ class _Quantity:
         """Of a parameter."""
         numbers = np.empty(self.rule.shape)
         for k, (key, value) in enumerate(zip(self._keys, self._values, strict=True)):
-            box = (..., *(slice(x[0] - 1, x[-1]) for x in key.choices(self.shape)))
+            box: Any = (..., *(slice(x[0] - 1, x[-1]) for x in key.choices(self.shape)))
             numbers[box] = np.where(self.rule[box] == k, value, numbers[box])
         return numbers
 
@@ -109,7 +109,7 @@ class _Builder:
     def _set_by_grid(self, name: str, of: _Quantity, defaults: Any = 0.0) -> dict[Position, Expr]:
         """The elements that `settings` of this name cover, each with the parameter that does."""
         texts = [text for text, key in self._settings.items() if key.name == name]
-        found = {}
+        found: dict[Position, Expr] = {}
         if texts:
             rule = rules(map(self._settings.__getitem__, texts), of.shape)
             for k, text in enumerate(texts):

@@ -37,7 +37,7 @@ def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int
             continue
         parts = [] if node.op in CONDITIONS else [found[arg] for arg in node.args]
         if node.op == "sum":
-            found[node] = own = {}
+            found[node] = own = dict[int, Expr]()
             for weight, part in zip(node.value, parts, strict=True):
                 own |= {k: own.get(k, ZERO) + weight * x for k, x in part.items()}
             continue

@@ -6,7 +6,7 @@ import itertools
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -62,7 +62,11 @@ def read_index(name: str, given: Any) -> Index:
     if count and given > 0 and given % 1 == 0:
         limits.check_size(f"values of {name}", int(given), limits.MAX_STATES)
         return Index(name, tuple(range(1, int(given) + 1)), True)
-    if isinstance(given, str | Mapping | set) or not np.iterable(given) or not len(given):
+    if (
+        isinstance(given, str | Mapping | set)
+        or not isinstance(given, Collection)
+        or not len(given)
+    ):
         raise InputError(f'{place} must be a count, or a list of labels such as ["child", "old"].')
     limits.check_size(f"values of {name}", len(given), limits.MAX_STATES)
     labels = [x.item() if isinstance(x, np.generic) else x for x in given]
@@ -104,7 +108,7 @@ def dimensions(shape: Shape) -> tuple[str, ...]:
 class Slot(NamedTuple):
     """One subscript of a key: all of an index, under some variable; or one position or label."""
 
-    index: Index | None
+    over: Index | None
     variable: str = ""
     chosen: int | str | None = None
 
@@ -136,7 +140,7 @@ class Key:
         if not self.slots:
             return [index.positions for index in shape]
         named = zip(self.slots, shape, strict=False)
-        if len(self.slots) != len(shape) or any(x.index not in (None, y) for x, y in named):
+        if len(self.slots) != len(shape) or any(x.over not in (None, y) for x, y in named):
             raise InputError(f"{self.place} does not fit {declared(self.name, shape)}. Correct it.")
         return [self._choice(slot, index) for slot, index in zip(self.slots, shape, strict=True)]
 
@@ -203,7 +207,7 @@ def shape_of(keys: Sequence[Key], indices: Mapping[str, Index]) -> Shape:
     longest = max(keys, key=lambda key: len(key.slots))
     shape = []
     for k, slot in enumerate(longest.slots):
-        named = [x.slots[k].index for x in keys if len(x.slots) == len(longest.slots)]
+        named = [x.slots[k].over for x in keys if len(x.slots) == len(longest.slots)]
         fitting = [x for x in indices.values() if type(slot.chosen) is int or x.find(slot.chosen)]
         found = [index for index in named if index] or fitting * (len(fitting) == 1)
         if not found:

@@ -9,9 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import tomli_w
 
-from sweep._checks import names_from
 from sweep._errors import InputError, suggest
 from sweep._model import limits
 from sweep._model.arrays import array_over, is_array
@@ -20,13 +18,11 @@ from sweep._model.indices import (
     Index,
     Key,
     Shape,
-    declared,
-    element_name,
-    element_names,
     read_index,
     shape_of,
     size_of,
 )
+from sweep._model.naming import setting_called
 from sweep._model.scope import Names
 from sweep._model.system import System
 from sweep._model.values import (
@@ -36,6 +32,7 @@ from sweep._model.values import (
     checked_name,
     checked_text,
 )
+from sweep._model.writing import toml_text
 
 _TEXT_KEYS = ("name", "description", "reference", "time_unit")
 _DECLARING = ("equations", "definitions", "parameters")
@@ -141,13 +138,7 @@ class Model:
 
     @cached_property
     def _toml(self) -> str:
-        keywords = self._keywords()
-        tables = {key: keywords.pop(key) for key in ("indices", *_TABLES) if key in keywords}
-        sections = [tomli_w.dumps(keywords)]
-        for table, entries in tables.items():
-            lines = (_toml_line(*x, table not in ("indices", "bounds")) for x in entries.items())
-            sections.append(f"[{table}]\n{''.join(lines)}")
-        return "\n".join(filter(None, sections))
+        return toml_text(self._keywords())
 
     def _keywords(self) -> dict[str, Any]:
         values = {key: getattr(self, key) for key in KEYS}
@@ -235,50 +226,13 @@ class Model:
         size = sum(len(x) for x in texts if isinstance(x, str))
         limits.check_size("characters", size, limits.MAX_CHARACTERS)
 
-    def _outputs(self, given: Any) -> tuple[str, ...]:
-        """The names that these definitions have in the System. One may be an element: force[2]."""
-        known = dict.fromkeys([*self._entries["definitions"], *self._system.definitions])
-        names = names_from("outputs", given, "definition", known)
-        found = (x for name in names for x in element_names(name, self._shapes.get(name, ())))
-        return tuple(dict.fromkeys(found))
-
-    def _element(self, text: Any, place: str) -> Any:
-        """The System's name for an element such as I['old']. Any other text stays as it is."""
-        if not (shape := self._shapes.get(name := str(text).partition("[")[0].strip())):
-            return text
-        choices = Key.read(f"{place}: {text}", text, self._indices).choices(shape)
-        if any(len(x) > 1 for x in choices):
-            raise InputError(
-                f"{place}: {text} is several numbers. Name one, such as"
-                f' {element_names(name, shape)[0]}, or a definition such as total = "sum({name})".'
-            )
-        return element_name(name, tuple(x[0] for x in choices))
-
-    def _setting(self, text: object) -> Key | None:
-        """What a grid's name sets, if that is elements of a parameter or of an initial state."""
-        name = str(text).partition("[")[0].strip()
-        starts = name.endswith("_init") and name[:-5] in self._entries["equations"]
-        settable = starts or name in self._entries["parameters"]
-        if not settable or (name[:-5] if starts else name) not in self._shapes:
-            return None
-        return Key.read(f"The grid's {text}", str(text), self._indices)
-
-    def _shape_of(self, setting: Key) -> Shape:
-        return self._shapes.get(setting.name) or self._shapes[setting.name.removesuffix("_init")]
-
-    def _with_values(self, setting: Key, values: Any) -> Model:
-        """Another model, in which these are the values of what a grid's name sets."""
-        name, shape = setting.name, self._shape_of(setting)
-        table, name = ("parameters", name) if name in self._shapes else ("initial", name[:-5])
-        if setting.free(shape) != shape:
-            raise InputError(f"{setting.place} is a part of {name}. Give values for all of it.")
-        kept = {k: x for k, x in getattr(self, table).items() if k.partition("[")[0] != name}
-        kept[declared(name, shape)] = array_over(setting.place, values, shape)
-        return interned(Model(**self._keywords() | {table: kept}))
+    def _with_table(self, table: str, entries: _Table) -> Model:
+        keywords: dict[str, Any] = self._keywords() | {table: entries}
+        return interned(Model(**keywords))
 
     def _for_grid(self, names: Iterable[object]) -> Model:
         """The same, with a parameter for each of these names that sets elements: N['old'], or N."""
-        settings = tuple(sorted(str(x) for x in names if self._shapes and self._setting(x)))
+        settings = tuple(sorted(str(x) for x in names if self._shapes and setting_called(self, x)))
         native = not self._settings and set(settings) <= self._system.parameters.keys()
         return self if native or settings == self._settings else _with_settings(self, settings)
 
@@ -312,7 +266,7 @@ def _rebuild(keywords: dict[str, Any], settings: tuple[str, ...] = ()) -> Model:
 
 @lru_cache(maxsize=16)
 def _with_settings(model: Model, settings: tuple[str, ...]) -> Model:
-    keys = {text: key for text in settings if (key := model._setting(text))}
+    keys = {text: key for text in settings if (key := setting_called(model, text))}
     changed = vars(model) | {"_settings": settings, "_system": build_system(model, keys)}
     vars(new := object.__new__(Model)).update(changed)
     return new
@@ -336,17 +290,3 @@ def _state(place: str, key: object, states: Names) -> str:
 
 def _as_tuples(array: np.ndarray) -> tuple:
     return tuple(map(_as_tuples, array) if array.ndim > 1 else array.tolist())
-
-
-def _toml_line(key: str, value: Any, numbers: bool) -> str:
-    """An array of `numbers` gets a line for each row, and not one for each number."""
-    if not (numbers and isinstance(value, tuple)):
-        return tomli_w.dumps({key: value})
-    return f"{tomli_w.dumps({key: 0})[:-2]}{_toml_array(value, '')}\n"
-
-
-def _toml_array(values: tuple, indent: str) -> str:
-    if not isinstance(values[0], tuple):
-        return repr(list(values))
-    rows = "".join(f"{indent}    {_toml_array(row, indent + '    ')},\n" for row in values)
-    return f"[\n{rows}{indent}]"

@@ -2,22 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 from sweep._errors import InputError, suggest
 from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, number, total, weighted_sum
 from sweep._model.indices import (
-    Index,
-    Position,
     declared,
     every_position,
-    positions_of,
     size_of,
 )
 from sweep._model.operations import CONDITIONS, FUNCTIONS, OPERATIONS
 from sweep._model.scope import Bound, Indexed, Scope
+from sweep._model.subscripts import Subscripts
 from sweep._model.syntax import COMPARISONS, Grammar, Syntax
 from sweep._model.tokens import Token, fold
 
@@ -32,8 +29,7 @@ class Parser:
     def __init__(self, place: str, text: str, scope: Scope) -> None:
         grammar = Grammar(place, text)
         self._syntax, self._error, self._scope = grammar.expression(), grammar.error, scope
-        self._bound: Bound = {}
-        self._element = ""
+        self._subscripts = Subscripts(scope, self._number, self._error)
         self._columns: dict[tuple, Expr] = {}
 
     def mentions(self) -> list[str]:
@@ -48,7 +44,7 @@ class Parser:
 
     def parse(self, bound: Bound | None = None, element: str = "") -> Expr:
         """For one `element` of an indexed name, whose positions are `bound` to their variables."""
-        self._bound, self._element = dict(bound or {}), element
+        self._subscripts.bound, self._subscripts.element = dict(bound or {}), element
         return self._number(self._syntax)
 
     def _number(self, syntax: Syntax) -> Expr:
@@ -102,8 +98,14 @@ class Parser:
 
     def _link(self, relation: Token, left: Syntax, right: Syntax) -> Expr:
         def side(own: Syntax, other: Syntax) -> Expr:
-            if own.kind == "label" and other.kind == "name" and other.token.text in self._bound:
-                return number(self._subscript(own, self._variable(other.token)[0]))
+            if (
+                own.kind == "label"
+                and other.kind == "name"
+                and other.token.text in self._subscripts.bound
+            ):
+                return number(
+                    self._subscripts.subscript(own, self._subscripts.variable(other.token)[0])
+                )
             return self._number(own)
 
         sides = side(left, right), side(right, left)
@@ -114,19 +116,19 @@ class Parser:
         for token, factor in factors:
             values.append(("div" if token and token.text == "/" else "mul", self._number(factor)))
             if token and values[-1] == ("div", ZERO):
-                within = f" in {self._element}" if self._element else ""
+                within = f" in {self._subscripts.element}" if self._subscripts.element else ""
                 raise self._error(token, f"this divides by zero{within}.")
         # Constants go first so that they leave the time loop, and states in one order so that
         # beta*S*I and -beta*I*S are computed once.
         value = ONE
-        for op, factor in sorted(values, key=lambda pair: _factor_order(*pair)):
-            value = apply(op, value, factor)
+        for op, operand in sorted(values, key=lambda pair: _factor_order(*pair)):
+            value = apply(op, value, operand)
         return self._finite(first, value)
 
     def _name(self, token: Token) -> Expr:
         scope, text = self._scope, token.text
-        if text in self._bound:
-            return number(self._variable(token)[1])
+        if text in self._subscripts.bound:
+            return number(self._subscripts.variable(token)[1])
         if (name := scope.find(text)) in scope.indexed:
             whole = declared(text, scope.indexed[name].shape)
             raise self._error(token, f"{text} has indices. Write {whole}, or sum({text}) for all.")
@@ -148,28 +150,19 @@ class Parser:
             token, f"unknown name '{text[:60]}'. {hint} A new one goes in [parameters]."
         )
 
-    def _variable(self, token: Token) -> tuple[Index, int]:
-        if (found := self._bound[token.text]) is None:
-            raise self._error(
-                token,
-                f"the key has {token.text} twice. Name each, as in"
-                f' "C[i in {token.text}, j in {token.text}]".',
-            )
-        return found
-
     def _indexed(self, syntax: Syntax) -> Indexed | None:
         return self._scope.indexed.get(self._scope.find(syntax.token.text) or "")
 
     def _with_arguments(self, syntax: Syntax) -> Expr:
         token, name, indexed = syntax.token, fold(syntax.token.text), self._indexed(syntax)
         if indexed and syntax.kind == "square" and not syntax.loops:
-            return indexed[self._position(syntax, indexed)]
+            return indexed[self._subscripts.position(syntax, indexed)]
         if name == "sum":
             return self._sum_over(syntax) if syntax.loops else self._sum_of_all(syntax)
         if syntax.loops:
             raise self._error(token, "only sum(...) can run over an index.")
         if name == "len" and [x.kind for x in syntax.parts] == ["name"]:
-            return number(len(self._index(syntax.parts[0].token)))
+            return number(len(self._subscripts.index(syntax.parts[0].token)))
         if name not in FUNCTIONS:
             raise self._no_function(syntax, indexed)
         op, count = FUNCTIONS[name], len(syntax.parts)
@@ -180,7 +173,7 @@ class Parser:
         if op == "where":
             test, *sides = syntax.parts
             condition = self._condition(test)
-            if condition.op == "number" and test.words & self._bound.keys():
+            if condition.op == "number" and test.words & self._subscripts.bound.keys():
                 return self._number(sides[condition is ZERO])  # the other may be out of range
             return apply(op, condition, *map(self._number, sides))
         if most > 1:
@@ -202,52 +195,6 @@ class Parser:
             hint = suggest(fold(text), [*FUNCTIONS, *scope.indexed])
         return self._error(syntax.token, f"'{text[:60]}' is not a function. {hint}")
 
-    def _index(self, token: Token) -> Index:
-        if token.text not in self._scope.indices:
-            hint = suggest(token.text, self._scope.indices)
-            raise self._error(token, f"{token.text[:60]} is not in [indices]. {hint}")
-        return self._scope.indices[token.text]
-
-    def _position(self, syntax: Syntax, indexed: Indexed) -> Position:
-        if len(syntax.parts) != len(indexed.shape):
-            problem = f"this does not fit {declared(syntax.token.text, indexed.shape)}. Correct it."
-            raise self._error(syntax.token, problem)
-        return tuple(map(self._subscript, syntax.parts, indexed.shape))
-
-    def _subscript(self, syntax: Syntax, index: Index) -> int:
-        token, bound = syntax.token, self._bound
-        if syntax.kind == "name" and (found := bound.get(token.text)) and found[0] is index:
-            return found[1]
-        if syntax.kind == "label":
-            try:
-                return index.position_of(token.text[1:-1])
-            except InputError as error:
-                raise self._error(token, str(error)) from None
-        if syntax.kind == "name" and index.find(token.text) and token.text not in bound:
-            raise self._error(token, f"a label goes in quotes: '{token.text}'.")
-        value = self._number(syntax)
-        for word in syntax.words & bound.keys():
-            if (found := bound[word]) and found[0] is not index:
-                problem = (
-                    f"{word} runs over {found[0].name}, but this subscript is for {index.name}."
-                )
-                raise self._error(token, f"{problem} Check their order.")
-        if value.op != "number" or value.value % 1:
-            raise self._error(
-                token, "a subscript must be a whole number that no parameter changes."
-            )
-        if not 1 <= value.value <= len(index):
-            raise self._out_of_range(syntax, index, value.value)
-        return int(value.value)
-
-    def _out_of_range(self, syntax: Syntax, index: Index, position: float) -> InputError:
-        problem = f"this is position {position:g}, and {positions_of(index)}"
-        if syntax.words & self._bound.keys():
-            remedy = f'Give "{self._element}" a line of its own' if self._element else "Add an `if`"
-            problem = f"this is position {position:g} of {index.name}, which has 1 to {len(index)}."
-            problem += f" {remedy}."
-        return self._error(syntax.token, problem)
-
     def _sum_of_all(self, syntax: Syntax) -> Expr:
         [first, *rest] = syntax.parts
         if rest or first.kind != "name" or not (indexed := self._indexed(first)):
@@ -258,7 +205,7 @@ class Parser:
     def _sum_over(self, syntax: Syntax) -> Expr:
         """A product with a matrix is taken as its numbers times columns, which rows then share."""
         body, test = syntax.parts[0], syntax.parts[1:]
-        loops = {variable.text: self._index(name) for variable, name in syntax.loops}
+        loops = {variable.text: self._subscripts.index(name) for variable, name in syntax.loops}
         for variable, _ in syntax.loops:
             taken = self._scope.find(variable.text) or fold(variable.text) in _BUILT_IN
             if taken or len(loops) < len(syntax.loops):
@@ -268,20 +215,26 @@ class Parser:
         outer = [x for x in _factors(body) if x not in inner]
         weights = {x: found for token, x in inner if (found := self._matrix(token, x))}
         if not weights:
-            return _total([self._number(body) for _ in self._each(loops, test)])
+            return _total([self._number(body) for _ in self._subscripts.each(loops, test)])
         rest = [x for x in inner if x[1] not in weights]
         read = {word for part in (*weights, *test) for word in part.words}
         across = {name: index for name, index in loops.items() if name in read}
         within = {name: index for name, index in loops.items() if name not in read}
         words = sorted(
-            {x for _, part in rest for x in part.words} & {*self._bound, *across} - {*within}
+            {x for _, part in rest for x in part.words}
+            & {*self._subscripts.bound, *across} - {*within}
         )
         row, columns = [], []
-        for _ in self._each(across, test):
-            row.append(math.prod(y.number(self._position(x, y)) for x, y in weights.items()))
-            key = syntax, *(self._bound[x] and self._bound[x][1] for x in words)  # type: ignore[index]
+        for _ in self._subscripts.each(across, test):
+            row.append(
+                math.prod(y.number(self._subscripts.position(x, y)) for x, y in weights.items())
+            )
+            key = (
+                syntax,
+                *(found and found[1] for found in map(self._subscripts.bound.get, words)),
+            )
             if row[-1] and key not in self._columns:
-                terms = [self._product(body.token, rest) for _ in self._each(within, ())]
+                terms = [self._product(body.token, rest) for _ in self._subscripts.each(within, ())]
                 self._columns[key] = _total(terms)
             columns.append(self._columns.get(key, ZERO))
         return self._product(body.token, outer, weighted_sum(row, columns))
@@ -292,22 +245,6 @@ class Parser:
             return None
         indexed = self._indexed(factor)
         return indexed if indexed and indexed.is_plain else None
-
-    def _each(self, loops: Mapping[str, Index], tests: Collection[Syntax]) -> Iterator[None]:
-        """Bind the variables to each of their positions that passes the tests."""
-        before = self._bound
-        self._bound = bound = dict(before)
-        choices: Any = ([(x, (index, k)) for k in index.positions] for x, index in loops.items())
-        for chosen in itertools.product(*choices):
-            bound.update(chosen)
-            if not tests or all(map(self._passes, tests)):
-                yield
-        self._bound = before
-
-    def _passes(self, test: Syntax) -> bool:
-        if (value := self._condition(test)).op != "number":
-            raise self._error(test.token, "an `if` may test indices only. Use where(...) instead.")
-        return value is not ZERO
 
 
 def _factors(syntax: Syntax) -> _Factors:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sweep._errors import InputError, suggest, warn
 from sweep._model.model import Model
+from sweep._model.naming import element_called
 from sweep._model.tokens import fold
 from sweep._observed.table import Table
 from sweep._observed.units import is_date_heading, is_time_heading
@@ -40,7 +41,7 @@ class Headings:
     def _target(self, name: Any) -> str:
         if name is None or name in (_IGNORED, TIME):
             return name or _IGNORED
-        name = self._model._element(name, "columns")
+        name = element_called(self._model, name, "columns")
         if isinstance(name, str) and len(found := _alike(name, self._names)) == 1:
             if name not in self._parameters:
                 return found[0]
@@ -96,7 +97,7 @@ class Headings:
         """What a heading stands for by itself, after a rank that is lower for a surer match."""
         heading = column.heading.removesuffix("(t)")
         with contextlib.suppress(InputError):  # such as "I [per 100,000]"
-            heading = self._model._element(heading, "") if "[" in heading else heading
+            heading = element_called(self._model, heading, "") if "[" in heading else heading
         found = _alike(heading, self._names)
         if len(found) == 1 and fold(found[0]) == fold(heading):
             return 1, found[0]

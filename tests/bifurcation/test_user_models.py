@@ -127,3 +127,20 @@ def test_integration_adds_a_rest_point_that_the_search_misses():
     assert regimes(ds) == ["steady", "steady"]
     assert_allclose(ds.x_eq[:, :2], [[5000, np.nan]] * 2)
     assert_allclose(ds.eig_real[:, 0], -1)
+
+
+def test_births_that_equal_deaths_are_noticed_where_no_equilibrium_was_found():
+    shedding = model(
+        {
+            "I": "(2*(I + 4e3)/N + 0.003*W/(2e8 + W))*(N - I) - 0.8*I",
+            "N": "b*N - 4e-5*N",
+            "W": "0.09*I - 0.03*W",
+        },
+        {"b": 4e-5},
+        {"I": 1e8, "N": 8e9},
+        ["I", "W"],
+        new_infections={"I": "(2*(I + 4e3)/N + 0.003*W/(2e8 + W))*(N - I)"},
+    )
+    ds = sweep.bifurcate(shedding, {"b": [4e-5, 2e-5]}).isel(b=0)
+    assert ds.regime.flag_meanings.split()[ds.regime.item()] == "endemic"
+    assert ds.N_eq.dropna("branch").values.tolist() == [8e9]

@@ -16,7 +16,7 @@ def test_every_operation_agrees_with_numpy():
         if op in CONDITIONS:
             arguments = (below, far) if op in ("and", "or") else (x, apply("min", x, y))
             roots.append(apply("where", apply(op, *arguments), 1, 2))
-        elif op not in ("where", "asin"):  # the last is for the times of switches alone
+        elif op not in ("where", "sum", "asin"):  # the last two never reach a tape
             binary = op in ("add", "sub", "mul", "div", "pow") or operation.arguments[0] == 2
             roots.append(apply(op, *(x, y)[: 1 + binary]))
     states, clocks = np.random.default_rng(0).uniform(0.1, 1, (2, 2, 16))

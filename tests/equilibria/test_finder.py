@@ -109,3 +109,22 @@ def test_algebra_that_would_explode_is_given_up():
     names = "abcdef"
     dense = {x: f"({' + '.join(names[: k + 2])} + {k})^5 - {x}^3" for k, x in enumerate(names)}
     assert Finder(reduce_model(model(dense, {}, {})._system, {})).most is None
+
+
+def test_a_trickle_of_imports_beside_a_nearly_double_root():
+    # I follows from K - N, which is 1e-13 here, so its first guess is below 0.
+    eaten = "2.103*P/(1 + 0.01652*N)"
+    hosts = model(
+        {
+            "N": f"251.1*N*(1 - N/K) - 0.01296*I - {eaten}*(N - I)",
+            "I": "0.0931*(N - I - R)*(I + iota) - 20.48*I - 251.1*N*I/K",
+            "R": f"18.97*I - 8.617*R - {eaten}*R - 251.1*N*R/K",
+            "P": f"0.1395*{eaten}*(N - I) - 1.498*P",
+        },
+        {"K": 42.0, "iota": 1e-7},
+        {"N": 100, "I": 1, "P": 20},
+        ["I"],
+    )
+    sizes = np.linspace(40, 45, 50)
+    N, _, _, P = find(hosts, {"K": sizes}).states
+    assert (np.isclose(N, sizes, rtol=1e-9) & (P == 0)).any(0).all()

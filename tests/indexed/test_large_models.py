@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from indexed_models import CONTACTS, GROUPS, SIZES, ages, by_scipy, finals, radius, written_out
 from numpy.testing import assert_allclose
+from scipy.stats import poisson
 
 import sweep
 from sweep._integration.functions import Functions
@@ -38,6 +39,12 @@ def test_states_and_r0_match_scipy_and_the_written_out_twin():
     assert_allclose([ds.R0, twin.R0], [ds.beta / 0.2 * radius(CONTACTS)] * 2, rtol=1e-12)
 
 
+def test_an_output_for_each_group():
+    ds = sweep.run(MODEL, outputs="force", stats="max", times=np.linspace(0, 100, 2001))
+    assert_allclose(ds.force, 0.1 * ds.I.values / SIZES @ CONTACTS.T, rtol=1e-12)
+    assert_allclose(ds.force_max, ds.force.max("time"), rtol=1e-5)
+
+
 def test_a_stiff_cell_takes_the_sparse_stiff_method():
     ds = sweep.run(MODEL, {"sigma": 1e5}, **FINAL)
     assert ds.method.flag_meanings.split()[ds.method.item()] == "rosenbrock"
@@ -56,6 +63,14 @@ def test_layers_of_contacts_that_change_in_time_with_fixed_steps_in_float32():
     assert_allclose(finals(sweep.run(model, rtol=1e-8, **FINAL)), exact, rtol=1e-6)
     rough = sweep.run(model, dt=0.25, dtype="float32", rtol=1e-4, **FINAL)
     assert_allclose(finals(rough), exact, rtol=1e-3)
+
+
+def test_the_front_of_a_long_chain_keeps_its_digits():
+    chain = sweep.Model(**sweep.load_model("sir_stages")._keywords() | {"indices": {"stage": 150}})
+    ds = sweep.run(chain, {"beta": 0, "mu": 0}, t_end=1e-3, **FINAL)
+    assert ds.status == 0
+    # With nobody newly infected, the stage reached is a Poisson count.
+    assert_allclose(ds.I_final, 1e-4 * poisson.pmf(np.arange(150), 15), rtol=1e-5)
 
 
 def test_code_does_not_grow_with_the_groups():

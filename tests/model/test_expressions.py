@@ -111,3 +111,9 @@ def test_errors_name_the_place_and_the_remedy(text, message):
         system(text)
     assert "[equations] I" in str(caught.value)
     assert len(str(caught.value)) < 400
+
+
+@pytest.mark.parametrize("text", ["(1 - 1e-12)^x", "exp(x*log(1 - 1e-12))", "(1e-12 + 1)**-x"])
+def test_a_typed_chance_near_one_keeps_its_digits(text):
+    system = sweep.Model(equations={"x": text}, initial={"x": 0})._system
+    assert Evaluator(system.rhs)([], [1e12])[0] == pytest.approx(np.exp(-1), rel=1e-11)

@@ -47,6 +47,8 @@ def _fault(rest: RestPoints, spelling: Spelling, named: dict[str, float], stable
     # An eliminated state is a difference, and has the rounding error of the whole.
     eliminated = system.mask(list(spelling.eliminated))
     rounding = 1e-10 * np.abs(point) + 1e-13 * eliminated * max(1, np.abs(point).max())
+    for members in rest.conserved:  # and so is one state of each conserved total
+        rounding[members] += 4e-16 * point[members].sum()
     if (point < -rounding - 1e-14).any():
         return f"is not feasible: {system.states[point.argmin()]} = {point.min():.6g} of the hosts"
     point = np.maximum(point, 0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .equilibria import RestPoints
+from .equilibria import RestPoints, drains
 from .orbit import Orbit, log_hosts, next_span
 from .system import System, Unsure
 
@@ -82,7 +82,9 @@ def _escape(system: System, logs: np.ndarray, hosts: np.ndarray) -> Attractor | 
     susceptible = system.mask([population.states[0] for population in system.model.populations])
     felt = system.hosts & (susceptible | (logs[-1] > FLOOR))
     steady = np.abs(second - first) < 0.02 * np.abs(second)
-    if fall < 0 and (steady & (second < 0.98 * fall))[felt].all():
+    # Hosts may come back once their predators have starved.
+    starving = ~system.hosts & ~system.infected & (logs[-1] > NEGLIGIBLE) & (second < -1e-3)
+    if fall < 0 and not starving.any() and (steady & (second < 0.98 * fall))[felt].all():
         return Attractor("extinct", False)
     if hosts[-1] < -200:
         raise Unsure("the hosts are almost gone")
@@ -101,7 +103,7 @@ def _rest(rest: RestPoints, logs: np.ndarray, alive: np.ndarray) -> Attractor | 
     point = rest.solve(last)
     # Where deaths from the disease are all that shrinks the population, an infection that fades as
     # 1/t² leaves rates that pass for 0.
-    draining = point is not None and _drains(system, point)
+    draining = point is not None and drains(system, point)
     if point is not None and not draining and point[alive].min() > 0 and rest.stability(point):
         distance = np.abs(logs[:, alive] - np.log(point[alive])).max(axis=1)
         first, second = (half.max() for half in np.split(distance, 2))
@@ -111,13 +113,6 @@ def _rest(rest: RestPoints, logs: np.ndarray, alive: np.ndarray) -> Attractor | 
     if spread < 1e-8 and not infection and rest.stability(last) is not False:
         return Attractor("rest", False)
     return None
-
-
-def _drains(system: System, point: np.ndarray) -> bool:
-    """Whether the hosts' deaths from the disease are not made up for at this point."""
-    cell, infected = system.cell, point[system.infected & system.hosts].sum()
-    unrenewed = "closed" in system.model.terms or cell.get("b", np.nan) == cell.get("mu")
-    return bool(unrenewed and cell.get("alpha") and infected)
 
 
 def _returns(system: System, times: np.ndarray, logs: np.ndarray, alive: np.ndarray) -> np.ndarray:

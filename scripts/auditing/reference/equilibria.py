@@ -86,7 +86,9 @@ class RestPoints:
                     continue
                 if not any(np.allclose(point, x, 1e-6, 0) for x in found):
                     found.append(point)
-        return [point for point in found if self.is_isolated(point)]
+        return [
+            point for point in found if self.is_isolated(point) and not drains(self.system, point)
+        ]
 
     def _faces(self) -> list[np.ndarray]:
         """For each choice of absent invaders, the states that do not drain away."""
@@ -102,3 +104,10 @@ class RestPoints:
             if present[self.system.hosts].any():
                 faces.append(present)
         return list(np.unique(faces, axis=0)) if faces else []
+
+
+def drains(system: System, point: np.ndarray) -> bool:
+    """Whether the hosts' deaths from the disease are not made up for at this point."""
+    cell, infected = system.cell, point[system.infected & system.hosts].sum()
+    unrenewed = "closed" in system.model.terms or cell.get("b", np.nan) == cell.get("mu")
+    return bool(unrenewed and cell.get("alpha") and infected)

@@ -78,7 +78,9 @@ class FloorOfChosenSteps(Floor):
             low |= self._is_instant()
         with when((low | self._watching.value) & mask, likely=False):
             for i in rows(self._relative):
-                underflows = self._underflows(y_next[i], tile.y[i] > 0.0) & mask
+                # One that rises, as at the front of a long chain of stages, is left to.
+                falls = (tile.y[i] > 0.0) & (y_next[i] <= tile.y[i])
+                underflows = self._underflows(y_next[i], falls) & mask
                 # The old rate would carry the state below 0 again, and keep it from growing back.
                 stale = (y_next[i] < 0.0) | (settings.below_floor == 0.0)
                 tile.restart(underflows & stale)
