@@ -6,10 +6,13 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sweep._analyses.bifurcate import require_period
 from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._bifurcation.basins import BasinsJob
 from sweep._errors import InputError
+from sweep._model.expression import Evaluator
 from sweep._scan.scan import scan
 from sweep._scan.threads import run_interruptibly
 
@@ -45,6 +48,17 @@ def basins(
     model, cells = model_and_grid(model, grid)
     system = model._system
     require_period(system)
+    if system.pulsed:
+        values = system.parameter_values(cells.cells(np.zeros(1, int)).values)
+        times = [x for event in system.events for x in (*event.times, event.every) if x]
+        found = dict(zip(times, Evaluator(times)(values), strict=True))
+        if not all(
+            0 < found[x] <= found[y.every] for y in system.events if y.every for x in y.times
+        ):
+            raise InputError(
+                "Basins start within a train of pulses. Let each event's `at` be above 0, and at"
+                " most its `every`."
+            )
     roots = [*system.rhs, *filter(None, [system.period]), *sum(system.bounds.values(), ())]
     for i, name in enumerate(system.parameters):
         if name in cells.swept and any(root.parameters >> i & 1 for root in roots):

@@ -18,6 +18,7 @@ from sweep._bifurcation.structures import Structures
 from sweep._checks import float_type, positive_number
 from sweep._errors import InputError
 from sweep._job import Cells
+from sweep._model.expression import postorder
 from sweep._model.naming import output_names
 from sweep._scan.grid import Grid
 from sweep._scan.progress import Progress
@@ -113,6 +114,23 @@ def bifurcate(
 
 
 def require_period(system: System) -> None:
+    """Refuse a model whose long-run behaviour cannot be analysed."""
+    for k, event in enumerate(system.events, 1):
+        if not event.every:
+            kind = "fires on a condition" if event.when else "does not repeat"
+            raise InputError(
+                f"Event {k} {kind}, and only events with `at` and `every` can be analysed. Remove"
+                " it, or look at the long run with `run`, a `transient` and the stats min and max."
+            )
+    if any(x.op == "floor" and x.states for x in postorder(system.rhs)):
+        raise InputError(
+            "The equations round a state, with floor, ceil, round or mod, so they have no end of"
+            " pieces to search. Write the steps with `where`, or use `run`."
+        )
+    if system.pulsed and system.period is None:
+        raise InputError(
+            "The model has several kinds of forcing. Give the `period` with which all repeat."
+        )
     if system.timed and system.period is None:
         raise InputError(
             "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"

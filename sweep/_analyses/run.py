@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._integration.options import check_options
 from sweep._observed.reading import read_observations
-from sweep._observed.table import Conventions
 from sweep._run.job import RunJob
 from sweep._run.step_check import SAMPLE, step_error, warn_if_coarse
 from sweep._scan.scan import scan
 from sweep._scan.threads import run_interruptibly
+from sweep._tables.table import Conventions
 
 if TYPE_CHECKING:
     import xarray as xr

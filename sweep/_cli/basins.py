@@ -29,7 +29,7 @@ def basins(
     from sweep._cli.axes import parse_grid
     from sweep._cli.bifurcation_tables import basin_report
 
-    keywords, axes, loaded = options.given(flags), parse_grid(grid), sweep.load_model(model)
+    axes, loaded, keywords = parse_grid(grid), options.load(model, flags), options.given(flags)
     picture = requested_picture(plot, at, keywords, loaded)
     if picture is not None and not picture.axes_left(axes):
         raise InputError("One start has no picture. Sweep one, such as I_init=0.001:1:200.")

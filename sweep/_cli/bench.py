@@ -36,14 +36,14 @@ def bench(model: str, grid: tuple[str, ...], plot: str | None, **flags: Any) -> 
     from sweep._store.paths import check_writable
     from sweep._store.writing import save
 
-    axes = parse_grid(grid)
-    picture = requested_picture(plot, (), flags, sweep.load_model(model))
+    axes, loaded = parse_grid(grid), options.load(model, flags)
+    picture = requested_picture(plot, (), flags, loaded)
     out, overwrite = flags.pop("out"), bool(flags.pop("overwrite"))
     if out is not None:
         check_writable(out)
         if not overwrite and os.path.lexists(os.path.expanduser(out)):
             raise InputError(f"'{out}' exists. Choose another name, or pass --overwrite.")
-    ds = sweep.benchmark(model, axes, **options.given(flags))
+    ds = sweep.benchmark(loaded, axes, **options.given(flags))
     if out is not None:
         save(ds, out, overwrite=overwrite)
     report(ds, benchmark_table(ds), out, picture)

@@ -54,7 +54,7 @@ def bifurcate(
     from sweep.plot._axes import require_at_most
     from sweep.plot._slicing import select
 
-    keywords, axes, loaded = options.given(flags), parse_grid(grid), sweep.load_model(model)
+    axes, loaded, keywords = parse_grid(grid), options.load(model, flags), options.given(flags)
     picture = requested_picture(plot, at if plot or not boundaries else (), keywords, loaded)
     slices = split_at(at, indexing(loaded).labels)[0]
     coming = grid_slice(axes, slices)

@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
+import sweep
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 GRID_HELP = """\b
-MODEL is a shipped name (see `sweep models`) or a TOML file.
+MODEL is a shipped name (see `sweep models`) or a TOML, SBML or XPPAUT file.
 NAME is a parameter, or X_init for the initial value of state X. AXIS is one of
   low:high:count       evenly spaced, with both ends
   low:high:count:log   evenly spaced in the logarithm
@@ -39,14 +41,21 @@ def names(flag: str, help: str) -> Decorator:
     return click.option(flag, multiple=True, callback=split, metavar="A,B,...", help=help)
 
 
+def load(model: str, flags: dict[str, Any]) -> "sweep.Model":
+    """It takes --infected out of the flags."""
+    return sweep.load_model(model, infected=flags.pop("infected"))
+
+
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given, so that defaults stand only in the Python functions."""
     return {name: value for name, value in flags.items() if value is not None}
 
 
+infected = names("--infected", "The infected states, which SBML and XPPAUT files do not name.")
 model_and_grid = together(
     click.argument("model"),
     click.argument("grid", nargs=-1, metavar="[NAME=AXIS]..."),
+    infected,
 )
 t_end = click.option("--t-end", type=float, help="The horizon. By default the model's.")
 dtype = click.option("--dtype", metavar="NAME", help="float64 or float32.")

@@ -30,7 +30,7 @@ Examples:
 @options.model_and_grid
 @options.t_end
 @click.option(
-    "--method", metavar="NAME", help="auto, euler, heun, rk4, tsit5, dop853 or rosenbrock."
+    "--method", metavar="NAME", help="auto, euler, heun, rk4, tsit5, dop853, taylor or rosenbrock."
 )
 @click.option("--dt", type=float, help="A fixed step. Without it, steps meet the tolerances.")
 @click.option("--rtol", type=float, help="Relative tolerance.")
@@ -50,11 +50,10 @@ def run(
     from sweep._cli.axes import parse_axis, parse_grid
     from sweep._cli.summary import summary
 
-    keywords = options.given(flags)
     axes = parse_grid(grid)
+    loaded, keywords = options.load(model, flags), options.given(flags)
     if "times" in keywords:
         keywords["times"] = np.atleast_1d(parse_axis("times", keywords["times"]))
-    loaded = sweep.load_model(model)
     picture = requested_picture(plot, at, keywords, loaded)
     if picture is not None:
         _prepare_picture(picture, loaded, axes, keywords)

@@ -6,12 +6,14 @@ import warnings
 import click
 
 import sweep
+from sweep._cli import options
 from sweep._cli.terminal import say
 
 
 @click.command()
 @click.argument("source", metavar="MODEL|FILE")
-def show(source: str) -> None:
+@options.infected
+def show(source: str, infected: list[str] | None) -> None:
     """Describe a model or a result.
 
     For a model: its equations, new infections, disease-free state, R0, and what was proved of it.
@@ -22,6 +24,7 @@ def show(source: str) -> None:
     Examples:
       sweep show sis_saturated
       sweep show my_model.toml
+      sweep show sidarthe.xml --infected I,D,A,R,T
       sweep show scan.nc
     """
     from sweep._cli.benchmark_table import benchmark_table
@@ -41,7 +44,7 @@ def show(source: str) -> None:
         from sweep._structure.report import describe_structure
         from sweep._threshold.report import describe
 
-        model = sweep.load_model(source)
+        model = sweep.load_model(source, infected=infected)
         structure = describe_structure(with_contact_sums(model._system))
         say(f"{describe(model)}\n\n{structure}".rstrip())
         return

@@ -25,6 +25,7 @@ from sweep._model.expression import (
     members,
     parameter,
     postorder,
+    rebuilt,
     state,
     substitute,
 )
@@ -72,7 +73,7 @@ class Switches:
         new: dict[Expr, Expr] = {}
         for node in postorder(roots):
             args = [new[arg] for arg in node.args]
-            new[node] = (rule(node, args) or apply(node.op, *args)) if args else node
+            new[node] = (rule(node, args) or rebuilt(node, args)) if args else node
         return [new[root] for root in roots]
 
     def on(self, sides: Sides, roots: Sequence[Expr] | None = None) -> list[Expr]:

@@ -6,9 +6,9 @@ The same holds for the distance from an upper bound, such as 1 - x.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from sweep._model.expression import (
     total,
 )
 from sweep._model.operations import ARITHMETIC
+from sweep._model.pulses import joined, separated
 from sweep._model.system import System
 from sweep._numerics.arrays import stack
 from sweep._numerics.tolerances.attractors import FLOOR, ON_BOUND
@@ -103,10 +104,17 @@ class Coordinates:
         return {state(i): value for i, value in enumerate(values)}
 
     def _own_rates(self) -> list[Expr]:
+        rates, pulses = separated(add_distances(self.model, self._bounds).rhs)
+        # A pulse is finite, so it changes a logarithm by log(1 + change per head).
+        own = {train: self._changes(x, partial(apply, "log1p")) for train, x in pulses.items()}
+        return joined(self._changes(rates, lambda x: x), own)
+
+    def _changes(self, of_states: Sequence[Expr], of_log: Callable[[Expr], Expr]) -> list[Expr]:
+        """Of the coordinates. `of_log` gives that of a logarithm, from the change per head."""
         n = len(self.logged)
-        rhs = add_distances(self.model, self._bounds).rhs
         rates = [
-            _per_head(x, state(i)) if i >= n or self.logged[i] else x for i, x in enumerate(rhs)
+            of_log(_per_head(x, state(i))) if i >= n or self.logged[i] else x
+            for i, x in enumerate(of_states)
         ]
         for k, bound in enumerate(self._chosen.ratios, n):
             for i in bound.parts:

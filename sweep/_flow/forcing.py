@@ -7,7 +7,9 @@ import numpy as np
 
 from sweep._integration.switches import find_stops
 from sweep._model.expression import Evaluator, postorder
+from sweep._model.pulses import separated
 from sweep._model.system import System
+from sweep._numerics.tolerances.integration import SAME_INSTANT
 from sweep._numerics.tolerances.periodic import REPEATS
 
 _PHASES = (np.arange(1, 9) * 0.6180339887498949) % 1  # off any simple fraction of the period
@@ -21,13 +23,16 @@ def period_of(system: System, parameters: Sequence[Any]) -> np.ndarray:
 
 
 def repeats(system: System, parameters: Sequence[Any]) -> np.ndarray:
-    """The cells in which every function of t in the rates has the period. It may be 1 long."""
+    """The cells in which every pulse and function of t has the period. It may be 1 long."""
     period = period_of(system, parameters)
-    nodes = postorder(system.rhs, lambda node: bool(node.states))
-    evaluate = Evaluator(x for x in nodes if x.timed and not x.states)
+    rates, pulses = separated(system.rhs)
+    roots = [*rates, *(x for changes in pulses.values() for x in changes)]
+    nodes, stops = postorder(roots, lambda node: bool(node.states)), find_stops(roots, True)[1]
+    # A table of t, or a comparison with floor(t), may be flat at all the times that are tried.
+    evaluate = Evaluator(x for x in (*nodes, *stops.courses) if x.timed and not x.states)
     times = [phase * period for phase in _PHASES]
     # A switch that comes once, such as a lockdown, could fall between those times.
-    once = [np.atleast_1d(x) for x in Evaluator(find_stops(system.rhs, True)[1].once)(parameters)]
+    once = [np.atleast_1d(x) for x in Evaluator(stops.once)(parameters)]
     for time, side in ((x, side) for x in once for side in (-REPEATS, REPEATS)):
         times.append(
             np.where((time > -period) & (time < np.inf), abs(time + side * period), times[0])
@@ -35,6 +40,9 @@ def repeats(system: System, parameters: Sequence[Any]) -> np.ndarray:
     t = np.array(np.broadcast_arrays(*times))
     sound, first = np.isfinite(period), evaluate(parameters, t=t)
     with np.errstate(all="ignore"):
+        for every in Evaluator(train.args[2] for train in pulses)(parameters):
+            count = period / every
+            sound = sound & (count > 0) & (abs(count - np.round(count)) < SAME_INSTANT / 4 * count)
         for later in _LATER:
             for a, b in zip(first, evaluate(parameters, t=t + later * period), strict=True):
                 a = np.asarray(a, "float64")

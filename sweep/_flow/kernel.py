@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from sweep._flow.observers import Ending, Peaks, Periods, Ranges, Renormalisation, Returns
-from sweep._flow.plan import OrbitInputs, OrbitPlan, Report, Settings
+from sweep._flow.plan import STALLED, OrbitInputs, OrbitPlan, Report, Settings
 from sweep._integration.adaptive import Queue, integrate
+from sweep._integration.observers.events import Events
 from sweep._integration.step_control import PIControl
 from sweep._integration.tile import Tile, TilePlan
 from sweep._kernel.flow import rows
@@ -22,6 +23,8 @@ def follow_orbits(fields: dict, model: Any, *arrays: Array) -> None:
     settings, n = Settings(*(numbers[i] for i in range(len(Settings._fields)))), len(plan.logged)
     tile = Tile(TilePlan(**plan.tile), model, OrbitInputs.count(n), adaptive=True)
     inputs = OrbitInputs(tile.extra, n)
+    if tile.plan.events:
+        Events(tile, lambda: inputs.task.period, STALLED)
     ending, returns = Ending(tile, inputs), Returns(tile, inputs, noted)
     ranges = Ranges(tile, n)
     Peaks(tile, inputs, ranges, None if plan.timed else returns, settings.exact_range > 0.0)

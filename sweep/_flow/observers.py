@@ -110,6 +110,11 @@ class Ranges(Observer):
             self.low.update(i, mask, signals.start(i))
             self.high.update(i, mask, signals.start(i))
 
+    def pause(self, mask: Any) -> None:
+        self.tile.signals.read_start()
+        for i in self.each():
+            self.widen(i, mask, self.tile.signals.start(i))
+
     def widen(self, i: Any, mask: Lanes, value: Lanes) -> None:
         self.low.update(i, mask, minimum(self.low[i], value))
         self.high.update(i, mask, maximum(self.high[i], value))

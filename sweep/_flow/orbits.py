@@ -13,6 +13,7 @@ import numpy as np
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.kernel import follow_orbits
 from sweep._flow.plan import PAUSED, OrbitPlan, Report, Settings, Task
+from sweep._integration.event_functions import EventFunctions
 from sweep._integration.functions import full_jacobian, with_slopes
 from sweep._integration.hazards import Watched, find_hazards
 from sweep._integration.methods import find_method
@@ -23,6 +24,7 @@ from sweep._kernel.equations import layout_of
 from sweep._kernel.source import write_source
 from sweep._model.calculus import differentiate
 from sweep._model.expression import Evaluator, Expr, bit_set, state
+from sweep._model.pulses import as_events, separated
 from sweep._numerics.arrays import some, stack
 from sweep._numerics.tolerances.periodic import DIFFERENCE, JUMP_RTOL
 
@@ -78,13 +80,21 @@ class Stretch(NamedTuple):
         return Stretch(report, z, tangent, low, high, self.returns[index])
 
 
+def _with_tangents(rates: Sequence[Expr], tangents: int) -> list[Expr]:
+    n, found = len(rates), list(rates)
+    for first in range(n, n + n * tangents, n):
+        found += differentiate(rates, {state(i): state(first + i) for i in range(n)})
+    return found
+
+
 class Integrator:
     def __init__(
         self, coordinates: Coordinates, outputs: Sequence[Expr] = (), tangent_floor: float = 1.0
     ) -> None:
         self._tangent_floor = tangent_floor
         self.coordinates, self._outputs = coordinates, coordinates.express(outputs)
-        self._rhs, self._stops = find_stops(coordinates.system.rhs, pulses=True)
+        rhs, self._pulses = separated(coordinates.system.rhs)
+        self._rhs, self._stops = find_stops(rhs, pulses=True)
         # A tangent would miss what a jump in the rates does to nearby orbits.
         self.jumps = coordinates.jumps
         self.kernel = cache(self._build)
@@ -92,7 +102,7 @@ class Integrator:
     def _watched(self) -> Watched:
         """The model's hazards, but for those that logarithms keep away."""
         model, logged = self.coordinates.model, self.coordinates.logged
-        rhs, stops = find_stops(model.rhs, pulses=False)
+        rhs, stops = find_stops(separated(model.rhs)[0], pulses=False)
         positive = bit_set(np.flatnonzero(logged | bool(model.infected)).tolist())
         found = find_hazards(rhs, positive, stops.unsolved)
         unlogged = tuple(i for i in found.saturating if not logged[i])
@@ -101,16 +111,16 @@ class Integrator:
     def _build(self, stiff: bool, tangents: int) -> tuple[Callable[..., None], Evaluator]:
         system, stops, watched = self.coordinates.system, self._stops, self._watched()
         n = len(system.states)
-        rhs = list(self._rhs)
-        for first in range(n, n + n * tangents, n):
-            rhs += differentiate(self._rhs, {state(i): state(first + i) for i in range(n)})
+        rhs = _with_tangents(self._rhs, tangents)
+        pulses = {train: _with_tangents(x, tangents) for train, x in self._pulses.items()}
+        events = EventFunctions(as_events(pulses), (), rhs)
         functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
         pattern: tuple = ()
         if stiff:
             functions["jacobian"], pattern = full_jacobian(rhs)
         if outputs := [] if tangents else self._outputs:
             functions["outputs"] = with_slopes(outputs, n)
-        source = write_source(system, functions)
+        source = write_source(system, functions, at_instants=events.at_instants | stops.functions)
         tile = TilePlan(
             groups=max(1, min(4, 40 // len(rhs))),
             states=len(rhs),
@@ -118,16 +128,18 @@ class Integrator:
             outputs=len(outputs),
             layout=layout_of(source),
             scheme=find_method("rosenbrock" if stiff else "dop853").scheme._asdict(),
-            stops=(len(stops.once), len(stops.repeating)),
+            stops=stops.counts,
             hazards=watched.hazards._asdict(),
             tangent=n * tangents,
             pattern=pattern,
+            events=tuple(events.plan) if events.schedule else (),
         )
         plan = OrbitPlan(tile._asdict(), tuple(map(int, self.coordinates.logged)), system.timed)
         arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]
         width = lanes_per_vector("float64")
         kernel = compile_kernel(follow_orbits, plan._asdict(), source.text, arguments, width)
-        return kernel, Evaluator([*source.constants, *source.time_constants, *stops.expressions])
+        times = [*source.time_constants, *stops.expressions, *events.schedule]
+        return kernel, Evaluator([*source.constants, *times])
 
     def follow(
         self,

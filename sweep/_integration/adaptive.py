@@ -56,13 +56,14 @@ def integrate(tile: Tile, control: StepControl, queue: Queue) -> None:
 def _conclude(tile: Tile) -> None:
     """Move on the lanes whose step was good enough."""
     running = tile.running
-    accepted = (tile.error.value <= 1.0) & running
+    accepted = tile.kept((tile.error.value <= 1.0) & running)
     tile.steps.value += where(running, real(1), 0.0)
     tile.accept(accepted)
     tile.t.update(accepted, tile.t_next.value)
     landed = accepted & (tile.t_next.value == tile.stop.value)
     with when(halted := landed | tile.stale.value):
         tile.stale.value = False
+        tile.pause(landed)
         for observer in tile.observers:
             observer.arrive(landed)
         with when(halted := halted & tile.running):
@@ -103,6 +104,7 @@ def _refill(tile: Tile, control: StepControl, queue: Queue, next_cell: Variable)
                 unpack(queue.inputs, tile.inputs, next_cell.value)
                 next_cell.value += width
         tile.begin(empty)
+        tile.pause(empty)
         tile.depart(empty)
         control.begin(empty)
         tile.outcome.update(empty & (tile.cells[0] < count), RUNNING)

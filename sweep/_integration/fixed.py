@@ -5,6 +5,7 @@ from typing import Any
 
 from sweep._integration import plan as codes
 from sweep._integration.error_scale import total_size
+from sweep._integration.event_functions import EventsPlan
 from sweep._integration.observers.bounds import Crossings
 from sweep._integration.observers.floor import FloorOfFixedSteps
 from sweep._integration.plan import Arguments, RunPlan, Settings
@@ -51,6 +52,7 @@ def _integrate(
     with loop() as not_at_end:
         unfinished = Variable(False)
         for _ in tile.groups:
+            tile.pause(clock.landing.value)
             tile.depart(clock.landing.value)
             unfinished.value |= any_lane(tile.t.value < recorder.settings.t_end)
         not_at_end(unfinished.value & ~stop.is_set())
@@ -66,9 +68,11 @@ def _integrate(
                     _try_in_halves(tile, clock, coarse)
                     pause.value |= stop.is_set()
             for _ in tile.stepper.attempt():
-                tile.accept(clock.running)
+                tile.accept(clock.settle(tile.kept(clock.running)))
             for _ in clock.each():
                 clock.advance()
+                if clock.locates:
+                    pause.value |= any_lane(clock.landing.value)
             rounds.value += 1
             between_stops(~pause.value)
 
@@ -80,6 +84,8 @@ class _Clock:
         self._tile, self._settings = tile, settings
         self._origin, self._count = Variable(tile.clock), Variable(tile.clock)
         self.landing = Variable(tile.clock._replace(element=BIT))
+        self.locates = EventsPlan(*tile.plan.events).gaps > 0
+        self._kept = Variable(self.landing.kind) if self.locates else None
 
     def each(self) -> Iterable:
         return self._tile.groups if self._tile.own_clocks else [None]
@@ -99,8 +105,17 @@ class _Clock:
         tile.t_next.value = where(landing, stop, t_next)
         tile.duration.value = where(landing, stop - tile.t.value, dt)
 
+    def settle(self, kept: Any) -> Any:
+        """An event may have moved the stop: to the end of the step, or to before it."""
+        if self._kept:
+            tile, self._kept.value = self._tile, kept
+            self.landing.value = kept & (tile.t_next.value == tile.stop.value)
+            self._origin.update(~kept, tile.t.value)
+            self._count.update(~kept, 0.0)
+        return kept
+
     def advance(self) -> None:
-        tile, running = self._tile, self.running
+        tile, running = self._tile, self._kept.value if self._kept else self.running
         tile.steps.update(running, tile.steps.value + 1.0)
         tile.t.update(running, tile.t_next.value)
 

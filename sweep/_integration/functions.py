@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sweep._integration.event_functions import EventFunctions
 from sweep._integration.hazards import abrupt_parts, find_barriers, find_hazards, may_hide
 from sweep._integration.methods import Method
 from sweep._integration.stoichiometry import stoichiometry
@@ -12,6 +13,7 @@ from sweep._kernel.source import EXPANSION, SERIES_RATES, plain_form, write_sour
 from sweep._kernel.sparse import stored_entries
 from sweep._model.calculus import differentiate, gradients
 from sweep._model.expression import ONE, TIME, Expr, bit_set, kinks_as_choices, state
+from sweep._model.rounding import gross
 from sweep._model.system import System
 
 
@@ -28,12 +30,15 @@ class Functions:
     ) -> None:
         n, taylor = len(system.states), method.scheme.family == "taylor"
         outputs = [system.definitions[name] for name in definitions]
-        roots, self.stops = find_stops([*system.rhs, *outputs], pulses=adaptive)
+        conditions = [event.when for event in system.events if event.when]
+        roots, self.stops = find_stops([*system.rhs, *outputs, *conditions], pulses=adaptive)
         self.abrupt = abrupt_parts(system.rhs)
         self.hidden_switches = self.stops.unsolved or any(map(may_hide, self.abrupt))
         if adaptive:  # error control sees the states only
             add_quarter_periods(outputs[:recorded], self.stops)
-        rhs, outputs = roots[:n], roots[n:]
+        rhs, outputs, conditions = roots[:n], roots[n : n + len(outputs)], roots[n + len(outputs) :]
+        self.events = events = EventFunctions(system.events, conditions, rhs)
+        add_quarter_periods(events.gaps, self.stops)
 
         # In an epidemic model, a state that goes negative flags its cell.
         positive = bit_set(range(n if system.infected else 0)) & ~bit_set(system.distances)
@@ -53,9 +58,12 @@ class Functions:
             self.flows = len(parts.constants), parts.flows, parts.rates
         if method.implicit:
             functions["jacobian"], self.pattern = full_jacobian(rhs)
+        if events.gaps:
+            functions |= {"gaps": with_slopes(events.gaps, n), "gaps_terms": gross(events.gaps)}
+        at_instants = events.at_instants | self.stops.functions
         if outputs:
-            functions["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
-        self.source = write_source(system, functions)
+            at_instants["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
+        self.source = write_source(system, functions, at_instants=at_instants)
 
 
 def full_jacobian(rhs: Sequence[Expr]) -> tuple[list[Expr], tuple]:

@@ -1,5 +1,6 @@
 """The parts of a model that can change so abruptly that an error estimate would miss it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +13,9 @@ from sweep._model.system import System
 from sweep._structure.poles import denominators, saturating_states
 from sweep._structure.signs import sign
 
-_GRADUAL = shaped(Shape.ARITHMETIC, Shape.LINEAR, Shape.WAVE, Shape.CHOICE, Shape.LOGIC)
+_GRADUAL = shaped(
+    Shape.ARITHMETIC, Shape.LINEAR, Shape.WAVE, Shape.CHOICE, Shape.LOGIC, Shape.INPUT
+)
 _PRODUCTS = ("mul", "div", "neg")
 
 
@@ -85,7 +88,8 @@ def find_hazards(rhs: Sequence[Expr], positive: int, timed: bool, taylor: bool =
     moving = [x for x in abrupt if x.states or timed]
     exponents = [x.args[0] for x in abrupt if x.op in EXPONENTIALS and (taylor or x.states)]
     return find_barriers(rhs, positive)._replace(
-        jumps=_differences([x for x in moving if x.op in COMPARISONS]),
+        jumps=_differences([x for x in moving if x.op in COMPARISONS])
+        + [apply("sin", math.pi * x.args[0]) for x in moving if x.op == "floor"],
         kinks=_differences([x for x in moving if x.op in KINKS]),
         exponents=exponents,
         roots=any(x.op in ROOTS and x.states for x in abrupt),

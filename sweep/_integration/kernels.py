@@ -48,6 +48,10 @@ class Solution(NamedTuple):
     def ending(self) -> np.ndarray:
         return self.outcome & codes.ENDING
 
+    @property
+    def piled_up(self) -> np.ndarray:
+        return self.outcome & codes.PILED_UP != 0
+
     def take(self, index: np.ndarray | slice) -> "Solution":
         return Solution(self.results[:, index], self.series[:, index])
 
@@ -69,10 +73,11 @@ class Kernel:
         n = len(system.states)
         signals = list(dict.fromkeys([*system.states, *recording.outputs, *recording.observed]))
         functions = Functions(system, method, adaptive, signals[n:], len(recording.outputs))
-        source, stops = functions.source, functions.stops
+        source, stops, events = functions.source, functions.stops, functions.events
         self.system, self.hidden_switches = system, functions.hidden_switches
         self.abrupt = bool(functions.abrupt)
-        self._constants = Evaluator([*source.constants, *source.time_constants, *stops.expressions])
+        times = [*source.time_constants, *stops.expressions, *events.schedule]
+        self._constants = Evaluator([*source.constants, *times])
         self._narrowed = len(source.constants) if dtype == "float32" else 0
         self.operations = source.operations["rhs"]
         self.width = lanes_per_vector(dtype)
@@ -84,7 +89,7 @@ class Kernel:
             outputs=len(recording.outputs),
             layout=layout_of(source),
             scheme=method.scheme._asdict(),
-            stops=(len(stops.once), len(stops.repeating)),
+            stops=stops.counts,
             hazards=functions.hazards._asdict(),
             scored=len(signals) - n - len(recording.outputs),
             flows=functions.flows,
@@ -92,7 +97,9 @@ class Kernel:
             passive=system.passive,
             # Error control does not see what outputs do in a long step.
             decaying=relative if adaptive and not (recording.outputs or unforeseen) else (),
-            end_slope=unforeseen or any(STATISTICS[x].needs_slopes for x in recording.stats),
+            end_slope=bool(unforeseen or events.gaps)
+            or any(STATISTICS[x].needs_slopes for x in recording.stats),
+            events=tuple(events.plan) if system.events else (),
         )
         self.plan = RunPlan(
             tile=tile._asdict(),

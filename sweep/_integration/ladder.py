@@ -31,7 +31,7 @@ def ladder(kernel: Kernel, options: Options) -> Iterator[dict[str, float]]:
     longest = options.t_end / (100 if kernel.hidden_switches else 3)
     # Troughs are followed roughly at first, which is enough unless they come back, as under
     # forcing they do. The run that may be kept must allow for that, or two could agree by luck.
-    rough = not (kernel.system.timed or kernel.plan.rescaled)
+    rough = not (kernel.system.timed or kernel.system.events or kernel.plan.rescaled)
     trough_rtols = [ROUGH_TROUGH_RTOL, min(rtol, ROUGH_TROUGH_RTOL / TIGHTENING)] if rough else []
     may_hand_over = options.method is None and not kernel.method.implicit
     for run in range(_MOST_RUNS):

@@ -9,6 +9,7 @@ FINISHED, DIVERGED, STALLED, STIFF = range(4)
 # Bits added to that code.
 WENT_NEGATIVE, COARSE_STEP, DOUBTFUL = 4, 8, 16
 CAME_BACK = 32  # a state has been down to the floor, and has grown to matter again
+PILED_UP = 64  # its events did
 ENDING = 3
 
 

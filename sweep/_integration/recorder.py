@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from sweep._integration import plan as codes
 from sweep._integration.observers.bounds import Signs
+from sweep._integration.observers.events import Events
 from sweep._integration.observers.floor import Floor
 from sweep._integration.observers.progress import Horizon
 from sweep._integration.observers.samples import Misfit, Series
@@ -27,6 +28,9 @@ class Recorder(Generic[F]):
         self.settings = Settings(*(arrays.settings[i] for i in range(len(Settings._fields))))
         self.tile = tile = Tile(TilePlan(**plan.tile), model, 1, adaptive)
         Horizon(tile, self.settings)
+        self._events = (
+            Events(tile, lambda: self.settings.t_end, codes.STALLED) if tile.plan.events else None
+        )
         self.floor = floor(tile, self.settings, plan.relative)
         self._statistics = Statistics(tile, self.settings, plan.stats)
         self._signs = None if plan.signed else Signs(tile)
@@ -54,6 +58,8 @@ class Recorder(Generic[F]):
                 row = codes.FIRST_STATISTIC_ROW + k * plan.signals + signals.position(i)
                 yield row, self._reported(values[name])
         outcome = where(finite(sound.value), real(outcome) + self.floor.flag.value, codes.DIVERGED)
+        if self._events:
+            outcome = where(self._events.failed.value, codes.STALLED + codes.PILED_UP, outcome)
         yield codes.OUTCOME_ROW, outcome + self._signs.flag() if self._signs else outcome
         yield codes.STEPS_ROW, self.tile.steps.value
         yield codes.MISFIT_ROW, misfit

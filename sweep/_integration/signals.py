@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from sweep._integration.steppers import Curve, Stepper
-from sweep._kernel.flow import rows
+from sweep._kernel.flow import rows, span
 from sweep._kernel.lanes import Lanes
 from sweep._kernel.memory import Block
 from sweep._kernel.trace import FLOAT64
@@ -19,14 +19,14 @@ class _Output(Lanes):
 class Signals:
     """Signal i is state i, and after the states come the outputs.
 
-    The model's function `outputs` takes the states and then their slopes, and gives the outputs
+    The model's `function` takes the states and then their slopes, and gives the outputs
     and then their slopes.
     """
 
     def __init__(
-        self, stepper: Stepper, recorded: int, scored: int, shown: int | None = None
+        self, stepper: Stepper, recorded: int, scored: int, shown: int, function: str = "outputs"
     ) -> None:
-        self.shown = stepper.y.rows if shown is None else shown
+        self.shown, self._function = shown, function
         outputs, self.count = recorded + scored, stepper.y.rows + recorded
         self.stepper, self.states, self.outputs = stepper, stepper.y.rows, outputs
         self._point = Block(2 * self.states if outputs else 0, scratch=True)
@@ -35,10 +35,10 @@ class Signals:
     def _is_output(self, i: Any) -> bool:
         return isinstance(i, _Output) or (isinstance(i, int) and i >= self.states)
 
-    def each(self) -> Iterator[Any]:
-        """The signals that are recorded, not just scored."""
+    def each(self, compact: bool = False) -> Iterator[Any]:
+        """The signals that are recorded, not just scored. `compact` emits outputs' code once."""
         yield from rows(self.shown)
-        for i in rows(range(self.states, self.count)):
+        for i in span(self.states, self.count) if compact else rows(range(self.states, self.count)):
             yield i if isinstance(i, int) else _Output(i.ir)
 
     def position(self, i: Any) -> Any:
@@ -47,7 +47,7 @@ class Signals:
 
     def _evaluate(self, t: Lanes, out: Block) -> None:
         step = self.stepper.step
-        step.equations.evaluate("outputs", self._point, out, t, step.mid.value)
+        step.equations.evaluate(self._function, self._point, out, t, step.mid.value)
 
     def _read(self, y: Block, f: Block, t: Lanes, out: Block) -> None:
         if self.outputs:
@@ -86,7 +86,7 @@ class Signals:
                 return state(i)
             for j in rows(self.states):
                 self._point[j] = state(j)
-            self.stepper.step.equations.evaluate("outputs", self._point, self._inside, t)
+            self.stepper.step.equations.evaluate(self._function, self._point, self._inside, t)
             return self._inside[i - self.states]
 
         return read

@@ -25,6 +25,7 @@ from sweep._integration.taylor import suits
 from sweep._integration.underflow import rescalable
 from sweep._job import INACCURATE, NEGATIVE, NONFINITE, OK
 from sweep._model.expression import Evaluator
+from sweep._model.pulses import between_pulses
 from sweep._model.system import System
 from sweep._numerics.tolerances.integration import (
     AGREEMENT,
@@ -52,7 +53,7 @@ class Solver:
         scored = tuple(options.observed.columns) if options.observed else ()
         self._shown = tuple(x for x in (*options.outputs, *scored) if x in system.definitions)
         # The states that these add come last, and are in no result.
-        accurate = with_distances(system, self._shown)
+        accurate = with_distances(between_pulses(system), self._shown)
         self._integrated = accurate if options.dt else with_timers(accurate, options.outputs)
         added = range(len(system.states), len(self._integrated.states))
         self._added_starts = [Evaluator([self._integrated.initial[i]]) for i in added]
@@ -107,9 +108,10 @@ class Solver:
         if self.options.method is None and verdict.status.any():
             if self.method.name == "taylor":  # a series fails at a root of 0, for one
                 failed = (verdict.status == INACCURATE) | (verdict.status == NONFINITE)
-                stiff = verdict.solution.ending == codes.STIFF
+                stiff = (verdict.solution.ending == codes.STIFF) | verdict.solution.piled_up
                 verdict = self._hand_over(verdict, batch, failed & ~stiff, find_method("dop853"))
             stuck = np.isin(verdict.solution.ending, (codes.STIFF, codes.STALLED))
+            stuck &= ~verdict.solution.piled_up
             verdict = self._hand_over(verdict, batch, stuck, find_method("rosenbrock"))
         return verdict if self.options.dtype == "float64" else _narrowed(verdict)
 
@@ -136,7 +138,7 @@ class Solver:
         inputs = kernel.pack(batch)
         solution = self._run(kernel, inputs, batch, below_floor=kernel.floor, **settings)
         outcome = solution.outcome
-        trusted = outcome & codes.COARSE_STEP == 0
+        trusted = outcome & (codes.COARSE_STEP | codes.PILED_UP) == 0
         # A state that came back from the floor is right only if it would have come back from 0.
         if len(revived := np.flatnonzero(outcome & codes.CAME_BACK)):
             some = batch.take(revived)

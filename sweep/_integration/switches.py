@@ -1,19 +1,31 @@
 """Finds, from the equations, the times at which a step must end.
 
 A condition on time alone is solved where it is piecewise linear in t, or in one sine or cosine.
-Between two such switches it cannot change, so the kernel reads it midway between them, and never
-on a switch itself.
+So are `floor` and tables. Between two such switches none can change, so the kernel reads them midway
+between, and never on a switch itself.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sweep._integration.calendars import earliest, next_change
 from sweep._kernel.lanes import Lanes, floor, where
 from sweep._kernel.memory import Block
+from sweep._kernel.source import NEXT_STOP
 from sweep._kernel.statements import MIDSTEP
-from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, postorder, rebuilt, substitute
-from sweep._model.operations import COMPARISONS, KINKS, OPERATIONS, WAVES, Shape, shaped
+from sweep._model.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    postorder,
+    rebuilt,
+    substitute,
+    tables_as_steps,
+)
+from sweep._model.operations import COMPARISONS, KINKS, OPERATIONS, STAIRS, WAVES, Shape, shaped
 
 # (m, c, d) for (m·t + c)/d. With d kept apart, a ramp of length 0 still has its zero.
 _Line = tuple[Expr, Expr, Expr]
@@ -28,11 +40,22 @@ class Stops:
 
     once: dict[Expr, None] = field(default_factory=dict)
     repeating: dict[tuple[Expr, Expr], None] = field(default_factory=dict)  # one time, interval
+    following: dict[Expr, None] = field(default_factory=dict)  # see calendars.py
+    courses: dict[Expr, None] = field(default_factory=dict)  # of t, whose levels give those
     unsolved: bool = False  # whether some condition on time changes at times not listed
 
     @property
     def expressions(self) -> list[Expr]:
         return [*self.once, *(x for pair in self.repeating for x in pair)]
+
+    @property
+    def counts(self) -> tuple[int, int, bool]:
+        return len(self.once), len(self.repeating), bool(self.following)
+
+    @property
+    def functions(self) -> dict[str, Sequence[Expr]]:
+        """For a kernel: from t to the next of the stops that are `following`."""
+        return {NEXT_STOP: [earliest(list(self.following))]} if self.following else {}
 
 
 def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
@@ -41,20 +64,34 @@ def find_stops(roots: Sequence[Expr], pulses: bool) -> tuple[list[Expr], Stops]:
     With `pulses`, steps also end where a smooth pulse such as exp(-(t - 50)**2) is centred, so
     that error control cannot stride over it.
     """
-    stops, roots = Stops(), _as_choices(roots)
+    stops, roots = Stops(), _as_choices(tables_as_steps(roots))
     timed = [node for node in postorder(roots) if node.timed and not node.states]
     solved: dict[Expr, Expr] = {}
     for node in timed:
-        if node.op in COMPARISONS:
-            gap = node.args[0] - node.args[1]
-            inner = (x for x in postorder([gap]) if x.op in COMPARISONS and x.timed)
-            if not (all(x in solved for x in inner) and _add_zeros(gap, stops)):
-                stops.unsolved = True
-            else:
+        if node.op in COMPARISONS | STAIRS:
+            course = node.args[0] if node.op in STAIRS else node.args[0] - node.args[1]
+            inner = (x for x in postorder([course]) if x.op in COMPARISONS | STAIRS and x.timed)
+            if all(x in solved for x in inner) and (
+                (node.op in COMPARISONS and _add_zeros(course, stops))
+                or _add_following(node, course, solved, stops)
+            ):
                 solved[node] = substitute([node], {TIME: MIDSTEP})[0]
+            else:
+                stops.unsolved = True
         elif pulses and node.args and node.op not in _FLAT:
-            _add_pulse_centres(node, stops)
+            _add_pulse_centres(node, solved, stops)
     return substitute(roots, solved), stops
+
+
+def _add_following(node: Expr | None, course: Expr, solved: dict[Expr, Expr], stops: Stops) -> bool:
+    time = next_change(node, substitute([course], solved)[0])
+    if time and time.timed:
+        stops.following[time] = None
+    elif time:
+        stops.once[time] = None
+    if time and node and node.op != "floor":
+        stops.courses[course] = None
+    return bool(time)
 
 
 def _as_choices(roots: Sequence[Expr]) -> list[Expr]:
@@ -83,9 +120,9 @@ def _as_choices(roots: Sequence[Expr]) -> list[Expr]:
     return [new[root] for root in roots]
 
 
-def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> Lanes:
+def next_stop(stops: Block, counts: Sequence[int], t: Lanes, stop: Lanes) -> Lanes:
     """In a kernel, the first time after t in Stops.expressions, unless `stop` comes sooner."""
-    once, repeating = counts
+    once, repeating = counts[:2]
     times = [stops[k] for k in range(once)]
     for k in range(once, once + 2 * repeating, 2):
         first, interval = stops[k], stops[k + 1]
@@ -96,14 +133,17 @@ def next_stop(stops: Block, counts: tuple[int, int], t: Lanes, stop: Lanes) -> L
     return stop
 
 
-def _add_pulse_centres(node: Expr, stops: Stops) -> None:
-    scaling = node.op == "mul" and not all(arg.timed for arg in node.args)
+def _add_pulse_centres(node: Expr, solved: dict[Expr, Expr], stops: Stops) -> None:
+    moving = [x for x in node.args if TIME in postorder([x], lambda y: y not in solved)]
+    scaling = node.op == "mul" and len(moving) < 2
     if scaling or _wave(node):
         return
     for arg in node.args[1:] if node.op == "div" else node.args:
         for slope, intercept, _ in _pieces(arg, TIME) or ():
             if ZERO not in (slope, intercept):
                 stops.once[-intercept / slope] = None
+        if arg in moving and any(x.op == "floor" and x.timed for x in postorder([arg])):
+            _add_following(None, arg, solved, stops)
         add_quarter_periods([arg], stops)
 
 

@@ -4,6 +4,7 @@ import math
 from functools import reduce
 from typing import Any, NamedTuple
 
+from sweep._integration.event_functions import EventsPlan
 from sweep._integration.hazards import Hazards
 from sweep._integration.methods import Method
 from sweep._integration.rosenbrock import Rosenbrock
@@ -14,8 +15,9 @@ from sweep._integration.tableau import Scheme
 from sweep._integration.taylor import Taylor
 from sweep._kernel.equations import Equations
 from sweep._kernel.flow import Groups, copy, when
-from sweep._kernel.lanes import Lanes, lanes
+from sweep._kernel.lanes import Lanes, lanes, minimum
 from sweep._kernel.memory import Block, Kind, Variable
+from sweep._kernel.source import NEXT_STOP
 from sweep._kernel.trace import BIT, FLOAT64, INT64
 
 RUNNING, EMPTY = -1.0, -2.0  # a lane's outcome, until its cell has one
@@ -35,7 +37,7 @@ class TilePlan(NamedTuple):
     outputs: int  # definitions, which are recorded after them; together, the signals
     layout: tuple
     scheme: dict
-    stops: tuple[int, int]  # how many switches in time come once, and how many repeat
+    stops: tuple  # Stops.counts
     hazards: dict
     tangent: int = 0  # the last states, if they are tangent vectors
     scored: int = 0  # further definitions, which are only scored
@@ -44,6 +46,7 @@ class TilePlan(NamedTuple):
     passive: tuple[int, ...] = ()  # states that no rate reads
     decaying: tuple[int, ...] = ()  # states that a Taylor step may follow as exponentials
     end_slope: bool = True  # whether anything but the method needs the rates at a step's end
+    events: tuple = ()  # an EventsPlan, if there are any
 
 
 class Observer:
@@ -60,8 +63,18 @@ class Observer:
         """The time at which a step must end: `stop`, or an earlier one."""
         return stop
 
+    def jump(self, mask: Any, time: Lanes, on_stop: bool) -> None:
+        """Change the states: on a stop, and again just after. Read conditions on t at `time`."""
+
+    def pause(self, mask: Any) -> None:
+        """In a model with events, those of the start or of a stop have fired."""
+
     def depart(self, mask: Any) -> None:
         """The lanes go on from the start or a stop, and their rates have been evaluated anew."""
+
+    def refuses(self, mask: Any) -> Lanes | None:
+        """The lanes that must take a good step again, to land on an earlier `stop`."""
+        return None
 
     def wants_inside(self, mask: Any) -> Lanes | None:
         """The lanes that need the dense output of the accepted step. None is never any."""
@@ -78,7 +91,7 @@ class Observer:
 
 
 class Tile:
-    """A cell's inputs are its states, constants and stops, and then `extra` numbers."""
+    """A cell's inputs are its states, constants, stops and schedule, and then `extra` numbers."""
 
     def __init__(self, plan: TilePlan, model: Any, extra: int, adaptive: bool) -> None:
         self.plan, self.adaptive, self.hazards = plan, adaptive, Hazards(**plan.hazards)
@@ -86,12 +99,14 @@ class Tile:
         self.equations = equations = Equations(model, plan.layout)
         self.y, self.f = Block(plan.states), Block(plan.states)
         self._stops, self.extra = Block(plan.stops[0] + 2 * plan.stops[1], FLOAT64), Block(extra)
-        self.inputs = self.y, equations.constants, equations.time_constants, self._stops, self.extra
+        self.schedule = Block(2 * EventsPlan(*plan.events).times, FLOAT64)
+        constants = equations.constants, equations.time_constants, self._stops, self.schedule
+        self.inputs = self.y, *constants, self.extra
         self.cells = Block(1, INT64)
         self.observers: list[Observer] = []
 
         # All lanes share one clock where they can, and work on t alone is then done once.
-        self.own_clocks = adaptive or self._stops.rows > 0
+        self.own_clocks = adaptive or any(plan.stops) or bool(plan.events)
         self.clock = Kind(FLOAT64, uniform=not self.own_clocks)
         self.t, self.t_next, self.duration, self.stop, self.mid, self.steps = (
             Variable(self.clock) for _ in range(6)
@@ -129,20 +144,40 @@ class Tile:
         for observer in self.observers:
             observer.begin(mask)
 
+    def pause(self, mask: Any) -> None:
+        """At the start or a stop, fire its events."""
+        if self.plan.events:
+            for observer in self.observers:
+                observer.jump(mask, self.t.value, on_stop=True)
+            for observer in self.observers:
+                observer.pause(mask)
+
     def depart(self, mask: Any) -> None:
         """From the start or a stop, head for the next stop, under the conditions that then hold."""
         t, stop = self.t.value, lanes(math.inf)
         for observer in self.observers:
             stop = observer.next_stop(stop)
         stop = next_stop(self._stops, self.plan.stops, t, stop)
+        if self.plan.stops[2]:
+            stop = minimum(stop, *self.equations.call(NEXT_STOP, t, t, ()))
         self.stop.update(mask, stop)
         self.mid.update(mask, 0.5 * (t + stop))
+        self.equations.hold(t, self.mid.value)
+        for observer in self.observers:
+            observer.jump(mask, self.mid.value, on_stop=False)
         rates = Block(self.plan.states)
         self.equations.evaluate("rhs", self.y, rates, t, self.mid.value)
         copy(self.f, rates, mask)
         self.signals.read_start()
         for observer in self.observers:
             observer.depart(mask)
+
+    def kept(self, mask: Any) -> Any:
+        """Those of these good steps that no observer refuses."""
+        for observer in self.observers:
+            if (refused := observer.refuses(mask)) is not None:
+                mask = ~refused & mask
+        return mask
 
     def accept(self, mask: Any) -> None:
         """Show the step to the observers, and move the states to its end. The caller moves t."""

@@ -45,6 +45,9 @@ def rescalable(system: System, outputs: tuple[str, ...]) -> Rescalable | None:
     face = invariant_face(rhs, range(len(rhs))) | set(relative)
     singular = list(compress(singular, vanishing(singular, face)))
     read = {i for x in singular for i in members(x.states)}
+    # An event would see, or add to, states that are rescaled.
+    felt = {i for event in system.events for i in event.states}
+    closed = [x for x in closed if felt.isdisjoint(x)]
     for groups in (closed, [x for x in closed if infected.issuperset(x)]):
         grouped = {i for group in groups for i in group}
         if groups and not any(vanishing(singular, grouped | infected)):

@@ -1,4 +1,4 @@
-"""exp, log, powers, sin, cos and tanh in lanes, to a few units in the last place.
+"""exp, log, powers, sin, cos, atan and tanh in lanes, to a few units in the last place.
 
 A call to the C library would go lane by lane. Each function here reduces its argument to a
 short interval (Cody and Waite, 1980), and uses a Chebyshev-economised Taylor series on it.
@@ -32,6 +32,7 @@ _SERIES = {
     "expm1(x)/x": (lambda k: Fraction(1, math.factorial(k + 1)), ("-0.35", "0.35"), 6, 12),
     "exp(x)": (lambda k: Fraction(1, math.factorial(k)), ("-0.35", "0.35"), 7, 12),
     "atanh(√x)/√x": (lambda k: Fraction(1, 2 * k + 1), ("0", "0.03"), 4, 8),
+    "atan(√x)/√x": (lambda k: Fraction((-1) ** k, 2 * k + 1), ("0", "0.172"), 6, 12),
     "sin(√x)/√x": (lambda k: Fraction((-1) ** k, math.factorial(2 * k + 1)), ("0", "2.5"), 5, 9),
 }
 
@@ -137,6 +138,18 @@ def sin(x: Lanes) -> Lanes:
 
 def cos(x: Lanes) -> Lanes:
     return _sine(x, 0.5)
+
+
+def atan(x: Lanes) -> Lanes:
+    # Measured from the nearest of 0, π/4 and π/2.
+    size = abs(rounded(x))
+    far, middle = size > math.sqrt(2) + 1, size > math.sqrt(2) - 1
+    r = where(far, -1.0, where(middle, size - 1.0, size)) / where(
+        far, size, where(middle, size + 1.0, 1.0)
+    )
+    start = where(far, math.pi / 2, where(middle, lanes(math.pi / 4, x.element), 0.0))
+    angle = start + r * _series("atan(√x)/√x", r * r)
+    return where(x < 0.0, -angle, angle)
 
 
 def power(base: Any, exponent: Any) -> Lanes:

@@ -8,7 +8,7 @@ import numpy as np
 from sweep._kernel.flow import rows, subroutine
 from sweep._kernel.lanes import Lanes, lanes
 from sweep._kernel.memory import Array, Block
-from sweep._kernel.source import Source
+from sweep._kernel.source import HELD, Source
 from sweep._kernel.trace import FLOAT64
 from sweep._kernel.workspace import Workspace
 
@@ -23,11 +23,12 @@ class Layout(NamedTuple):
     time_constants: int
     operations: Mapping[str, int]
     workspaces: Mapping[str, int]
+    held: tuple[tuple[str, int], ...]
 
 
 def layout_of(source: Source) -> tuple:
     counts = len(source.constants), len(source.time_constants)
-    return *counts, dict(source.operations), dict(source.workspaces)
+    return *counts, dict(source.operations), dict(source.workspaces), source.held
 
 
 class Equations:
@@ -43,6 +44,13 @@ class Equations:
     def call(self, name: str, t: Any, mid: Any, y: Any, *more: Any) -> list[Any]:
         """A generated function, emitted in place."""
         return getattr(self._model, name)(t, mid, y, self.constants, self.time_constants, *more)
+
+    def hold(self, t: Lanes, mid: Lanes) -> None:
+        """Set the constants that change at stops, for the stretch whose middle is `mid`."""
+        if self._layout.held:
+            values = self.call(HELD, t, mid, ())
+            for (table, row), value in zip(self._layout.held, values, strict=True):
+                (self.constants if table == "c" else self.time_constants)[row] = value
 
     def evaluate(self, name: str, y: Block, out: Block, t: Any = 0.0, mid: Any = None) -> None:
         """Put the values of a generated function in `out`, which is not `y`."""

@@ -99,7 +99,7 @@ class Loops:
         form: list = [len(order), result is None]
         for x in order:
             if opens(x):
-                form.append((x.op, *map(at.__getitem__, x.args)))
+                form.append((x.op, x.op == "table" and x.value, *map(at.__getitem__, x.args)))
             elif (x.timed and not x.states) or (x.op == "number" and x in exponents):
                 form.append(x)  # which must be the same in every turn
             else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -218,7 +218,7 @@ class Array:
 
 
 def lookup(values: Sequence[float], index: Any, element: ir.Type | None = None) -> Any:
-    """An entry of a table that is known at compile time, at a uniform index."""
+    """An entry of a table that is known at compile time."""
     if isinstance(index, int):
         return values[index]
     trace, element = current(), element or lanes(values[0]).element
@@ -230,4 +230,17 @@ def lookup(values: Sequence[float], index: Any, element: ir.Type | None = None) 
         table = cgutils.global_constant(builder, builder.module.get_unique_name("table"), data)
         table.align = ALIGNMENT
         trace.tables[key] = table.bitcast(element.as_pointer()), values  # which keeps its id
-    return Lanes(builder.load(builder.gep(trace.tables[key][0], [index.ir], inbounds=True)))
+    return Array(trace.tables[key][0], [INT64(len(values))], element)[index]
+
+
+def step_function(times: Sequence[float], values: Sequence[float]) -> Callable[[Lanes], Lanes]:
+    """Each value holds from its time on, and the first before too. It searches by halving."""
+
+    def at(t: Lanes) -> Lanes:
+        row, count = lanes(0), len(times)
+        while count > 1:
+            ahead, count = row + count // 2, count - count // 2
+            row = where(lookup(times, ahead) <= t, ahead, row)
+        return where(t == t, lookup(values, row), t)
+
+    return at

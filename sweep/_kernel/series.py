@@ -287,6 +287,17 @@ def log1p(x: Series) -> Series:
     return _starting(log(1.0 + x), _at_start(elementary.log1p, x))
 
 
+@_lifted(elementary.atan)
+def atan(x: Series) -> Series:
+    rate = _rate(x) / (1.0 + x * x)
+    return _starting(rate * (1.0 / max(x.tape.k, 1)), _at_start(elementary.atan, x))
+
+
+@_lifted(lanes.floor)
+def floor(x: Series) -> Lanes:
+    return lanes.floor(_start(x))
+
+
 def _sine_and_cosine(x: Series) -> tuple[Series, Series]:
     tape, rate = x.tape, _rate(x)
     first = _at_start(elementary.sin, x)

@@ -26,11 +26,13 @@ def is_array(value: object) -> bool:
 def array_over(place: str, value: Any, shape: Shape) -> np.ndarray:
     """The numbers, in the order of these indices. Any labels must be theirs."""
     try:
-        if isinstance(value, Mapping) and "file" in value:
-            value = InFolder(value, Path.cwd())
-        if isinstance(value, InFolder):
-            name, path, options = _located(value)
-            place = f"{place}, {name}"
+        entry = value.entry if isinstance(value, InFolder) else value
+        if isinstance(entry, Mapping) and "file" in entry:
+            options, known = dict(entry), ("file", "column", "decimal")
+            for key in (key for key in options if key not in known):
+                raise InputError(f"a file takes no option {key!r}. {suggest(key, known)}")
+            path = located(value)
+            place = f"{place}, {options.pop('file')}"
             values, labels = read_array(path, shape, **options)
         else:
             values, labels = _labelled(value, shape)
@@ -39,11 +41,10 @@ def array_over(place: str, value: Any, shape: Shape) -> np.ndarray:
         raise InputError(f"{place}: {error}") from None
 
 
-def _located(value: InFolder) -> tuple[str, Path, dict[str, Any]]:
-    options, known = dict(value.entry), ("file", "column", "decimal")
-    for key in (key for key in options if key not in known):
-        raise InputError(f"a file takes no option {key!r}. {suggest(key, known)}")
-    name = str(options.pop("file"))
+def located(value: InFolder | Mapping[str, Any]) -> Path:
+    """The file of a `{file = ...}`. For a model made in Python, the folder is the current one."""
+    value = value if isinstance(value, InFolder) else InFolder(value, Path.cwd())
+    name = str(value.entry["file"])
     if value.folder is None:
         raise InputError("a file can be named only in a model file. Write its numbers out.")
     try:
@@ -54,7 +55,7 @@ def _located(value: InFolder) -> tuple[str, Path, dict[str, Any]]:
         raise InputError(f"{name} is outside the model's folder. Move it into that, or below.")
     if not path.is_file():
         raise InputError(f"there is no file {name} in {value.folder}. Check the name.")
-    return name, path, options
+    return path
 
 
 def _labelled(value: Any, shape: Shape) -> tuple[Any, list[Sequence[Any] | None]]:

@@ -10,11 +10,23 @@ import numpy as np
 
 from sweep._errors import InputError
 from sweep._model import limits
-from sweep._model.expression import Expr, members, number, parameter, postorder, state
+from sweep._model.events import OPTIONS
+from sweep._model.expression import (
+    ZERO,
+    Expr,
+    bit_set,
+    members,
+    number,
+    parameter,
+    postorder,
+    state,
+)
 from sweep._model.indices import Key, Position, element_name, element_names, every_position, rules
 from sweep._model.parser import Parser
+from sweep._model.pulses import with_pulses
 from sweep._model.scope import Bound, Indexed, Pending, Scope
-from sweep._model.system import System
+from sweep._model.system import Event, System
+from sweep._model.tables import as_function
 
 if TYPE_CHECKING:
     from sweep._model.model import Model
@@ -85,7 +97,8 @@ class _Builder:
         declared = [
             x for table in ("equations", "parameters", "definitions") for x in tables[table]
         ]
-        self._scope = Scope(declared, model._indices)
+        self._scope = Scope([*declared, *model.tables], model._indices)
+        self._scope.tables = {name: as_function(name, x) for name, x in model.tables.items()}
         self._parameters: dict[str, float] = {}
         self._states: dict[str, int] = {}
 
@@ -194,11 +207,37 @@ class _Builder:
             pairs = zip(element_names(key.name, shape), rules([key], shape).flat, strict=True)
             yield from (self._states[name] for name, rule in pairs if rule == 0)
 
-    def _period(self) -> Expr | None:
-        period = self._model.period
-        if isinstance(period, str):
-            return _constant("period", Parser("period", period, self._scope).parse())
-        return None if period is None else number(period)
+    def _constant(self, place: str, value: str | float) -> Expr:
+        if isinstance(value, str):
+            return _constant(place, Parser(place, value, self._scope).parse())
+        return number(value)
+
+    def _period(self, rhs: Sequence[Expr], events: Sequence[Event]) -> Expr | None:
+        """Where pulses are the only forcing, it is their interval."""
+        if self._model.period is not None:
+            return self._constant("period", self._model.period)
+        intervals = {x.every for x in events if x.every}
+        rest = [*rhs, *(value for x in events if x.every for value in x.values.values())]
+        return intervals.pop() if len(intervals) == 1 and not any(x.timed for x in rest) else None
+
+    def _events(self, rhs: Sequence[Expr]) -> Iterator[Event]:
+        moving = bit_set(i for i, rate in enumerate(rhs) if rate is not ZERO)
+        for k, given in enumerate(self._model.events, 1):
+            place, values = f"[event {k}]", self._table(f"event {k}")
+            if "when" in given:
+                when = Parser(f"{place} when", given["when"], self._scope).condition()
+                if any(x.op in ("eq", "ne") and x.states & moving for x in postorder([when])):
+                    raise InputError(
+                        f"{place} when: a state that changes is equal to a value for no time at"
+                        " all. Compare it with >= or <=."
+                    )
+                yield Event(values, when=when, **{x: given.get(x, y) for x, y in OPTIONS.items()})
+                continue
+            times = given["at"] if isinstance(given["at"], tuple) else [given["at"]]
+            every = self._constant(f"{place} every", given["every"]) if "every" in given else None
+            if every and every.op == "number" and every.value <= 0:
+                raise InputError(f"{place} every is {every.value}. Give a positive number.")
+            yield Event(values, tuple(self._constant(f"{place} at", x) for x in times), every)
 
     def system(self) -> System:
         equations = [x.require_all("equations") for x in self._quantities("equations")]
@@ -208,7 +247,8 @@ class _Builder:
         self._declare_parameters()
         definitions = self._definitions()
         rhs = tuple(x.at(position) for x in equations for position in x.positions)
-        tables = [*rhs, *definitions.values()]
+        events = tuple(self._events(rhs))
+        tables = [*rhs, *definitions.values(), *(x for y in events for x in y.values.values())]
         initial, listed = self._sorted("initial", self._initial()), self._table("new_infections")
         operations = sum(bool(node.args) for node in postorder([*tables, *listed.values()]))
         limits.check_size("operations", operations, limits.MAX_OPERATIONS)
@@ -216,7 +256,7 @@ class _Builder:
             states=tuple(self._states),
             parameters=self._parameters,
             infected=tuple(dict.fromkeys(self._infected())),
-            rhs=rhs,
+            rhs=tuple(with_pulses(rhs, events)),
             definitions=definitions,
             initial=initial,
             new_infections=listed,
@@ -228,7 +268,8 @@ class _Builder:
                 )
                 for i, x, position in self._elements("bounds")
             },
-            period=self._period(),
+            period=self._period(rhs, events),
+            events=events,
         )
         _check_infected(system)
         return system

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, rebuilt
-from sweep._model.operations import CONDITIONS, OPERATIONS
+from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, looked_up, postorder, rebuilt
+from sweep._model.operations import CONDITIONS, OPERATIONS, STAIRS, SWITCHES
 
 
 def differentiate(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
@@ -54,10 +54,19 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
     return [[row.get(k, ZERO) for k in columns] for row in gradients(roots, variables)]
 
 
+def is_piecewise_linear(root: Expr) -> bool:
+    """Whether it is so in t, and changes pieces only where something else that is so decides."""
+    deciding = (x for x in postorder([root]) if x.op in SWITCHES | STAIRS)
+    slopes = differentiate([root, *(arg for x in deciding for arg in x.args)], {TIME: ONE})
+    return TIME not in postorder(slopes, lambda node: node.op not in CONDITIONS | STAIRS)
+
+
 def chain_rule(node: Expr, rates: Sequence[Expr]) -> Expr:
     """The rate of change of a node, from those of its arguments."""
     if node.op == "sum":
         return rebuilt(node, rates)
+    if node.op == "table":
+        return looked_up(node.value.slopes, *node.args) * rates[0] if node.value.linear else ZERO
     derivative = OPERATIONS[node.op].derivative
     assert derivative, node.op
     return derivative(apply, node, *node.args, *rates)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sweep._locks import ForkSafeLock
-from sweep._model.operations import OPERATIONS
+from sweep._model.operations import OPERATIONS, Table
 
 LONG_SUM = 8  # terms, from which a sum is worth a loop
 
@@ -32,7 +32,7 @@ class Expr:
     __slots__ = ("__weakref__", "args", "op", "parameters", "states", "timed", "value")
     op: str
     args: tuple[Expr, ...]
-    value: Any  # a number's value, the position of a state or a parameter, or a sum's weights
+    value: Any  # a number's value, the position of a state or parameter, weights, or a Table
     states: int
     parameters: int
     timed: bool
@@ -127,8 +127,16 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Expr]) -> Expr:
     return _node("sum", args, kept)
 
 
+def looked_up(table: Table, time: Expr) -> Expr:
+    if time.op == "number" or len(set(table.values)) == 1:
+        return number(table.at(time.value if time.op == "number" else 0.0))
+    return _node("table", (time,), table)
+
+
 def rebuilt(node: Expr, args: Iterable[Expr]) -> Expr:
     """The same operation on other arguments."""
+    if node.op == "table":
+        return looked_up(node.value, *args)
     if node.op != "sum":
         return apply(node.op, *args)
     return node if (new := tuple(args)) == node.args else weighted_sum(node.value, new)
@@ -174,6 +182,8 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return -a
         case "pow" if b is ZERO or b is ONE:
             return a if b is ONE else ONE
+        case "pulse" if not a.timed:
+            return ZERO
         case "where" if a.op == "number" or args[1] is b:
             return b if a is ZERO else args[1]
         case "and" | "or" if "number" in (a.op, b.op):
@@ -237,6 +247,25 @@ def kinks_as_choices(roots: Sequence[Expr]) -> list[Expr]:
             new[node] = apply("where", apply("lt", a, b), *values)
         else:
             new[node] = rebuilt(node, args)
+    return [new[root] for root in roots]
+
+
+def tables_as_steps(roots: Sequence[Expr]) -> list[Expr]:
+    """The expressions with each linear table written as a line, whose coefficients are steps."""
+    order = postorder(roots, lambda node: node.timed)
+    if not any(node.op == "table" and node.value.linear for node in order):
+        return list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in order:
+        new[node] = (
+            rebuilt(node, map(new.__getitem__, node.args)) if node.timed and node.args else node
+        )
+        if node.timed and node.op == "table" and (table := node.value).linear:
+            time = new[node.args[0]]
+            start, value = (
+                looked_up(table.by_piece(x[0], x), time) for x in (table.times, table.values)
+            )
+            new[node] = value + looked_up(table.slopes, time) * (time - start)
     return [new[root] for root in roots]
 
 

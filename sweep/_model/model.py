@@ -14,6 +14,7 @@ from sweep._errors import InputError, suggest
 from sweep._model import limits
 from sweep._model.arrays import array_over, is_array
 from sweep._model.building import Entries, build_system
+from sweep._model.events import checked_event, event_list
 from sweep._model.indices import (
     Index,
     Key,
@@ -25,6 +26,7 @@ from sweep._model.indices import (
 from sweep._model.naming import setting_called
 from sweep._model.scope import Names
 from sweep._model.system import System
+from sweep._model.tables import checked_tables
 from sweep._model.values import (
     checked_constant,
     checked_expression,
@@ -37,7 +39,7 @@ from sweep._model.writing import toml_text
 _TEXT_KEYS = ("name", "description", "reference", "time_unit")
 _DECLARING = ("equations", "definitions", "parameters")
 _TABLES = (*_DECLARING, "initial", "new_infections", "disease_free", "bounds")
-KEYS = (*_TEXT_KEYS, "infected", "t_end", "period", "indices", *_TABLES)
+KEYS = (*_TEXT_KEYS, "infected", "t_end", "period", "indices", *_TABLES, "events", "tables")
 _CHECKS = {"parameters": checked_constant, "bounds": checked_interval}
 
 _Table = Mapping[str, Any]  # of numbers, expressions and, under indexed keys, arrays
@@ -60,6 +62,10 @@ class Model:
     bounds: for a state, the [low, high] in which equilibria are looked for.
     indices: for each index, such as age, a count or a list of labels. A key such as "S[age]" then
         gives all elements, as one expression, or as a list, an array, a DataFrame or a file.
+    events: a list. Each has `set`, with new values of states, and either `at` (a time or a list of
+        times, and `every` to repeat) or `when` (a condition that turns true).
+    tables: for each name, a function of time: {"t": ..., "values": ...}, a pandas Series, or
+        {"file": ..., "column": ...}. Its "interpolation" is "linear" or "step".
     name, description, reference, time_unit: text for people.
     """
 
@@ -78,6 +84,8 @@ class Model:
     disease_free: _Table
     bounds: Mapping[str, tuple[str | float, str | float]]
     indices: Mapping[str, int | tuple[Any, ...]]
+    events: tuple[Mapping[str, Any], ...]
+    tables: Mapping[str, Mapping[str, Any]]
     _indices: Mapping[str, Index]
     _shapes: Mapping[str, Shape]  # of the indexed names
     _entries: Mapping[str, Mapping[str, Entries]]  # by table and name
@@ -100,6 +108,8 @@ class Model:
         disease_free: _Table | None = None,
         bounds: Mapping[str, Sequence[str | float]] | None = None,
         indices: Mapping[str, int | Sequence[Any]] | None = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
+        tables: Mapping[str, Any] | None = None,
         name: str = "model",
         description: str = "",
         reference: str = "",
@@ -111,9 +121,11 @@ class Model:
         fields = vars(self)
         for key, text in zip(_TEXT_KEYS, (name, description, reference, time_unit), strict=True):
             fields[key] = checked_text(key, text)
-        tables = equations, definitions, parameters, initial, new_infections, disease_free, bounds
-        given = {name: _mapping(name, x) for name, x in zip(_TABLES, tables, strict=True)}
+        entries = equations, definitions, parameters, initial, new_infections, disease_free, bounds
+        given = {name: _mapping(name, x) for name, x in zip(_TABLES, entries, strict=True)}
         self._read_indices(_mapping("indices", indices))
+        named = {checked_name("tables", x): y for x, y in _mapping("tables", tables).items()}
+        fields["tables"] = _frozen(checked_tables(named, time_unit))
         keys = {table: self._keys(table, given[table]) for table in _DECLARING}
         self._declare(keys)
         states = Names([key.name for key in keys["equations"].values()])
@@ -121,7 +133,9 @@ class Model:
         fields["_entries"] = {}
         for table, values in given.items():
             own = keys[table] if table in keys else self._keys(table, values, states)
-            self._read_values(table, own, values.values())
+            fields[table] = self._read_values(table, own, values.values())
+        numbered = enumerate(event_list(events), 1)
+        fields["events"] = tuple(self._read_event(f"event {k}", x, states) for k, x in numbered)
         fields["t_end"] = None if t_end is None else checked_constant("t_end", t_end)
         fields["period"] = None if period is None else checked_expression("period", period)
         self._check_agreement()
@@ -138,11 +152,12 @@ class Model:
 
     @cached_property
     def _toml(self) -> str:
-        return toml_text(self._keywords())
+        return toml_text(self._keywords(), KEYS)
 
     def _keywords(self) -> dict[str, Any]:
         values = {key: getattr(self, key) for key in KEYS}
-        return {k: dict(v) if isinstance(v, Mapping) else v for k, v in values.items() if v}
+        values["events"] = list(map(_thawed, self.events))
+        return _thawed({key: value for key, value in values.items() if value})
 
     def _read_indices(self, given: Mapping[str, Any]) -> None:
         named = {checked_name("indices", name): value for name, value in given.items()}
@@ -173,10 +188,9 @@ class Model:
             raise InputError('The model has no [equations]. Add one, such as I = "beta*I".')
         seen = {"t": "time", **{f"{x}_init": f"the initial value of {x}" for x in states}}
         named: dict[str, list[Key]] = {}
-        for table in ("indices", "equations", "parameters", "definitions"):
-            for key in (
-                keys[table].values() if table in keys else (Key("", x) for x in self.indices)
-            ):
+        for table in ("indices", "equations", "parameters", "definitions", "tables"):
+            plain = (Key("", x) for x in getattr(self, table, ()))
+            for key in keys[table].values() if table in keys else plain:
                 if seen.setdefault(key.name, f"in [{table}]") != f"in [{table}]":
                     raise InputError(
                         f"[{table}] {key.name} is already {seen[key.name]}. Rename it."
@@ -200,7 +214,12 @@ class Model:
         keys = dict(self._key("infected", text, states) for text in infected)
         vars(self).update(infected=tuple(keys), _infected=list(keys.values()))
 
-    def _read_values(self, table: str, keys: Mapping[str, Key], values: Iterable[Any]) -> None:
+    def _read_event(self, table: str, given: Any, states: Names) -> _Table:
+        event = checked_event(f"[{table}]", given, self._entries["parameters"])
+        keys = self._keys(table, event["set"], states)
+        return _frozen(event | {"set": self._read_values(table, keys, event["set"].values())})
+
+    def _read_values(self, table: str, keys: Mapping[str, Key], values: Iterable[Any]) -> _Table:
         checked: dict[str, Any] = {}
         entries: dict[str, list[tuple[Key, Any]]] = {}
         for (text, key), value in zip(keys.items(), values, strict=True):
@@ -212,7 +231,8 @@ class Model:
                 checked[text] = value = _CHECKS.get(table, checked_expression)(key.place, value)
             ends = dict(zip(("low", "high"), value, strict=True)) if table == "bounds" else None
             entries.setdefault(key.name, []).append((key, ends or value))
-        vars(self)[table], vars(self)["_entries"][table] = MappingProxyType(checked), entries
+        vars(self)["_entries"][table] = entries
+        return MappingProxyType(checked)
 
     def _check_agreement(self) -> None:
         if missing := [x for x in self.states if x not in self._entries["initial"]]:
@@ -223,10 +243,11 @@ class Model:
         texts = [getattr(self, key) for key in (*_TEXT_KEYS, "period")]
         texts += [x for table in _TABLES for pair in getattr(self, table).items() for x in pair]
         texts += [x for ends in self.bounds.values() for x in ends]
+        texts += [x for event in self.events for x in (*event.values(), *event["set"].values())]
         size = sum(len(x) for x in texts if isinstance(x, str))
         limits.check_size("characters", size, limits.MAX_CHARACTERS)
 
-    def _with_table(self, table: str, entries: _Table) -> Model:
+    def _with_table(self, table: str, entries: Any) -> Model:
         keywords: dict[str, Any] = self._keywords() | {table: entries}
         return interned(Model(**keywords))
 
@@ -286,6 +307,14 @@ def _state(place: str, key: object, states: Names) -> str:
         raise InputError(f"{key} stands under {place}. Move it above the first table.")
     hint = suggest(key, states.declared)
     raise InputError(f"{place} names {str(key)[:70]!r}, which has no equation. {hint}")
+
+
+def _frozen(table: _Table) -> _Table:
+    return MappingProxyType({k: _frozen(x) if isinstance(x, dict) else x for k, x in table.items()})
+
+
+def _thawed(table: _Table) -> dict[str, Any]:
+    return {key: _thawed(x) if isinstance(x, Mapping) else x for key, x in table.items()}
 
 
 def _as_tuples(array: np.ndarray) -> tuple:

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Shape(Enum):
     EXPONENTIAL = auto()  # smooth and rising, but all but flat far from 0
     ROOT = auto()  # rising, with a singularity at the edge of its domain; also any power
     KINK = auto()  # continuous, with a corner where it changes branch
+    STAIR = auto()  # rising, and constant between its jumps
+    INPUT = auto()  # a function of time that is given by data, and reads no state
     COMPARISON = auto()
     LOGIC = auto()
     CHOICE = auto()
@@ -45,6 +47,29 @@ class Operation:
     cost: int = 1  # in instructions, roughly
 
 
+class Table(NamedTuple):
+    """Values at rising times. It holds its end values outside their range."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    linear: bool = False  # or else each value holds from its time until the next
+    name: str = "table"
+
+    def at(self, t: Any) -> Any:
+        if self.linear:
+            return np.interp(t, self.times, self.values)
+        rows = np.maximum(np.searchsorted(self.times, t, "right") - 1, 0)
+        return np.where(np.isnan(t), np.nan, np.take(self.values, rows))
+
+    def by_piece(self, before: float, values: Any) -> "Table":
+        """Steps at the same times, with a value of their own before the first."""
+        return Table((-math.inf, *self.times), (before, *map(float, values)))
+
+    @property
+    def slopes(self) -> "Table":
+        return self.by_piece(0.0, [*np.diff(self.values) / np.diff(self.times), 0.0])
+
+
 def _power(base: Any, exponent: Any) -> Any:
     # NumPy takes shortcuts for a lone exponent, which would make a cell depend on its chunk.
     return np.power(*(np.array(x, "float64") for x in np.broadcast_arrays(base, exponent)))
@@ -59,6 +84,11 @@ def _power_rule(f: Any, y: Any, a: Any, b: Any, da: Any, db: Any) -> Any:
     # The conditions give the limits of 0·∞, at exponent 0 and at base 0.
     by_base = f("where", f("eq", b, 0), 0, b * a ** (b - 1))
     return by_base * da + f("where", f("eq", a, 0), 0, y * f("log", a)) * db
+
+
+def _atan_difference(f: Any, x: Any, dx: Any) -> Any:
+    below = 1 + x * (x + dx)
+    return f("where", f("lt", 0, below), f("atan", dx / below), f("atan", x + dx) - f("atan", x))
 
 
 def _operator(numpy: Any, python: Any, derivative: Any, shape: Shape = Shape.ARITHMETIC) -> Any:
@@ -93,7 +123,6 @@ OPERATIONS: Mapping[str, Operation] = {
         lambda f, y, x, dx: f("exp", x) * dx,
         lambda f, x, dx: f("exp", x) * f("expm1", dx),
         sympy=lambda sympy, x: sympy.exp(x) - 1,
-        typed_as=(),
     ),
     "log": _function(
         "log",
@@ -108,7 +137,6 @@ OPERATIONS: Mapping[str, Operation] = {
         lambda f, y, x, dx: dx / (1 + x),
         lambda f, x, dx: f("log1p", dx / (1 + x)),
         sympy=lambda sympy, x: sympy.log(1 + x),
-        typed_as=(),
     ),
     "sqrt": _function(
         "sqrt",
@@ -134,6 +162,30 @@ OPERATIONS: Mapping[str, Operation] = {
         Shape.EXPONENTIAL,
         lambda f, y, x, dx: (1 - y * y) * dx,
         lambda f, x, dx: f("tanh", dx) * (1 - f("tanh", x) * f("tanh", x + dx)),
+    ),
+    "atan": Operation(
+        Shape.EXPONENTIAL,
+        np.arctan,
+        "atan",
+        lambda f, y, x, dx: dx / (1 + x * x),
+        _atan_difference,
+        typed_as=("atan",),
+        in_kernels="atan",
+        cost=25,
+    ),
+    "floor": Operation(
+        Shape.STAIR,
+        np.floor,
+        "floor",
+        lambda f, y, x, dx: 0 * dx,
+        typed_as=("floor",),
+        in_kernels="floor",
+    ),
+    # Its Table is the node's value.
+    "table": Operation(Shape.INPUT, Table.at, lambda sympy, x: sympy.Dummy(), cost=50),
+    # Of t, its first time, its interval and its turn among those that coincide: see pulses.py.
+    "pulse": Operation(
+        Shape.INPUT, lambda t, *_: 0.0 * t, lambda sympy, *_: sympy.Dummy(), lambda f, y, *_: 0 * y
     ),
     # For the times of switches only, so it needs no derivative and no form in kernels.
     "asin": Operation(Shape.ROOT, np.arcsin, "asin"),
@@ -192,5 +244,6 @@ ARITHMETIC, WAVES = shaped(Shape.ARITHMETIC), shaped(Shape.WAVE)
 EXPONENTIALS, ROOTS = shaped(Shape.EXPONENTIAL), shaped(Shape.ROOT)
 KINKS, COMPARISONS = shaped(Shape.KINK), shaped(Shape.COMPARISON)
 CONDITIONS = shaped(Shape.COMPARISON, Shape.LOGIC)
-SWITCHES = KINKS | COMPARISONS
+SWITCHES = KINKS | COMPARISONS | shaped(Shape.STAIR)
+STAIRS = frozenset({"floor", "table"})  # once linear tables are written with steps
 FUNCTIONS = {typed: name for name, operation in OPERATIONS.items() for typed in operation.typed_as}

@@ -2,11 +2,24 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from functools import reduce
 
 from sweep._errors import InputError, suggest
-from sweep._model.expression import ONE, TIME, ZERO, Expr, apply, number, total, weighted_sum
+from sweep._model.calculus import is_piecewise_linear
+from sweep._model.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    looked_up,
+    number,
+    total,
+    weighted_sum,
+)
+from sweep._model.functions import DERIVED, negation
 from sweep._model.indices import (
     declared,
     every_position,
@@ -47,6 +60,9 @@ class Parser:
         self._subscripts.bound, self._subscripts.element = dict(bound or {}), element
         return self._number(self._syntax)
 
+    def condition(self) -> Expr:
+        return self._condition(self._syntax)
+
     def _number(self, syntax: Syntax) -> Expr:
         return _as_number(self._value(syntax))
 
@@ -81,6 +97,8 @@ class Parser:
             case "comparison":
                 links = zip(syntax.operators, parts, parts[1:], strict=False)
                 return reduce(lambda a, b: apply("and", a, b), itertools.starmap(self._link, links))
+            case "not":
+                return negation(self._condition(parts[0]))
             case "and" | "or":
                 return reduce(lambda a, b: apply(syntax.kind, a, b), map(self._condition, parts))
         raise self._error(token, "a label stands in a subscript, or is compared with an index.")
@@ -132,6 +150,8 @@ class Parser:
         if (name := scope.find(text)) in scope.indexed:
             whole = declared(text, scope.indexed[name].shape)
             raise self._error(token, f"{text} has indices. Write {whole}, or sum({text}) for all.")
+        if name in scope.tables:
+            raise self._error(token, f"{text} is a table. Write {text}(t).")
         if name:
             return scope.plain[name]
         if text in scope.indices:
@@ -142,7 +162,7 @@ class Parser:
             )
         if fold(text) in _BUILT_IN:
             return _BUILT_IN[fold(text)]
-        if text in FUNCTIONS:
+        if text in FUNCTIONS or text in DERIVED:
             raise self._error(token, f"{text} is a function. Write {text}(...).")
         product = scope.as_product(text, _BUILT_IN)
         hint = f"Did you mean {product}?" if product else suggest(text, scope.declared)
@@ -163,24 +183,39 @@ class Parser:
             raise self._error(token, "only sum(...) can run over an index.")
         if name == "len" and [x.kind for x in syntax.parts] == ["name"]:
             return number(len(self._subscripts.index(syntax.parts[0].token)))
+        if table := self._scope.tables.get(self._scope.find(token.text) or ""):
+            [time] = map(self._number, self._arguments(syntax, 1, 1))
+            if time.states or not is_piecewise_linear(time):
+                problem = "a table is a function of time. Give it t, t - lag or mod(t, 365), say."
+                raise self._error(token, problem)
+            return looked_up(table, time)
+        if function := DERIVED.get(name):
+            count = function.__code__.co_argcount
+            arguments = map(self._number, self._arguments(syntax, count, count))
+            return self._finite(token, function(*arguments))
+        if name == "not":
+            return negation(self._condition(*self._arguments(syntax, 1, 1)))
         if name not in FUNCTIONS:
             raise self._no_function(syntax, indexed)
-        op, count = FUNCTIONS[name], len(syntax.parts)
-        least, most = OPERATIONS[op].arguments
-        if not least <= count <= most:
-            needed = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
-            raise self._error(token, f"{name} takes {needed}, not {count}.")
+        op = FUNCTIONS[name]
+        self._arguments(syntax, *OPERATIONS[op].arguments)
         if op == "where":
             test, *sides = syntax.parts
             condition = self._condition(test)
             if condition.op == "number" and test.words & self._subscripts.bound.keys():
                 return self._number(sides[condition is ZERO])  # the other may be out of range
             return apply(op, condition, *map(self._number, sides))
-        if most > 1:
+        if len(syntax.parts) > 1:
             return reduce(lambda a, b: apply(op, a, b), map(self._number, syntax.parts))
         value = self._number(syntax.parts[0])
         exact = self._exact_logarithm(syntax.parts[0], value) if op == "log" else None
         return exact or self._finite(token, apply(op, value))
+
+    def _arguments(self, call: Syntax, least: int, most: float) -> Sequence[Syntax]:
+        if not least <= (count := len(call.parts)) <= most:
+            needed = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
+            raise self._error(call.token, f"{fold(call.token.text)} takes {needed}, not {count}.")
+        return call.parts
 
     def _no_function(self, syntax: Syntax, indexed: Indexed | None) -> InputError:
         text, scope = syntax.token.text, self._scope
@@ -189,10 +224,12 @@ class Parser:
         elif syntax.kind == "square" and scope.indices and scope.find(text):
             problem = f"{text} has no index. Give its key one, or for a product write {text}*[...]."
             return self._error(syntax.token, problem)
+        elif re.fullmatch(r"lg|log_?\d+|logb", text):
+            hint = "Write log10(x), log2(x), or log(x)/log(base)."
         elif product := scope.as_product(text, _BUILT_IN):
             hint = f"For a product write {product}*(...), and write X for X(t)."
         else:
-            hint = suggest(fold(text), [*FUNCTIONS, *scope.indexed])
+            hint = suggest(fold(text), [*FUNCTIONS, *DERIVED, *scope.tables, *scope.indexed])
         return self._error(syntax.token, f"'{text[:60]}' is not a function. {hint}")
 
     def _sum_of_all(self, syntax: Syntax) -> Expr:

@@ -1,6 +1,7 @@
 """Writes expressions as text, for people and for generated code."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from sweep._model.expression import Expr, postorder
 from sweep._model.system import System
@@ -27,10 +28,10 @@ def format_number(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[str, str] | None = None) -> str:
+def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[Any, str] | None = None) -> str:
     """An expression in Python's syntax, with the nodes in `names` written by name.
 
-    Brackets keep the exact order of operations. `functions` names some operations anew.
+    Brackets keep the exact order of operations. `functions` names some operations and Tables anew.
     """
     functions = functions or {}
     texts: dict[Expr, tuple[str, int]] = {}
@@ -56,6 +57,8 @@ def write(root: Expr, names: Mapping[Expr, str], functions: Mapping[str, str] | 
             texts[node] = left + symbol + operand(node.args[1], precedence + 1), precedence
         else:
             function = functions.get(node.op, node.op)
+            if node.op == "table":
+                function = functions.get(node.value, node.value.name)
             texts[node] = f"{function}({', '.join(texts[x][0] for x in node.args)})", _ATOM
     return texts[root][0]
 

@@ -7,6 +7,7 @@ import numpy as np
 from sweep._model import limits
 from sweep._model.expression import Expr, number
 from sweep._model.indices import Index, Position, Shape
+from sweep._model.operations import Table
 from sweep._model.tokens import fold
 
 # For each variable, its index and position. It is None for an index that a key has twice.
@@ -68,13 +69,14 @@ class Names:
 
 
 class Scope(Names):
-    """Each name is `plain` or `indexed`. The tables are filled as the model is read."""
+    """Each name is `plain`, `indexed` or one of `tables`. These are filled as the model is read."""
 
     def __init__(self, declared: Collection[str] = (), indices: Mapping[str, Index] = {}) -> None:
         super().__init__(declared)
         self.indices, self._terms = indices, 0
         self.plain: dict[str, Expr] = {}
         self.indexed: dict[str, Indexed] = {}
+        self.tables: dict[str, Table] = {}
 
     def count_terms(self, count: int) -> None:
         self._terms += count

@@ -17,7 +17,7 @@ COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "
 class Syntax:
     """A piece of an expression as it was typed, which begins at `token`.
 
-    Its kind is number, name or label; sign or power; a chain (or, and, comparison, sum, product),
+    Its kind is number, name or label; sign, power or not; a chain (or, and, comparison, sum, product),
     with `operators` between its `parts`; or a name with arguments, which is `round` or `square`.
     """
 
@@ -93,7 +93,16 @@ class Grammar:
         return self._chain("or", self._both, "or", "|", "||")
 
     def _both(self) -> Syntax:
-        return self._chain("and", self._comparison, "and", "&", "&&")
+        return self._chain("and", self._negation, "and", "&", "&&")
+
+    def _negation(self) -> Syntax:
+        token, after = self._tokens[self._at], self._tokens[self._at + 1 : self._at + 2]
+        # Anywhere else `not` is a name.
+        opens = [x.kind in ("name", "number") or x.text == "(" for x in after] == [True]
+        if token.text == "not" and opens and after[0].text not in ("and", "or"):
+            self._at += 1
+            return Syntax("not", token, (self._nested(self._negation),))
+        return self._comparison()
 
     def _comparison(self) -> Syntax:
         return self._chain("comparison", self._sum, *COMPARISONS)

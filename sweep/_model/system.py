@@ -14,6 +14,25 @@ from sweep._model.expression import TIME, Evaluator, Expr, members, parameter, s
 
 
 @dataclass(frozen=True, eq=False)
+class Event:
+    """It gives states new `values`: at its `times` and `every` so often after, or else `when`."""
+
+    values: Mapping[int, Expr]
+    times: tuple[Expr, ...] = ()
+    every: Expr | None = None
+    when: Expr | None = None
+    at_start: bool = False  # whether it fires if its condition holds from the start
+    values_at_trigger: bool = False  # whether it ignores the events that go before it at one time
+    persistent: bool = True  # whether it fires even if those make its condition false again
+
+    @property
+    def states(self) -> set[int]:
+        """Those that it reads or sets."""
+        roots = filter(None, [self.when, *self.values.values()])
+        return {*self.values, *(i for root in roots for i in members(root.states))}
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """Expressions with definitions inlined. Tables about states are keyed by position."""
 
@@ -28,6 +47,7 @@ class System:
     bounds: Mapping[int, tuple[Expr, Expr]]
     period: Expr | None
     distances: tuple[int, ...] = ()  # states that were added to hold the distance to a bound
+    events: tuple[Event, ...] = ()  # those that repeat are terms of `rhs` as well: see pulses.py
 
     def __post_init__(self) -> None:
         n, keyed = len(self.states), (self.initial, self.new_infections, self.disease_free)
@@ -112,6 +132,10 @@ class System:
     @property
     def timed(self) -> bool:
         return any(rate.timed for rate in self.rhs)
+
+    @property
+    def pulsed(self) -> bool:
+        return any(event.every for event in self.events)
 
     @cached_property
     def passive(self) -> tuple[int, ...]:

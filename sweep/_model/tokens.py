@@ -23,7 +23,8 @@ _OPERATOR = re.compile(r"\*\*|[<>=!]=|&&?|\|\|?|[-+*/^(),<>]")
 _LABEL = re.compile("['‘’]([^'‘’]*)['‘’]|[\"“”]([^\"“”]*)[\"“”]")
 _REMEDIES = {
     "=": "Write only the right-hand side, and compare with ==.",
-    "%": "There is no remainder; for a repeating switch, compare a sine with a number.",
+    "%": "Write a remainder as mod(a, b), and a percentage as a fraction.",
+    "!": "Write `not` before a condition.",
     ".": "Write a product with *.",
 }
 

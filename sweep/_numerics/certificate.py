@@ -26,6 +26,7 @@ from sweep._model.expression import (
     Expr,
     apply,
     postorder,
+    rebuilt,
     state,
     substitute,
     total,
@@ -58,12 +59,12 @@ def _exactly(roots: Sequence[Expr], strict: Expr) -> list[Expr]:
     sizes: dict[Expr, Expr] = {}  # gross sizes, as in `rounding.gross`
     for node in postorder(roots):
         args, errors = ([table[arg] for arg in node.args] for table in (values, sizes))
-        value = apply(node.op, *args) if args else node
+        value = rebuilt(node, args) if args else node
         if node.op == "where":
             size = apply("where", args[0], *errors[1:])
         elif node.op in CONDITIONS:
             size = ZERO
-        elif not args or value.op == "number":
+        elif not args or value.op == "number" or node.op == "table":
             size = _abs(value)
         else:
             passed = _passed_on(node.op, args, errors)

@@ -9,9 +9,9 @@ from sweep._errors import InputError, suggest, warn
 from sweep._model.model import Model
 from sweep._model.naming import element_called
 from sweep._model.tokens import fold
-from sweep._observed.table import Table
-from sweep._observed.units import is_date_heading, is_time_heading
 from sweep._tables.cells import Column, quoted, tidy
+from sweep._tables.table import Table
+from sweep._tables.units import is_date_heading, is_time_heading
 
 TIME = "t"  # no model can have this name
 _IGNORED = ""

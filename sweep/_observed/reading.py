@@ -8,15 +8,14 @@ import numpy as np
 from sweep._errors import InputError, warn
 from sweep._integration.observations import Observations
 from sweep._model.model import Model
-from sweep._observed.clock import model_times
-from sweep._observed.delimited import read_file
-from sweep._observed.frames import read_frame
+from sweep._model.tables import start_date
 from sweep._observed.headings import Headings
-from sweep._observed.table import Conventions, Table
-from sweep._tables.cells import Column
-from sweep._tables.numbers import Numbers
-
-_MISSING_CODES = (-99, -999, -9999, -99999)
+from sweep._store.paths import as_path
+from sweep._tables.clock import model_times
+from sweep._tables.delimited import read_file
+from sweep._tables.frames import read_frame
+from sweep._tables.numbers import Numbers, measured
+from sweep._tables.table import Conventions, Table
 
 
 def read_observations(
@@ -30,9 +29,11 @@ def read_observations(
     headings = Headings(model, conventions.columns)
     is_file = isinstance(source, str | os.PathLike)
     try:
-        table = (
-            read_file(source, conventions, headings) if is_file else read_frame(source, headings)
-        )
+        if is_file:
+            as_path(source)  # only to refuse URLs: following links would lose a pipe
+            table = read_file(source, conventions, headings.knows)
+        else:
+            table = read_frame(source, headings.is_time)
         return _observations(table, headings, conventions, model, t_end)
     except InputError as error:
         raise InputError(f"{os.fspath(source) if is_file else 'observed'}: {error}") from None
@@ -43,7 +44,9 @@ def _observations(
 ) -> Observations:
     time, scored = headings.assign(table)
     numbers = Numbers([time, *scored.values()], conventions.decimal, table.usual_decimal)
-    values = {name: _values(column, numbers) for name, column in scored.items()}
+    values = {
+        name: measured(column, numbers, "the observed data") for name, column in scored.items()
+    }
     empty = [name for name, column in values.items() if np.isnan(column).all()]
     if len(empty) == len(values):
         raise InputError(f"There are no values under {scored[empty[0]]}. Check the table.")
@@ -52,24 +55,10 @@ def _observations(
         del values[name]
     rows = np.array(list(values.values()))
     used = ~np.isnan(rows).all(axis=0)
-    times, attrs = model_times(time, used, numbers, conventions, model, t_end)
+    calendar = model.time_unit, model.t_end if t_end is None else t_end, start_date(model.tables)
+    times, attrs = model_times(time, used, numbers, conventions, *calendar)
     # By value too, so that any order of the same rows is the same scan, to the last bit.
     order = np.lexsort([*rows[:, used], times[used]])
     return Observations(
         times[used][order], {name: row[used][order] for name, row in values.items()}, attrs
     )
-
-
-def _values(column: Column, numbers: Numbers) -> np.ndarray:
-    values = numbers.read(column)
-    negative = np.flatnonzero(values < 0)
-    if len(negative) and np.isin(values[negative], _MISSING_CODES).all():
-        raise InputError(
-            f"{column.cite(negative[0])} looks like a code for a missing value. Leave it empty."
-        )
-    if dashes := [row for row, cell in enumerate(column.cells) if cell == "-"]:
-        warn(
-            f"In the observed data, {column.cite(dashes[0])} is read as a gap, as is any other "
-            "dash. If it stands for none, write 0; if not, leave it empty."
-        )
-    return values

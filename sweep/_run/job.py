@@ -17,6 +17,11 @@ from sweep._model.model import Model
 from sweep._structure.contacts import with_contact_sums
 from sweep._threshold.result import Reproduction
 
+_PILED_UP = (
+    "Events pile up: one comes again within a millionth of t_end, or at a time that is no number."
+    " Let an event move the state clear of its condition, as on and off levels that differ do."
+)
+
 
 class RunJob:
     def __init__(self, model: Model, options: Options, swept: set[str]) -> None:
@@ -85,4 +90,6 @@ class RunJob:
                 series = series[:, :, np.searchsorted(solver.times, self._options.times)]
             arrays |= dict(zip(self._signals, series, strict=True))
         r0 = self._r0(batch.parameters, batch.initial, status)
-        return Chunk({**arrays, **r0.arrays}, r0.notes)
+        piled_up = int(solution.piled_up.sum()) if self._system.events else 0
+        notes = {_PILED_UP: piled_up} if piled_up else {}
+        return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})

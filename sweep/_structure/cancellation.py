@@ -81,7 +81,7 @@ class _Rewriter:
             return self._splits[choice]
         operands = node.args[node.op == "where" :]
         splits = [split for arg in operands if (split := self._splits[arg])]
-        if node.op in CONDITIONS or len(splits) < len(operands):
+        if node.op in CONDITIONS or node.op == "floor" or len(splits) < len(operands):
             return None
         now = [self._new[arg] for arg in node.args]
         if node.op == "where":

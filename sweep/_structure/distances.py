@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from sweep._model.calculus import differentiate
 from sweep._model.expression import ONE, ZERO, Expr, members, postorder, state, substitute
-from sweep._model.system import System
+from sweep._model.system import Event, System
 from sweep._structure.bounds import eliminated_susceptibles, repulsion, upper_bounds
 from sweep._structure.cancellation import without_cancellation
 from sweep._structure.faces import invariant_face, is_coefficient, strains, vanishing
@@ -42,7 +42,23 @@ def with_distances(system: System, outputs: tuple[str, ...] = ()) -> System:
     first, system = len(system.states), add_distances(system, wanted)
     for k, bound in enumerate(wanted, first):
         system = _with_whole_as_sum(system, bound, state(k))
+    if system.events and system.distances:
+        system = replace(system, events=tuple(_moving_distances(system, x) for x in system.events))
     return system
+
+
+def _moving_distances(system: System, event: Event) -> Event:
+    """The event sets the distances too. One that it only scales keeps its digits."""
+    values = dict(event.values)
+    for k in system.distances:
+        before = system.initial[k]
+        [after] = substitute([before], {state(i): x for i, x in values.items()})
+        along = {state(members(before.states)[0]): ONE}
+        old, new = differentiate([before, after], along)
+        if residue(after - before):
+            scales = old is not ZERO and not (new.states or residue(after * old - before * new))
+            values[k] = new / old * state(k) if scales and not old.states else after
+    return replace(event, values=values)
 
 
 def _with_whole_as_sum(system: System, bound: Bound, u: Expr) -> System:

@@ -54,6 +54,8 @@ def combine(node: Expr, args: Sequence[int]) -> int:
             value = args[0] * args[1] + (1 - args[0]) * args[2]
         case "sum":  # like a function, whose terms are not compared with others
             value = _hash(hash(node.value), hash(tuple(args)))
+        case "table":
+            value = _hash(hash(node.value[:-1]), *args)
         case _:
             value = _hash(node.op, *args)
     return value % PRIME

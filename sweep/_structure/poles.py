@@ -29,8 +29,8 @@ def radicands(rhs: Sequence[Expr]) -> list[Expr]:
 
 
 def has_jumps(rhs: Sequence[Expr]) -> bool:
-    """Whether the rates are switched by a comparison of the states."""
-    return any(x.op in COMPARISONS and x.states for x in postorder(rhs))
+    """Whether the rates are switched by a comparison of the states, or by their `floor`."""
+    return any((x.op in COMPARISONS or x.op == "floor") and x.states for x in postorder(rhs))
 
 
 def saturating_arguments(rhs: Sequence[Expr]) -> list[Expr]:

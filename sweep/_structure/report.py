@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from sweep._model.expression import ONE, Expr, tree_size
 from sweep._model.printing import in_users_words
+from sweep._model.pulses import between_pulses, with_pulses
 from sweep._model.system import System
 from sweep._structure.bounds import undecided_remainders, upper_bounds
 from sweep._structure.conservation import reduce_system
@@ -17,6 +18,8 @@ _MOST_ITEMS, _LONGEST = 12, 200  # in a line, and operations in an item
 
 def describe_structure(system: System) -> str:
     """The section that `sweep show` prints. Totals are those at the default parameters."""
+    if system.events:  # what any of them breaks does not hold
+        system = system.with_rates(with_pulses(between_pulses(system).rhs, system.events, True))
     reduction = reduce_system(system, system.parameters, given=())
     everything = range(len(system.states))
     bounds = [x for x in upper_bounds(system) if x.typed or x.repels]

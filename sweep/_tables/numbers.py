@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep._errors import InputError
+from sweep._errors import InputError, warn
 from sweep._tables.cells import Cell, Column, is_gap
+
+_MISSING_CODES = (-99, -999, -9999, -99999)
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -80,3 +82,19 @@ def _infer_mark(columns: Sequence[Column], usual: str | None) -> str:
     if unsure and not shown:
         raise InputError(f"{unsure}. Give decimal='.' or ',' (--decimal).")
     return next(iter(shown), ".")
+
+
+def measured(column: Column, numbers: Numbers, place: str) -> np.ndarray:
+    """A column's values, with NaN in its gaps. `place` names the table."""
+    values = numbers.read(column)
+    negative = np.flatnonzero(values < 0)
+    if len(negative) and np.isin(values[negative], _MISSING_CODES).all():
+        raise InputError(
+            f"{column.cite(negative[0])} looks like a code for a missing value. Leave it empty."
+        )
+    if dashes := [row for row, cell in enumerate(column.cells) if cell == "-"]:
+        warn(
+            f"In {place}, {column.cite(dashes[0])} is read as a gap, as is any other "
+            "dash. If it stands for none, write 0; if not, leave it empty."
+        )
+    return values

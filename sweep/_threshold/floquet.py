@@ -142,7 +142,10 @@ class Floquet:
         m, moving = self._m, len(self._moving)
         z = stack([*(states[i] for i in self._moving), *[0.0] * m], count)
         units = np.ones_like(z)
-        units[:moving] = np.maximum(abs(z).max(0), 1e-300)
+        # A pulse may leave none at all, so the size is then that of the inflow in a period.
+        rates = Evaluator(self._disease_free.rates[i] for i in self._moving)(parameters, states)
+        size, inflow = abs(z).max(0), sum(map(abs, rates)) * period
+        units[:moving] = np.maximum(np.where(size > 0, size, inflow), 1e-300)
         stop, no_section, stiff = np.zeros(1, "int64"), np.full(count, -1), np.zeros(count, bool)
         period = np.broadcast_to(period, count)
         cells = Orbits(

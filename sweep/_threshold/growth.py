@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep._model.expression import ZERO, Evaluator, Expr, members, state, total
+from sweep._model.pulses import joined, separated
 from sweep._numerics.tolerances import threshold as tol
 from sweep._structure.graph import strong_components
 from sweep._threshold.disease_free import DiseaseFree
@@ -54,11 +55,19 @@ class Shares:
 
     @cached_property
     def search(self) -> DiseaseFree:
-        rates = list(self._original.rates)
-        for group, growth in zip(self.groups, self._growth, strict=True):
+        rates, pulses = separated(self._original.rates)
+        held = {train: self._held(changes, sudden=True) for train, changes in pulses.items()}
+        return self._original.with_rates(joined(self._held(rates), held))
+
+    def _held(self, changes: Sequence[Expr], sudden: bool = False) -> list[Expr]:
+        """Rates, or the changes in a pulse, that leave each group's total as it is."""
+        held = list(changes)
+        for group in self.groups:
+            growth = total(changes[i] for i in group) / total(map(state, group))
             for i in group:
-                rates[i] = rates[i] - state(i) * growth if len(group) > 1 else ZERO
-        return self._original.with_rates(rates)
+                held[i] = changes[i] - state(i) * growth if len(group) > 1 else ZERO
+                held[i] = held[i] / (1 + growth) if sudden else held[i]
+        return held
 
     def ends(self, initial: list[Any], rest: list[Any]) -> list[np.ndarray]:
         """For each group, 1 where the search found no rest, -1 where it died out, and else 0."""

@@ -1,6 +1,7 @@
 """A model in words: what `sweep show MODEL` prints."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sweep._model.model import Model
 from sweep._model.printing import format_number, in_users_words
 from sweep._model.system import System
 from sweep._structure.contacts import with_contact_sums
+from sweep._structure.likely_infected import likely_infected
 from sweep._threshold.formulas import Formulas
 from sweep._threshold.reproduction import Threshold
 
@@ -30,13 +32,19 @@ def describe(model: Model) -> str:
         _table("Definitions", model.definitions),
         _table("Parameters", model.parameters),
         _table("Initial state", model.initial),
+        _events(model),
+        _table("Tables", {f"{x}(t)": _rows(table) for x, table in model.tables.items()}),
         _table("Bounds", {x: f"{_text(a)} to {_text(b)}" for x, (a, b) in model.bounds.items()}),
         _table("Time", {key: value for key, value in horizon.items() if value}),
     ]
     if model.infected:
         sections += _threshold_sections(model)
     else:
-        sections.append(["There is no R0, since the model lists no `infected` states."])
+        likely = _by_name(model._system.states[i] for i in likely_infected(model._system))
+        hint = f"They may be these: --infected {','.join(likely)}" if likely else ""
+        sections.append(
+            [f"There is no R0, since the model lists no `infected` states. {hint}".strip()]
+        )
     return "\n\n".join("\n".join(section) for section in sections if section)
 
 
@@ -54,6 +62,23 @@ def _table(title: str, entries: Mapping[str, object]) -> list[str]:
     width = max(map(len, entries), default=0)
     rows = [f"  {name:<{width}} = {_text(value)}" for name, value in entries.items()]
     return [title, *rows] if rows else []
+
+
+def _events(model: Model) -> list[str]:
+    lines = []
+    for event in model.events:
+        timing = ", ".join(f"{x} {_text(event[x])}" for x in ("at", "every", "when") if x in event)
+        lines += _table(f"{event['name']}: {timing}" if "name" in event else timing, event["set"])
+    return ["Events", *(f"  {line}" for line in lines)] if lines else []
+
+
+def _rows(table: Mapping[str, Any]) -> str:
+    t, values = table["t"], table["values"]
+    start = f", where t = 0 is {table['time_zero']}" if "time_zero" in table else ""
+    return (
+        f"{len(t):,} values from {min(values):.6g} to {max(values):.6g}, at t = {t[0]:.6g} to"
+        f" {t[-1]:.6g}{start} ({table.get('interpolation', 'linear')})"
+    )
 
 
 def _by_name(elements: Iterable[str]) -> dict[str, list[str]]:

@@ -32,7 +32,7 @@ _NO_REST_POINT = (
     " Give the disease-free state in [disease_free]."
 )
 _NOT_PERIODIC = (
-    "R0 is NaN: the equations do not repeat with the model's `period`. Correct it, or remove it to"
+    "R0 is NaN: the equations or the pulses do not repeat with the model's `period`. Correct it, or remove it to"
     " get R0 at t = 0."
 )
 _INFINITE_SLOPE = (
@@ -50,6 +50,14 @@ _NONE_LEFT = (
 _SIZE_MATTERS = (
     "R0 is NaN: without infection the population grows without limit, and the incidence depends on"
     " its size, so R0 changes as it grows. For R0 at some size, give that state in [disease_free]."
+)
+_PULSES_LEFT_OUT = (
+    "R0 leaves out the events that repeat, since the model has no `period`. Give one that is a whole"
+    " number of each of their intervals."
+)
+_EVENTS_LEFT_OUT = (
+    "R0 leaves out the events that have `when`, though one may fire without any infection. R0 = 1"
+    " need then be no threshold."
 )
 _UNSURE_ORIGIN = (
     "R0 may be off: the equations do not show which susceptible state, if any, the initial {} came"
@@ -108,7 +116,11 @@ class Threshold:
 
     @property
     def warning(self) -> str:
-        return self.new_infections.warning
+        system, found = self._system, [self.new_infections.warning]
+        watched = (x.when.states for x in system.events if x.when)
+        found += [_PULSES_LEFT_OUT] * (system.pulsed and not self.periodic)
+        found += [_EVENTS_LEFT_OUT] * any(x and not x & bit_set(system.infected) for x in watched)
+        return " ".join(filter(None, found))
 
     @property
     def note(self) -> str:
@@ -117,6 +129,8 @@ class Threshold:
             note = "R0 is the spectral radius of the periodic next-generation operator (Floquet)"
         elif self._system.timed:
             note += ", at t = 0, since the equations use t and have no period"
+        if not all(event.every for event in self._system.events):
+            note += ", without the events that do not repeat"
         if flows_of(self._system).imports.changes_r0:
             note += ", without imported infections"
         return f"{note}. {self.warning}".strip()
@@ -137,7 +151,10 @@ class Threshold:
         causes = {self.warning: np.array([True])} if self.warning else {}
         if not self.infections:
             return _Found(
-                np.array([np.nan if self.warning else 0.0]), [], np.array([False]), causes
+                np.array([np.nan if self.new_infections.warning else 0.0]),
+                [],
+                np.array([False]),
+                causes,
             )
         found = self._at_rest(parameters, initial)
         causes |= found.causes | self._doubts_of_origin(parameters, initial, found)

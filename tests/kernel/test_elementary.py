@@ -10,6 +10,8 @@ FUNCTIONS = {
     "sin(x)": np.sin,
     "cos(x)": np.cos,
     "tanh(x)": np.tanh,
+    "atan(x)": np.arctan,
+    "floor(x)": np.floor,
     "x**3": lambda x: x**3,
     "x**-2": lambda x: x**-2.0,
     "x**2.5": lambda x: x**2.5,
@@ -35,7 +37,9 @@ def test_within_a_few_units_in_the_last_place(kernel, text):
     assert np.isnan(evaluate(x)[text][np.isnan(exact)]).all()
 
 
-@pytest.mark.parametrize("text", ["exp(x)", "exp(x) - 1", "log(x)", "log(1 + x)", "tanh(x)"])
+@pytest.mark.parametrize(
+    "text", ["exp(x)", "exp(x) - 1", "log(x)", "log(1 + x)", "tanh(x)", "atan(x)"]
+)
 def test_special_values(kernel, text):
     evaluate, info = kernel
     x = np.array([0, 1, -1, np.inf, -np.inf, np.nan, 1e30, -1e30, 800, -800], info.dtype)

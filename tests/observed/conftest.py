@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import sweep
 from sweep._observed.reading import read_observations
-from sweep._observed.table import Conventions
+from sweep._tables.table import Conventions
 
 SIR = {
     "name": "outbreak",

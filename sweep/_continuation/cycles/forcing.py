@@ -33,7 +33,9 @@ class Forcing:
     def __init__(self, plane: Plane, period: Expr, stops: Stops) -> None:
         self._scaling = plane.scaling
         self._evaluate = Evaluator([period, *(x for pair in stops.repeating for x in pair)])
-        self.moves = any(x.parameters for x in self._evaluate.roots)
+        following = [x for roots in stops.functions.values() for x in roots]
+        self._following = Evaluator(following)
+        self.moves = any(x.parameters for x in (*self._evaluate.roots, *following))
         self._knots = lru_cache(maxsize=8)(self._find_knots)
         self._slopes = lru_cache(maxsize=8)(self._find_slopes)
         self._times = lru_cache(maxsize=8)(self._find_times)
@@ -53,8 +55,16 @@ class Forcing:
         return self._times(mesh, self._key(place))
 
     def _find_knots(self, place: Place) -> np.ndarray:
-        period, *pairs = map(float, self._evaluate(self._scaling.outward(np.array(place))))
-        times = [0.0, period]
+        values = self._scaling.outward(np.array(place))
+        period, *pairs = map(float, self._evaluate(values))
+        times = [0.0]
+        while self._following.roots and len(times) < tol.MOST_SWITCHES:
+            if not (t := float(self._following(values, t=times[-1])[0])) < period * (
+                1 - tol.SAME_TIME
+            ):
+                break
+            times.append(t)
+        times.append(period)
         for first, interval in zip(pairs[::2], pairs[1::2], strict=True):
             if math.isfinite(first) and 0 < period < tol.MOST_SWITCHES * interval:
                 within = (first % interval + k * interval for k in range(round(period / interval)))

@@ -25,6 +25,9 @@ class Signs(Observer):
         self._lowest.update(mask, 0.0)
         self._note(self.tile.y, mask)
 
+    def pause(self, mask: Any) -> None:
+        self._note(self.tile.y, mask)
+
     def end_step(self, mask: Any) -> None:
         self._note(self.tile.stepper.y_next, mask)
 

@@ -8,6 +8,7 @@ from sweep._kernel.flow import lanes_of, loop
 from sweep._kernel.lanes import Lanes, minimum, real, sqrt, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import FLOAT64, INT64
+from sweep._numerics.tolerances.integration import SAME_INSTANT
 
 # From a signal to its value at the time being sampled.
 Reading = Callable[[Any], Lanes]
@@ -30,6 +31,10 @@ class Sampler(Observer):
         self.index.update(mask, 0)
         self.next_time.update(mask, self._times(0))
 
+    def pause(self, mask: Any) -> None:
+        signals, t = self.tile.signals, self.tile.t.value
+        self._take_until(t * (1.0 + SAME_INSTANT), mask, lambda time: signals.at(t, signals.start))
+
     def depart(self, mask: Any) -> None:
         tile = self.tile
         if not tile.adaptive:
@@ -44,8 +49,11 @@ class Sampler(Observer):
         return (self.next_time.value <= tile.t_next.value) & mask if tile.adaptive else None
 
     def look_inside(self, mask: Any) -> None:
-        if self.tile.adaptive:
-            self._take_until(self.tile.t_next.value, mask, self._interpolated)
+        tile, end = self.tile, self.tile.t_next.value
+        if tile.plan.events:  # a value at the time of one is that after it
+            end = where(end == tile.stop.value, end * (1.0 - SAME_INSTANT), end)
+        if tile.adaptive:
+            self._take_until(end, mask, self._interpolated)
 
     def _interpolated(self, time: Lanes) -> Reading:
         tile, signals, t_next = self.tile, self.tile.signals, self.tile.t_next.value

@@ -260,11 +260,14 @@ class Statistics(Observer):
             accumulator.look_inside(i, counted)
 
     def end_step(self, mask: Any) -> None:
-        if self._long_steps or self.tile.plan.outputs:
+        if self._long_steps or self.tile.plan.outputs or self.tile.plan.events:
             counted = self._counted(mask)
             for i, accumulator in self._each():
                 accumulator.visit(i, counted, self.tile.t_next.value, self._signals.end(i))
 
     def finish(self, i: Any, final: Lanes) -> dict[str, Lanes]:
         """One signal's statistics, by name."""
+        t = self.tile.t.value
+        for accumulator in self._accumulators if self.tile.plan.events else ():
+            accumulator.visit(i, t >= self._settings.t_end, t, final)  # after an event at the end
         return {k: v for x in self._accumulators for k, v in x.finish(i, final).items()}

@@ -68,6 +68,14 @@ FREE_LEAP = 3.0
 # itself in steps that are too short to change t.
 BLOW_UP = 1e6
 
+# Events and calendars
+
+# Times that differ by this share are one, as 3*0.1 and 0.3 are.
+SAME_INSTANT = 1e-13
+# Events pile up when one comes again within this share of the horizon. A bouncing ball's do, well
+# before its bounces are lost in rounding and it falls through the floor.
+PILE_UP = 1e-6
+
 # A fixed step
 
 # A fixed step lands on a stop that it misses by these shares of dt and of t, which are rounding.

@@ -1,7 +1,7 @@
 """Tables in memory: pandas, xarray, or a mapping of arrays."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from sweep._errors import InputError
-from sweep._observed.headings import Headings
-from sweep._observed.table import Table, unnamed
 from sweep._tables.cells import Cell, Column, tidy
+from sweep._tables.table import Table, unnamed
 
 
-def read_frame(source: Any, headings: Headings) -> Table:
+def read_frame(source: Any, is_time: Callable[[str], bool]) -> Table:
     frame = _as_frame(source)
     if frame.empty:
         raise InputError("The table is empty.")
@@ -26,7 +25,7 @@ def read_frame(source: Any, headings: Headings) -> Table:
             # A column that was kept beside its index is the same column.
             named += [] if name in frame.columns else [(str(name), values.to_series())]
         # Whole numbers may be mere row numbers.
-        elif values.dtype.kind not in "iu" and not any(headings.is_time(h) for h, _ in named):
+        elif values.dtype.kind not in "iu" and not any(is_time(h) for h, _ in named):
             named.append(("t", values.to_series()))
     places = [f"row {row}" for row in range(len(frame))]
     return Table(

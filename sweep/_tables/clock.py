@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from sweep._errors import InputError
-from sweep._model.model import Model
-from sweep._observed.dates import read_dates
-from sweep._observed.table import Conventions
-from sweep._observed.units import DAYS, is_date_heading, unit_in, unit_named
 from sweep._tables.cells import Column, is_gap, tidy
+from sweep._tables.dates import read_dates
 from sweep._tables.numbers import Numbers, readings
+from sweep._tables.table import Conventions
+from sweep._tables.units import DAYS, is_date_heading, unit_in, unit_named
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 _SERIALS = (10_000, 80_000)  # the spreadsheet's day numbers of 1927 and 2119
@@ -25,12 +24,15 @@ def model_times(
     used: np.ndarray,
     numbers: Numbers,
     conventions: Conventions,
-    model: Model,
-    t_end: Any,
+    time_unit: str,
+    t_end: Any = None,
+    start_date: str | None = None,
+    early: bool = False,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The time of each row, and the attributes that say how it was counted.
 
-    `used` marks the rows that have a value to score.
+    `used` marks the rows that have a value, which may be before t = 0 if `early`. The model's
+    `start_date` counts where no time_zero is given.
     """
     for row in np.flatnonzero(used & np.array(list(map(is_gap, column.cells)))):
         raise InputError(
@@ -44,6 +46,7 @@ def model_times(
     else:
         dates, day_first = _numbered_dates(column, values), conventions.day_first
     if dates is not None:
+        zero = start_date if zero is None else zero
         start = np.nanmin(dates) if zero is None else _date(zero, day_first)
         times, unit = (dates - start) / _DAY, "days"
         attrs: dict[str, Any] = {"time_zero": np.datetime_as_string(start, "auto").item()}
@@ -52,16 +55,16 @@ def model_times(
         unit = column.unit or unit_in(column.heading) or ""
         times = values - (0 if zero is None else _number(zero))
         attrs = {"time_zero": _number(zero)} if zero is not None and _number(zero) else {}
-    times = times * _factor(unit, model, exact=dates is not None or bool(column.unit))
-    for row in np.flatnonzero(used & (times < 0)):
+    times = times * _factor(unit, time_unit, exact=dates is not None or bool(column.unit))
+    for row in np.flatnonzero(used & (times < 0) & (not early)):
         raise InputError(
             f"{column.cite(row)} is before the model starts. Give an earlier time_zero "
             "(--time-zero), or remove the row."
         )
     if dates is None and zero is None:
         assert values is not None
-        _refuse_calendar(column, values, times, model.t_end if t_end is None else t_end)
-    return times + 0.0, attrs | ({"time_unit": unit} if unit and not model.time_unit else {})
+        _refuse_calendar(column, values, times, t_end)
+    return times + 0.0, attrs | ({"time_unit": unit} if unit and not time_unit else {})
 
 
 def _as_numbers(column: Column, numbers: Numbers) -> np.ndarray | None:
@@ -107,12 +110,12 @@ def _number(zero: Any) -> float:
     return float(number)
 
 
-def _factor(unit: str, model: Model, exact: bool) -> float:
+def _factor(unit: str, time_unit: str, exact: bool) -> float:
     """Model time in one `unit`. It is `exact` if it comes from a calendar, not from a heading."""
-    own = unit_named(model.time_unit)
-    if exact and model.time_unit and not own:
+    own = unit_named(time_unit)
+    if exact and time_unit and not own:
         raise InputError(
-            f"Dates cannot be counted in the model's time_unit, {model.time_unit[:40]!r}. "
+            f"Dates cannot be counted in the model's time_unit, {time_unit[:40]!r}. "
             f"Write the times as numbers, or use one of {', '.join(DAYS)}."
         )
     return DAYS[unit] / DAYS[own] if unit and own else 1.0

@@ -3,20 +3,21 @@
 import csv
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sweep._errors import InputError
-from sweep._observed.headings import Headings
-from sweep._observed.table import Conventions, Table, unnamed
-from sweep._store.paths import as_path
 from sweep._tables.cells import Column, quoted
 from sweep._tables.decoding import read_text
 from sweep._tables.rows import SEPARATORS, SPACES, Row, reader_of, row_of, rows_of
+from sweep._tables.table import Conventions, Table, unnamed
 
 _PREAMBLE = 500  # lines in which the header is looked for
 _HEADING_LINES = 4  # a spreadsheet's cell may hold line breaks
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|合计|总计|итого):?", re.IGNORECASE)
+
+
+Known = Callable[[str], bool]  # whether a heading means something to the model
 
 
 class Header(NamedTuple):
@@ -25,11 +26,10 @@ class Header(NamedTuple):
     row: Row
 
 
-def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: Headings) -> Table:
-    as_path(path)  # only to refuse URLs: following links would lose a pipe such as /dev/stdin
-    text, guessed = read_text(path, conventions.encoding, headings.knows)
+def read_file(path: str | os.PathLike[str], conventions: Conventions, known: Known) -> Table:
+    text, guessed = read_text(path, conventions.encoding, known)
     text = re.sub("\r\n?", "\n", text)
-    _, separator, header = _find_header(text, headings)
+    _, separator, header = _find_header(text, known)
     rows = [row for row in rows_of(text, separator, header.line) if not row.is_comment]
     while rows and _is_footer(rows[-1]):
         rows.pop()
@@ -53,12 +53,12 @@ def read_file(path: str | os.PathLike[str], conventions: Conventions, headings: 
     return Table(columns, "." if separator == "," else None, doubt)
 
 
-def _find_header(text: str, headings: Headings) -> Header:
+def _find_header(text: str, known: Known) -> Header:
     """The first row of known headings, or else of words with values below, by any separator."""
     top = text.split("\n", _PREAMBLE)[:_PREAMBLE]
     # Spaces come last, because they also stand inside headings.
     for separators in ([each for each in SEPARATORS if each in text], [SPACES]):
-        found = [header for each in separators for header in _headers(top, each, headings)]
+        found = [header for each in separators for header in _headers(top, each, known)]
         if found:
             return max(found, key=lambda header: (header.merit, -header.row.line))
     if not text.strip():
@@ -69,12 +69,12 @@ def _find_header(text: str, headings: Headings) -> Header:
     )
 
 
-def _headers(lines: list[str], separator: str, headings: Headings) -> Iterator[Header]:
+def _headers(lines: list[str], separator: str, is_known: Known) -> Iterator[Header]:
     rows = list(_leading_rows(lines, separator))
     for i, row in enumerate(rows):
         if len(row.cells) < 2:
             continue
-        known = sum(map(headings.knows, row.cells))
+        known = sum(map(is_known, row.cells))
         below = next((r for r in rows[i + 1 :] if not lines[r.line - 1].startswith("#")), None)
         heads = below is not None and below.has_value and not row.has_value
         if known >= 2 or heads:

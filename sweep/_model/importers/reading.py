@@ -1,0 +1,49 @@
+"""Tells other programs' files from ours, and gives the keys of their models."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sweep._errors import InputError, warn
+from sweep._model import limits
+from sweep._text import decode_unicode
+
+_MOST_WARNINGS = 10
+
+
+def format_of(path: Path, data: bytes) -> str | None:
+    """None for a model file of ours, whatever it is called."""
+    text = decode_unicode(data) or data.decode("latin-1")
+    if text.lstrip().startswith("<"):
+        return "SBML"
+    if path.suffix.lower() == ".ode" and not re.search(r"^\s*\[equations\]", text, re.MULTILINE):
+        return "XPPAUT"
+    return None
+
+
+def imported(kind: str, path: Path, data: bytes, infected: Any) -> dict[str, Any]:
+    try:
+        if kind == "SBML":
+            from sweep._model.importers.sbml import read_sbml  # libSBML is slow to load
+
+            draft, keys = read_sbml(data)
+        else:
+            from sweep._model.importers.xpp import read_xpp
+
+            limits.check_size("bytes", len(data), limits.MAX_CHARACTERS)
+            draft, keys = read_xpp(data)
+    except RecursionError:
+        raise InputError(
+            "Its formulas are circular, or nested too deeply. Simplify them."
+        ) from None
+    warnings = list(dict.fromkeys(draft.warnings))
+    more = [f"There are {len(warnings) - _MOST_WARNINGS} more."] * (len(warnings) > _MOST_WARNINGS)
+    for message in warnings[:_MOST_WARNINGS] + more:
+        warn(f"{path.name}: {message}")
+    infected = [infected] if isinstance(infected, str) else infected
+    if isinstance(infected, Sequence):
+        key = str.lower if kind == "XPPAUT" else str
+        names = {key(theirs): ours for theirs, ours in draft.names.items()}
+        infected = [names.get(key(str(x)), x) for x in infected]
+    return {"name": path.stem, "infected": infected, **keys, **draft.keywords()}
