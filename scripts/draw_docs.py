@@ -1,4 +1,4 @@
-"""Redraw the pictures of the README, the tutorial and the diagram in docs/images/."""
+"""Redraw the pictures of the README, the tutorial, the events and the diagram in docs/images/."""
 
 import contextlib
 import re
@@ -32,6 +32,8 @@ def main() -> None:
         draw(DIAGRAM, "diagram.png")
         readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
         draw(re.findall(r"^sweep (.* --plot regimes.png)$", readme, re.M)[0], "regimes.png")
+        events = (DOCS / "events.md").read_text(encoding="utf-8")
+        draw(re.findall(r"^sweep (.* --plot threshold.png)$", events, re.M)[0], "pulses.png")
         for name in ("scan.png", "diagram.png"):
             draw(re.findall(rf"^sweep (.* --plot {name})$", tutorial, re.M)[0], f"tutorial-{name}")
 

@@ -56,7 +56,7 @@ def allowed(path: Path, expected: np.ndarray) -> np.ndarray:
 
 
 def volumes(path: Path, columns: list[str]) -> dict[str, tuple[str, int]]:
-    """For a species that is wanted in another unit than its id has: a compartment, and its power."""
+    """For each species, its compartment and the power of that which gives the unit wanted."""
     if path.suffix == ".ode":
         return {}
     document, found = libsbml.readSBMLFromFile(str(path)), {}

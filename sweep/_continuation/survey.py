@@ -27,8 +27,8 @@ from sweep._numerics.tolerances import continuation as tol
 
 _INPUTS = shaped(Shape.INPUT)
 _NO_CYCLES = (
-    "Cycles are not followed through pulses or tables, so only R0 = 1 is solved for. Their doublings"
-    " and folds show in the regimes of the scan's cells."
+    "Cycles are not followed through pulses or tables, so only R0 = 1 is solved for. Their"
+    " doublings and folds show in the regimes of the scan's cells."
 )
 
 

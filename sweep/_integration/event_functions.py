@@ -54,7 +54,7 @@ class EventFunctions:
 
 def _gaps(conditions: Sequence[Expr], moving: int) -> list[Expr]:
     """For each comparison that can change inside a step, what is negative on one side of it."""
-    gaps = {}
+    gaps: dict[Expr, None] = {}
     for node in (x for x in postorder(conditions) if x.op in COMPARISONS):
         if node.states & moving or TIME in postorder([node]):
             if node.op in ("eq", "ne"):

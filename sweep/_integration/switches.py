@@ -1,8 +1,8 @@
 """Finds, from the equations, the times at which a step must end.
 
 A condition on time alone is solved where it is piecewise linear in t, or in one sine or cosine.
-So are `floor` and tables. Between two such switches none can change, so the kernel reads them midway
-between, and never on a switch itself.
+So are `floor` and tables. Between two such switches none can change, so the kernel reads them
+midway between, and never on a switch itself.
 """
 
 import math

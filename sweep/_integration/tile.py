@@ -162,9 +162,9 @@ class Tile:
             stop = minimum(stop, *self.equations.call(NEXT_STOP, t, t, ()))
         self.stop.update(mask, stop)
         self.mid.update(mask, 0.5 * (t + stop))
-        self.equations.hold(t, self.mid.value)
         for observer in self.observers:
             observer.jump(mask, self.mid.value, on_stop=False)
+        self.equations.hold(t, self.mid.value, self.y)
         rates = Block(self.plan.states)
         self.equations.evaluate("rhs", self.y, rates, t, self.mid.value)
         copy(self.f, rates, mask)

@@ -45,10 +45,10 @@ class Equations:
         """A generated function, emitted in place."""
         return getattr(self._model, name)(t, mid, y, self.constants, self.time_constants, *more)
 
-    def hold(self, t: Lanes, mid: Lanes) -> None:
+    def hold(self, t: Lanes, mid: Lanes, y: Block) -> None:
         """Set the constants that change at stops, for the stretch whose middle is `mid`."""
         if self._layout.held:
-            values = self.call(HELD, t, mid, ())
+            values = self.call(HELD, t, mid, y)
             for (table, row), value in zip(self._layout.held, values, strict=True):
                 (self.constants if table == "c" else self.time_constants)[row] = value
 

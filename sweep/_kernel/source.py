@@ -15,6 +15,7 @@ from sweep._model.expression import (
     ZERO,
     Expr,
     apply,
+    bit_set,
     parameter,
     postorder,
     substitute,
@@ -72,7 +73,7 @@ def write_source(
 
     The functions `at_instants` may be given any `mid`, and the others only that of the step.
     """
-    plain, meanings = _without_steps(functions, len(system.parameters))
+    plain, meanings = _without_steps(functions, system)
     forms = {name: _form(name, tables_as_steps(x)) for name, x in {**plain, **at_instants}.items()}
     slots: dict[str, dict[Expr, int]] = {"c": {}, "w": {}}
     orders = {name: _lift_constants(form, slots) for name, form in forms.items()}
@@ -86,7 +87,7 @@ def write_source(
     rows = range(len(system.states)) if states is None else states
     legend = [f"# y[{row}] is {system.states[i]}" for row, i in enumerate(rows)]
     legend += [
-        f"# {table}[{row}] is {'set at each stop' if x.parameters & stand_ins else _describe(x, system)}"
+        f"# {table}[{row}] is {'set at stops' if (table, x) in held else _describe(x, system)}"
         for table in slots
         for x, row in slots[table].items()
     ]
@@ -103,20 +104,22 @@ def write_source(
 
 
 def _without_steps(
-    functions: Mapping[str, Sequence[Expr]], first: int
+    functions: Mapping[str, Sequence[Expr]], system: System
 ) -> tuple[dict[str, Sequence[Expr]], dict[Expr, Expr]]:
     """With a new parameter for each part that changes only at stops; and what those stand for.
 
-    A calendar or a table then costs nothing between its corners.
+    A calendar, a table or a state that only events change then costs nothing between stops.
     """
     roots = [x for own in functions.values() for x in own]
-    order, smooth = postorder(roots, lambda node: node.timed), {TIME}
+    still = bit_set(system.still)
+    order, smooth = postorder(roots, lambda node: node.timed or node.states & still), {TIME}
     for node in order:
-        if node.states or not smooth.isdisjoint(node.args):
+        if node.states & ~still or not smooth.isdisjoint(node.args):
             smooth.add(node)
-    parts = [*roots, *(arg for node in order if node in smooth for arg in node.args)]
-    steps = dict.fromkeys(x for x in parts if x.timed and x not in smooth)
-    first = max([first, *(x.parameters.bit_length() for x in roots)])
+    opened = (x for x in order if x in smooth and (x.timed or x.states & still))
+    parts = [*roots, *(arg for node in opened for arg in node.args)]
+    steps = dict.fromkeys(x for x in parts if not x.constant and x not in smooth)
+    first = max([len(system.parameters), *(x.parameters.bit_length() for x in roots)])
     new, meanings = {}, {}
     for leaf, node in zip(map(parameter, range(first, first + len(steps))), steps, strict=True):
         is_condition = node.op in CONDITIONS

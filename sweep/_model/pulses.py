@@ -40,7 +40,7 @@ def with_pulses(rhs: Sequence[Expr], events: Sequence[Event], every: bool = Fals
 
 def _change(value: Expr, x: Expr) -> Expr:
     """value - x, in which V + p*S loses its V."""
-    added, link = [], value
+    added, link = list[Expr](), value
     while link is not x and link.op in ("add", "sub"):
         if link.op == "add" and link.args[1] is x:
             return sum(added, link.args[0])
@@ -83,3 +83,17 @@ def as_events(pulses: Pulses) -> list[Event]:
         values = {i: state(i) + x for i, x in enumerate(changes) if x is not ZERO}
         events.append(Event(values, (apply("where", on_time, every, phase * every),), every))
     return [event for event in events if event.values]
+
+
+@lru_cache(maxsize=64)
+def before_events(system: System) -> tuple[System, tuple[int, ...]]:
+    """The form for R0, in which a state that only events change is a further parameter.
+
+    The second result lists those states. Their initial values are the parameters' values.
+    """
+    if not (still := system.still):
+        return system, ()
+    starts, first = system.initial_values({}), len(system.parameters)
+    longer = system.augment(parameters={system.states[i]: starts[i].item() for i in still})
+    leaves = {state(i): parameter(k) for k, i in enumerate(still, first)}
+    return longer.rewritten(lambda roots: substitute(roots, leaves)), still

@@ -17,8 +17,8 @@ COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "
 class Syntax:
     """A piece of an expression as it was typed, which begins at `token`.
 
-    Its kind is number, name or label; sign, power or not; a chain (or, and, comparison, sum, product),
-    with `operators` between its `parts`; or a name with arguments, which is `round` or `square`.
+    Its kind is number, name or label; sign, power or not; a chain (or, and, comparison, sum,
+    product), with `operators` between its `parts`; or a name with arguments, `round` or `square`.
     """
 
     kind: str

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from sweep._model.expression import TIME, Evaluator, Expr, members, parameter, state, substitute
+from sweep._model.expression import (
+    TIME,
+    ZERO,
+    Evaluator,
+    Expr,
+    members,
+    parameter,
+    state,
+    substitute,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +145,11 @@ class System:
     @property
     def pulsed(self) -> bool:
         return any(event.every for event in self.events)
+
+    @property
+    def still(self) -> tuple[int, ...]:
+        """In a model with events, the states that nothing changes between them."""
+        return tuple(i for i, rate in enumerate(self.rhs) if rate is ZERO) if self.events else ()
 
     @cached_property
     def passive(self) -> tuple[int, ...]:

@@ -26,7 +26,7 @@ def toml_text(keywords: Mapping[str, Any], keys: Collection[str]) -> str:
         )
         sections.append("\n".join([f"[tables.{_key(name)}]", *lines, ""]))
     text = "\n".join(filter(None, sections))
-    # Without quotes, an unused parameter called `period` would pass for one of the `keys`, misplaced.
+    # Without quotes, an unused parameter called `period` would pass for a misplaced key.
     for key in (x for x in keys if x not in keywords and any(x in y for y in tables.values())):
         if len(re.findall(rf"\b{key}\b", text)) == 1:
             text = text.replace(f"\n{key} = ", f'\n"{key}" = ')

@@ -15,7 +15,8 @@ def likely_infected(system: System) -> list[int]:
 
     An infection is a product of two states, which one of them loses and some other state gains.
     """
-    gains, losses = defaultdict(set), defaultdict(set)  # the states that have each product
+    # For each product of states, those that gain it and those that lose it.
+    gains, losses = (defaultdict[frozenset[int], set[int]](set) for _ in range(2))
     moving = {i for i, rate in enumerate(system.rhs) if not rate.constant or rate.args}
     for i, terms in enumerate(expand(without_choices(system.rhs), is_coefficient)):
         for monomial, side in zip(terms, term_signs(terms), strict=True):

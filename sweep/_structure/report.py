@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sweep._model.expression import ONE, Expr, tree_size
 from sweep._model.printing import in_users_words
-from sweep._model.pulses import between_pulses, with_pulses
+from sweep._model.pulses import before_events, between_pulses, with_pulses
 from sweep._model.system import System
 from sweep._structure.bounds import undecided_remainders, upper_bounds
 from sweep._structure.conservation import reduce_system
@@ -18,16 +18,20 @@ _MOST_ITEMS, _LONGEST = 12, 200  # in a line, and operations in an item
 
 def describe_structure(system: System) -> str:
     """The section that `sweep show` prints. Totals are those at the default parameters."""
-    if system.events:  # what any of them breaks does not hold
-        system = system.with_rates(with_pulses(between_pulses(system).rhs, system.events, True))
-    reduction = reduce_system(system, system.parameters, given=())
-    everything = range(len(system.states))
+    # A total or a bound holds only if no event breaks it.
+    whole, system = system, before_events(system)[0]
     bounds = [x for x in upper_bounds(system) if x.typed or x.repels]
+    if whole.events:
+        whole = whole.with_rates(with_pulses(between_pulses(whole).rhs, whole.events, every=True))
+        kept = {x.fingerprint for x in upper_bounds(whole) if x.holds_always}
+        bounds = [x for x in bounds if x.fingerprint in kept]
+    reduction = reduce_system(whole, whole.parameters, given=())
+    everything = range(len(system.states))
     rows = {
         "conserved": _texts(system, reduction.totals),
         "only count": [system.states[i] for i in reduction.counters],
         "stay 0 together": [
-            system.states[i] for i in sorted(invariant_face(system.rhs, everything))
+            system.states[i] for i in sorted(invariant_face(whole.rhs, everything))
         ],
         "cannot fall below 0": _texts(system, (_as_typed(x) for x in bounds if x.holds_always)),
         "not proved to stay above 0": _texts(system, undecided_remainders(system)),

@@ -8,6 +8,7 @@ import numpy as np
 from sweep._model.expression import Expr, bit_set, tree_size
 from sweep._model.model import Model
 from sweep._model.printing import format_number, in_users_words
+from sweep._model.pulses import before_events
 from sweep._model.system import System
 from sweep._structure.contacts import with_contact_sums
 from sweep._structure.likely_infected import likely_infected
@@ -40,7 +41,9 @@ def describe(model: Model) -> str:
     if model.infected:
         sections += _threshold_sections(model)
     else:
-        likely = _by_name(model._system.states[i] for i in likely_infected(model._system))
+        likely = _by_name(
+            model._system.states[i] for i in likely_infected(before_events(model._system)[0])
+        )
         hint = f"They may be these: --infected {','.join(likely)}" if likely else ""
         sections.append(
             [f"There is no R0, since the model lists no `infected` states. {hint}".strip()]
@@ -100,7 +103,7 @@ def _new_infections(system: System, rates: Mapping[int, Expr]) -> Iterator[tuple
 
 
 def _threshold_sections(model: Model) -> Iterator[list[str]]:
-    system = with_contact_sums(model._system)
+    system, still = before_events(with_contact_sums(model._system))
     threshold, states = Threshold(system, one_cell=True), system.states
     inferred = dict(_new_infections(system, threshold.new_infections.rates))
     origin = "from [new_infections]" if model.new_infections else "inferred"
@@ -123,6 +126,7 @@ def _threshold_sections(model: Model) -> Iterator[list[str]]:
         texts = {
             states[i]: _with_formula(formulas.text(rest.get(i), x), x, "no rest point")
             for i, x in values.items()
+            if i not in still
         }
         shown = {x: tuple(texts[y] for y in own) for x, own in _by_name(texts).items()}
         shown = {x: own[:1] if len(set(own)) == 1 else own for x, own in shown.items()}

@@ -32,8 +32,8 @@ _NO_REST_POINT = (
     " Give the disease-free state in [disease_free]."
 )
 _NOT_PERIODIC = (
-    "R0 is NaN: the equations or the pulses do not repeat with the model's `period`. Correct it, or remove it to"
-    " get R0 at t = 0."
+    "R0 is NaN: the equations or the pulses do not repeat with the model's `period`. Correct it,"
+    " or remove it to get R0 at t = 0."
 )
 _INFINITE_SLOPE = (
     "R0 is infinite: the incidence has no finite slope at the disease-free state, as with a power"
@@ -52,8 +52,8 @@ _SIZE_MATTERS = (
     " its size, so R0 changes as it grows. For R0 at some size, give that state in [disease_free]."
 )
 _PULSES_LEFT_OUT = (
-    "R0 leaves out the events that repeat, since the model has no `period`. Give one that is a whole"
-    " number of each of their intervals."
+    "R0 leaves out the events that repeat, since the model has no `period`. Give one that is a"
+    " whole number of each of their intervals."
 )
 _EVENTS_LEFT_OUT = (
     "R0 leaves out the events that have `when`, though one may fire without any infection. R0 = 1"

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from sweep._job import NONFINITE, Chunk, Variable
+from sweep._model.pulses import before_events
 from sweep._model.system import System
 from sweep._threshold.reproduction import threshold_of
 
@@ -13,6 +14,7 @@ class Reproduction:
     """It is called R0_ngm if the user's names have `taken` R0, and is absent without `infected`."""
 
     def __init__(self, system: System, taken: Collection[str], dtype: str) -> None:
+        system, self._still = before_events(system)
         self._threshold = threshold_of(system)
         self.variables: list[Variable] = []
         self.attrs: dict[str, str] = {}
@@ -30,6 +32,7 @@ class Reproduction:
     ) -> Chunk:
         if not self._threshold:
             return Chunk({})
+        parameters = [*parameters, *(initial[i] for i in self._still)]
         [variable], (r0, causes) = self.variables, self._threshold(parameters, initial)
         with np.errstate(over="ignore"):
             values = np.broadcast_to(r0, len(status)).astype(variable.dtype)

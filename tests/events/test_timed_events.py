@@ -35,7 +35,7 @@ def dosed(t, first, interval):
     ids=str,
 )
 def test_repeated_doses(options):
-    # Among these are doses at 0, at the end, before the start, and at sample times but for rounding.
+    # Some doses are at 0, at the end, before the start, and at sample times but for rounding.
     grid, times = {"first": [0, 0.1, 1, -0.6, 7], "T": [0.1, 0.3, 1.5, 9]}, np.linspace(0, 6, 61)
     ds = sweep.run(sweep.Model(**DOSES), grid, t_end=6, times=times, stats=ALL, **options)
     exact = np.array([[dosed(times, a, b) for b in grid["T"]] for a in grid["first"]])

@@ -32,10 +32,9 @@ def reaction(name, source, target, formula, local="", count=1):
         )
         return f"<listOf{tag}>{reference}</listOf{tag}>"
 
-    local = (
-        local
-        and f'<listOfLocalParameters><localParameter id="k" value="{local}"/></listOfLocalParameters>'
-    )
+    if local:
+        own = f'<localParameter id="k" value="{local}"/>'
+        local = f"<listOfLocalParameters>{own}</listOfLocalParameters>"
     sides = side("Reactants", source, 1) + side("Products", target, count)
     law = f"<kineticLaw>{math(formula)}{local}</kineticLaw>"
     return f'<reaction id="{name}" reversible="false">{sides}{law}</reaction>'

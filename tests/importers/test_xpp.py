@@ -75,7 +75,8 @@ def test_names_functions_arrays_and_tables(load):
         '# caf\xe9\r\n" a remark\r\nPARAMETERS Beta=2 g=.5;\r\nnumber n=3\r\n!half=1/beta\r\n'
         "f(beta,y)=beta*y+\\\r\n half\r\ntable sq % 3 0 4 g*t^2\r\n"
         "u[1..2](0)=[j]/4\r\nu0'=f(n,U1)\r\n%[1..2]\r\nu[j]'=u[j-1]+shift(u0,[j])\r\n%\r\n"
-        "dStatus/dt = sq(1)+sq(status+5)\r\ni status=1\r\naux beta=2*beta\r\n@ total=7\r\ndone\r\nx'=1",
+        "dStatus/dt = sq(1)+sq(status+5)\r\ni status=1\r\naux beta=2*beta\r\n"
+        "@ total=7\r\ndone\r\nx'=1",
         infected=["U1", "status"],
     )
     assert dict(model.parameters) == {"Beta": 2, "g": 0.5, "n": 3}

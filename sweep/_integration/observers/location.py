@@ -24,9 +24,11 @@ _EPS = 2.0**-52
 
 
 class Location(Observer):
-    """A gap is the difference of a comparison's sides. Here its sign is turned to start positive."""
+    """A gap is the difference of a comparison's sides. Here it is turned to start positive."""
 
-    def __init__(self, tile: Tile, count: int, horizon: Callable[[], Lanes], failed: Variable) -> None:
+    def __init__(
+        self, tile: Tile, count: int, horizon: Callable[[], Lanes], failed: Variable
+    ) -> None:
         super().__init__(tile)
         self._gaps, self._horizon = Signals(tile.stepper, count, 0, 0, "gaps"), horizon
         self.negative = Block(count, BIT)  # each gap's sign when the conditions were last read
@@ -45,7 +47,7 @@ class Location(Observer):
         return side * gaps.start(i), side * gaps.end(i), first, last
 
     def _suspect(self, i: Any, mask: Any) -> tuple[Lanes, Lanes]:
-        """The lanes in which it has changed sign, and those in which it may have been to and fro."""
+        """The lanes in which it has changed sign, and those in which it may have done so twice."""
         start, end, first, last = self._ends(i)
         crossed = (self._gaps.end(i) < 0.0) ^ self.negative[self._gaps.position(i)]
         # With a dip and a peak in it, a step moves far less than its slopes suggest.
@@ -72,7 +74,9 @@ class Location(Observer):
             tile.stop.update(found, where(refused.value, time.value, t_next))
             # A state may slide along a level, and cross it without end though no event fires.
             self._located.update(found, self._located.value + 1.0)
-            self._failed.value |= found & (self._located.value > _BURST + t / (PILE_UP * self._horizon()))
+            self._failed.value |= found & (
+                self._located.value > _BURST + t / (PILE_UP * self._horizon())
+            )
         return refused.value
 
     def _tick(self) -> Lanes:

@@ -46,7 +46,7 @@ class Draft:
         return Formula(name)
 
     def kept_short(self, formula: Formula) -> Formula:
-        """Functions are written out, which can nest or multiply without end. So name large parts."""
+        """Functions that are written out can nest or multiply without end. So name large parts."""
         self._work += 1
         limits.check_size("operations", self._work, 2 * limits.MAX_OPERATIONS)
         if formula.depth < _DEEPEST and len(formula.text) < _LONGEST:
@@ -66,5 +66,4 @@ def _as_name(text: str) -> str:
 
 
 def _value(formula: Formula) -> float | str:
-    is_number = re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", formula.text)
-    return float(formula.text) if is_number else formula.text
+    return formula.text if formula.number is None else formula.number

@@ -1,6 +1,7 @@
 """The text of an expression, built from its parts with no more brackets than it needs."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -15,6 +16,11 @@ class Formula(NamedTuple):
     text: str
     precedence: int = _ATOM
     depth: int = 0  # of its brackets
+
+    @property
+    def number(self) -> float | None:
+        """Its value, if it is a plain number."""
+        return float(self.text) if re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", self.text) else None
 
     def within(self, least: int) -> "Formula":
         """As an operand of something that binds this tightly."""
@@ -46,6 +52,10 @@ def call(function: str, *arguments: Formula) -> Formula:
 def negative(x: Formula) -> Formula:
     x = x.within(_PRECEDENCE["*"] + x.text.startswith("-") * _ATOM)
     return Formula(f"-{x.text}", min(x.precedence, _SIGN), x.depth + 1)
+
+
+def opposite(condition: Formula) -> Formula:
+    return Formula(f"not ({condition.text})", _PRECEDENCE["and"], condition.depth + 1)
 
 
 def infix(a: Formula, symbol: str, b: Formula) -> Formula:

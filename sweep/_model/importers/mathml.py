@@ -19,11 +19,12 @@ from sweep._model.importers.formulas import (
     infix,
     literal,
     negative,
+    opposite,
     unsupported,
 )
 
 _RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
-_RENAMED = {"ceiling": "ceil", "ln": "log"} | {x: x for x in ("abs", "exp", "floor", "not")}
+_RENAMED = {"ceiling": "ceil", "ln": "log"} | {x: x for x in ("abs", "exp", "floor")}
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
 _RECIPROCALS |= {f"{x}h": f"{y}h" for x, y in _RECIPROCALS.items()}
 _RENAMED |= {x: x for x in _RECIPROCALS.values()} | {
@@ -129,7 +130,9 @@ def _operation(kind: str, x: list[Formula]) -> Formula | None:
         case "xor", _:
             return chain("!=", (infix(part, "!=", ZERO) for part in x), ZERO)
         case "implies", 2:
-            return infix(call("not", x[0]).within(99), "or", x[1])
+            return infix(opposite(x[0]), "or", x[1])
+        case "not", 1:
+            return opposite(x[0])
         case "minus", 1:
             return negative(x[0])
         case "minus" | "divide" | "power", 2:
@@ -156,7 +159,7 @@ def _operation(kind: str, x: list[Formula]) -> Formula | None:
             links = (infix(a, _RELATIONS[kind], b) for a, b in itertools.pairwise(x))
             return chain("and", links, ONE)
         case _, 1 if kind in _RENAMED:
-            return call(_RENAMED[kind], x[0])._replace(**{"precedence": 0} if kind == "not" else {})
+            return call(_RENAMED[kind], x[0])
         case _, 1 if kind in _RECIPROCALS:
             return infix(ONE, "/", call(_RECIPROCALS[kind], x[0]))
         case _, 1 if kind.removeprefix("arc") in _RECIPROCALS:

@@ -140,7 +140,7 @@ class _Reader:
         start = self._start(name, as_amount=not volume)
         read = list(self._translate.mentions(self._starts[name])) if name in self._starts else []
         if name in self._species:
-            read.append(self._species[name].getCompartment() if start.precedence < 6 else name)
+            read += [self._species[name].getCompartment()] * (start.number is None)
         if all(map(self._is_constant, [name, *read])):
             draft.constant(own, start)
         else:  # which may only keep the value that something else had at the start
@@ -234,8 +234,8 @@ class _Reader:
         for name in self._rates:
             volume = self._volume(name)
             if volume in values:
-                amount = infix(values.get(name, self._name(name)), "*", self._name(volume))
-                changes[self.draft.names[name]] = infix(amount, "/", values[volume])
+                held = infix(values.get(name, self._name(name)), "*", self._name(volume))
+                changes[self.draft.names[name]] = infix(held, "/", values[volume])
             elif volume in self._assigned and not self._is_constant(volume):
                 raise unsupported(
                     f"events beside a rate rule for {name}, in a compartment with a rule"

@@ -23,8 +23,13 @@ def read_document(data: bytes) -> Any:
     _check_xml(text)
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
-        own = error.getPackage() not in _ONLY_DESCRIBE and error.getErrorId() not in _HARMLESS
-        if own and (error.isError() or error.isFatal()):
+        package = re.search(r"[Pp]ackage '?([a-z]+)(?:_L2)?(?:'| Version)", error.getMessage())
+        describes = (package[1] if package else error.getPackage()) in _ONLY_DESCRIBE
+        if (
+            not describes
+            and error.getErrorId() not in _HARMLESS
+            and (error.isError() or error.isFatal())
+        ):
             raise InputError(
                 f"Not valid SBML, at line {error.getLine()}: {error.getShortMessage()}. Export it"
                 " again, or check it with an SBML validator."

@@ -145,7 +145,8 @@ class _Model:
             timing, exact = {"at": 0}, infix(condition, "==", ZERO)
             if condition != TIME:
                 self.warn(
-                    "'global 0' fires only where its condition is exactly 0, so we test it at the start alone."
+                    "'global 0' fires only where its condition is exactly 0, so we test it at the"
+                    " start alone."
                 )
                 values = {x: call("where", exact, y, Formula(x)) for x, y in values.items()}
         if values:

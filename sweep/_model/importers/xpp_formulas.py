@@ -18,6 +18,7 @@ from sweep._model.importers.formulas import (
     infix,
     literal,
     negative,
+    opposite,
     unsupported,
 )
 from sweep._model.importers.xpp_lines import NAME, NUMBER
@@ -156,13 +157,9 @@ class Reader:
         if own := self._meanings.call(name, x, self._seen):
             return own
         if name == "not" and len(x) == 1:
-            return infix(x[0], "==", ZERO) if x[0].precedence > 3 else call("not", *x).within(99)
-        if name == "mod" and len(x) == 2:  # whose sign is not the divisor's
-            return call(
-                "mod",
-                x[0],
-                x[1] if x[1].text[0].isdigit() and x[1].precedence > 7 else call("abs", x[1]),
-            )
+            return opposite(x[0])
+        if name == "mod" and len(x) == 2:  # which is not negative where the divisor is
+            return call("mod", x[0], x[1] if (x[1].number or 0) > 0 else call("abs", x[1]))
         if name not in _FUNCTIONS:
             raise unsupported(f"the function {name[:40]}")
         return call(_FUNCTIONS[name], *x)
@@ -185,8 +182,8 @@ class Reader:
 
 def value_of(formula: Formula) -> float | None:
     """If it has no names."""
-    if formula.text.isdecimal():
-        return float(formula.text)
+    if formula.number is not None:
+        return formula.number
     try:
         return checked_constant("", formula.text)
     except InputError:

@@ -121,7 +121,8 @@ class Lines:
             if not equals:
                 self._warn(f"aux {name.strip()[:40]} has no formula, and is left out.")
             return [(kind, name.strip(), text)] if equals else []
-        return [(kind, *[*rest.split(None, 1), "", ""][:2])]
+        name, text = [*rest.split(None, 1), "", ""][:2]
+        return [(kind, name, text)]
 
     def _values(self, text: str) -> Iterator[tuple[str, str]]:
         """Of `a=1, b=2 c`."""
