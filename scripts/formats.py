@@ -13,13 +13,13 @@ exit code is 1 if any trajectory is wrong.
 """
 
 import argparse
+import multiprocessing
 import re
 import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import libsbml
@@ -126,8 +126,9 @@ def main() -> None:
         paths = sorted(x for x in folder.rglob("*") if x.suffix in (".xml", ".sbml", ".ode"))
         paths = [x for x in paths if re.search(arguments.only, x.name)][:: arguments.every]
         counts = {False: Counter(), True: Counter()}
-        with ProcessPoolExecutor(arguments.jobs, max_tasks_per_child=200) as pool:
-            for path, (verdict, detail, seconds) in zip(paths, pool.map(check, paths), strict=True):
+        # Compiled kernels are never unloaded, so workers are replaced.
+        with multiprocessing.get_context("spawn").Pool(arguments.jobs, maxtasksperchild=200) as pool:
+            for path, (verdict, detail, seconds) in zip(paths, pool.imap(check, paths), strict=True):
                 counts[to_refuse := "refuse" in path.parts][verdict] += 1
                 if verdict != ("refused" if to_refuse else "matches") or seconds > 10:
                     print(f"{verdict:8} {path.name} ({seconds:.1f} s) {detail}", flush=True)

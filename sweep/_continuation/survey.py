@@ -20,16 +20,8 @@ from sweep._continuation.rates import Rates
 from sweep._continuation.scan import Scan
 from sweep._continuation.search import BoundarySearch
 from sweep._continuation.sources import sources_of
-from sweep._model.expression import postorder
-from sweep._model.operations import Shape, shaped
 from sweep._numerics import linear
 from sweep._numerics.tolerances import continuation as tol
-
-_INPUTS = shaped(Shape.INPUT)
-_NO_CYCLES = (
-    "Cycles are not followed through pulses or tables, so only R0 = 1 is solved for. Their"
-    " doublings and folds show in the regimes of the scan's cells."
-)
 
 
 class Survey:
@@ -42,15 +34,11 @@ class Survey:
         self.equilibria = [_boundary(x, self.rates) for x in self.specials]
         self._doubts = search.doubts
         self.cycles = CycleSearch(plane, self.rates, self.equilibria, search.doubts)
-        self.follows_cycles = not any(x.op in _INPUTS for x in postorder(plane.model.rhs))
-        if self.follows_cycles:
-            self.cycles.run()
+        self.cycles.run()
         self.boundaries = self.equilibria + self.cycles.findings.boundaries
 
     def warnings(self) -> Iterator[str]:
-        if not self.follows_cycles and (self.plane.scan.cycles.periods > 0).any():
-            yield _NO_CYCLES
-        yield from self._doubts.warnings(self.plane, self.boundaries)
+        return self._doubts.warnings(self.plane, self.boundaries)
 
 
 _last: dict[bytes, Survey] = {}

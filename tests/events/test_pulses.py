@@ -15,6 +15,13 @@ def changed(**keys):
     return sweep.Model(**PULSE._keywords() | keys)
 
 
+SI = changed(
+    equations={x: PULSE.equations[x] for x in "SI"},
+    initial={x: PULSE.initial[x] for x in "SI"},
+    events=[{"at": 0, "every": "T", "set": {"S": "(1 - p)*S"}}],
+)
+
+
 def closed_form(p, T, beta=1800):
     """Shulgin, Stone and Agur (1998): R0 is that of the mean of S over the interval."""
     grown = np.expm1(0.02 * T)
@@ -39,12 +46,7 @@ def test_pulses_that_cull_the_infected_and_two_trains_of_them():
 
 
 def test_regimes_and_their_boundary():
-    model = changed(
-        equations={x: PULSE.equations[x] for x in "SI"},
-        initial={x: PULSE.initial[x] for x in "SI"},
-        events=[{"at": 0, "every": "T", "set": {"S": "(1 - p)*S"}}],
-    )
-    bf = sweep.bifurcate(model, {"p": [0.05, 0.1, 0.3, 0.4], "T": [0.5, 0.6], "beta": 1200})
+    bf = sweep.bifurcate(SI, {"p": [0.05, 0.1, 0.3, 0.4], "T": [0.5, 0.6], "beta": 1200})
     meanings = np.array(bf.regime.flag_meanings.split())[bf.regime]
     assert ((meanings == "disease_free") == (bf.R0 < 1)).all() and (meanings[0] == "periodic").all()
 
@@ -63,8 +65,7 @@ def test_regimes_and_their_boundary():
     matrix = np.transpose([after(start + x) - after(start - x) for x in moves]) / (2e-5 * start)
     assert_allclose(cell.lyapunov, np.log(abs(np.linalg.eigvals(matrix)).max()) / 0.5, rtol=1e-3)
 
-    with pytest.warns(sweep.SweepWarning, match="not followed through pulses"):
-        points = sweep.boundaries(bf)
+    points = sweep.boundaries(bf)
     assert points.sizes["point"] >= 2
     assert_allclose(closed_form(points.p, points["T"], 1200), 1, rtol=1e-7)
 
@@ -89,3 +90,27 @@ def test_a_total_that_an_event_breaks_is_not_conserved():
 def test_what_cannot_be_analysed_is_refused(keys, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.bifurcate(changed(**keys))
+
+
+def test_the_doubling_of_a_pulsed_cycle():
+    points = sweep.boundaries(sweep.bifurcate(SI, {"p": np.linspace(0.11, 0.12, 3), "T": 1}))
+    [found] = np.flatnonzero((points.kind == "period_doubling") & (points.period == 1))
+    point = points.isel(point=found)
+
+    def after(z):
+        def rates(t, z):
+            return [0.02 - 1800 * z[0] * np.exp(z[1]) - 0.02 * z[0], 1800 * z[0] - 100.02]
+
+        return solve_ivp(rates, (0, 1), z, "DOP853", rtol=1e-13, atol=1e-15).y[:, -1] * [
+            1 - point.p,
+            1,
+        ]
+
+    def matrix(z):
+        steps = np.array([1e-7, 1e-5])
+        return np.transpose([after(z + x) - after(z - x) for x in np.diag(steps)]) / (2 * steps)
+
+    z = np.array([point.S, np.log(point.I)])
+    for _ in range(8):
+        z -= np.linalg.solve(matrix(z) - np.eye(2), after(z) - z)
+    assert_allclose(np.linalg.eigvals(matrix(z)).real.min(), -1, rtol=1e-6)

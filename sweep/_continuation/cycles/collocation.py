@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep._continuation.cycles.field import Block
 from sweep._continuation.cycles.gauss import DEGREE, WIDTH, whole_vectors
+from sweep._continuation.cycles.jumps import jumps_of, rises
 from sweep._continuation.cycles.kernels import condense, kernel, solve_round
 from sweep._continuation.cycles.orbit import Orbit
 
@@ -27,6 +28,13 @@ class Moves(NamedTuple):
     sign: float  # of the determinant, which changes where branches cross
 
 
+def _follow_with(
+    maps: np.ndarray, intervals: np.ndarray, matrices: np.ndarray, units: np.ndarray
+) -> None:
+    in_units = matrices * (units / units[:, None])[..., None]
+    maps[..., intervals] = np.einsum("ijk,jck->ick", in_units, maps[..., intervals])
+
+
 class Linearisation:
     def __init__(self, orbit: Orbit) -> None:
         field = orbit.field
@@ -34,6 +42,7 @@ class Linearisation:
         self.orbit, self.table = orbit, orbit.evaluate(field.table)
         self.flow = self.table[: field.n]
         self._condensed: Condensed | None = None
+        self.jumps = list(jumps_of(orbit))
         if not field.forcing:
             self.lengths = orbit.period * orbit.mesh.widths
             return
@@ -60,13 +69,27 @@ class Linearisation:
             return self._condensed
         orbit, field = self.orbit, self.orbit.field
         result = self._condensed = self._condense(field.pattern, orbit.units, 2 + field.axes)
-        points = orbit.values[:, 0]
-        result.maps[:, -1] += (points - points.take(orbit.mesh.following, 1)) / orbit.units[:, None]
+        points, units = orbit.values[:, 0], orbit.units[:, None]
+        if self.jumps:
+            # The last column is Newton's move of the end, which a pulse acts on, plus the rise.
+            gains = rises(orbit) / units
+            result.maps[:, -1] -= gains
+            for jump in self.jumps:
+                _follow_with(result.maps, jump.intervals, jump.within, orbit.units)
+                result.maps[:, field.n + 1 : -1, jump.intervals] += jump.along_axes / units[:, None]
+                gains[:, jump.intervals] += jump.change / units
+            result.maps[:, -1] += gains
+        result.maps[:, -1] += (points - points.take(orbit.mesh.following, 1)) / units
         return result
 
     def invasion(self, block: Block) -> Condensed:
         """Of some absent states."""
-        return self._condense(block.pattern, self.orbit.field.fields.sizes[block.members], 0)
+        field = self.orbit.field
+        sizes, own = field.fields.sizes[block.members], list(map(field.absent.index, block.members))
+        result = self._condense(block.pattern, sizes, 0)
+        for jump in self.jumps:
+            _follow_with(result.maps, jump.intervals, jump.across[np.ix_(own, own)], sizes)
+        return result
 
     def solve(self, rows: Sequence[np.ndarray], held: Sequence[int], kick: bool = False) -> Moves:
         """There must be a row for each scalar that is not `held`. The result is NaN if singular.

@@ -16,7 +16,7 @@ from sweep._equilibria.switches import Switches
 from sweep._flow.coordinates import Coordinates
 from sweep._flow.logarithms import choose_logarithms
 from sweep._integration.switches import Stops, find_stops
-from sweep._model.calculus import differentiate, gradients
+from sweep._model.calculus import differentiate, gradients, jacobian
 from sweep._model.expression import (
     ONE,
     TIME,
@@ -27,6 +27,7 @@ from sweep._model.expression import (
     state,
     substitute,
 )
+from sweep._model.pulses import separated
 from sweep._model.system import System
 from sweep._structure.faces import invariant_face, on_face, vanishing
 from sweep._structure.graph import strong_components
@@ -109,23 +110,36 @@ class Field:
 
         rhs, invasions = self.specialise(coordinates.system.rhs), self._invasions()
         entries = [x for row in invasions for x in row.values()]
-        roots, stops = find_stops([*rhs, *entries], pulses=False)
+        roots, pulses = separated([*rhs, *entries])
+        roots, stops = find_stops(roots, pulses=False)
         rhs, timed = roots[: self.n], dict(zip(entries, roots[self.n :], strict=True))
-        self.forcing = self._forcing(stops) if self.forced else None
+        self.forcing = self._forcing(stops, list(pulses)) if self.forced else None
         rows = [*rhs, *(x for k in range(self.axes) for x in self._along(rhs, k))]
         if self.forcing and self.forcing.moves:
             rows += differentiate(rhs, {TIME: ONE})
         within = gradients(rhs, coordinates.system.variables)
+        self.pulses = []  # for each train: its changes and their derivatives, as in jumps.py
+        for changes in pulses.values():
+            own, of_entries = changes[: self.n], dict(zip(entries, changes[self.n :], strict=True))
+            matrix = jacobian(own, coordinates.system.variables)
+            for row, sudden in zip(within, matrix, strict=True):  # a pulse links states too
+                row |= {k: row.get(k, ZERO) for k, x in enumerate(sudden) if x is not ZERO}
+            parts = [own, *(self._along(own, k) for k in range(self.axes)), *matrix]
+            parts += [
+                [of_entries[x[k]] if k in x else ZERO for k in range(len(absent))]
+                for x in invasions
+            ]
+            self.pulses.append(self.tape([x for part in parts for x in part]))
         self.pattern, blocks = _blocks(within, rows)
         self.blocks = blocks if self.present else []
         across = _blocks([{k: timed[x] for k, x in row.items()} for row in invasions], rows)[1]
         self.invaders = [x._replace(members=np.take(absent, x.members)) for x in across]
         self.table = self.tape(rows)
 
-    def _forcing(self, stops: Stops) -> Forcing:
+    def _forcing(self, stops: Stops, trains: Sequence[Expr]) -> Forcing:
         assert self.plane.system.period
         [period] = self.specialise([self.plane.system.period])
-        return Forcing(self.plane, period, stops)
+        return Forcing(self.plane, period, stops, trains)
 
     def tape(self, roots: Sequence[Expr]) -> Tape:
         return Tape(roots, self.n, 2 * self.axes)
@@ -194,21 +208,21 @@ class Field:
         return self.tape([*rhs, *(row.get(k, ZERO) for row in rows for k in range(self.n))])
 
 
-def _blocks(jacobian: list[dict[int, Expr]], rows: list[Expr]) -> tuple[np.ndarray, list[Block]]:
+def _blocks(entries: list[dict[int, Expr]], rows: list[Expr]) -> tuple[np.ndarray, list[Block]]:
     """The whole pattern, and the blocks, each after those that drive it. Entries join `rows`."""
     where = {}
-    for i, row in enumerate(jacobian):
+    for i, row in enumerate(entries):
         for k, entry in row.items():
             where[i, k] = len(rows)
             rows.append(entry)
 
     def block(members: Sequence[int]) -> Block:
         own = {i: k for k, i in enumerate(members)}
-        entries = [[own[i], own[k], row] for (i, k), row in where.items() if i in own and k in own]
-        pattern = np.array(entries, "int64").reshape(-1, 3)
+        listed = [[own[i], own[k], row] for (i, k), row in where.items() if i in own and k in own]
+        pattern = np.array(listed, "int64").reshape(-1, 3)
         diagonal = pattern[pattern[:, 0] == pattern[:, 1], 2]
         return Block(np.array(members, "int64"), pattern, diagonal)
 
-    everything = range(len(jacobian))
-    groups = strong_components(everything, jacobian.__getitem__)
+    everything = range(len(entries))
+    groups = strong_components(everything, entries.__getitem__)
     return block(everything).pattern, list(map(block, groups))

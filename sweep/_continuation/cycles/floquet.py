@@ -94,7 +94,9 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
     for block in field.blocks:
         # One multiplier alone is the product of them all, which Liouville's formula gives.
         if len(block.members) - (block is driver) == 1:
-            within.append(_log_determinant(linearised, block))
+            i = block.members[0]
+            sudden = sum(cmath.log(y or _TINY) for x in linearised.jumps for y in x.within[i, i])
+            within.append(_on_one_turn(_log_determinant(linearised, block) + sudden))
             continue
         # In a deep trough a logarithm changes so much that it would swamp the other coordinates.
         scale = orbit.local_units
@@ -112,7 +114,9 @@ def floquet(linearised: Linearisation) -> tuple[Spectrum, list[Mode]]:
     across = []
     for block in field.invaders:
         if len(block.members) == 1:
-            across.append(_log_determinant(linearised, block))
+            i = field.absent.index(block.members[0])
+            sudden = sum(np.log(abs(x.across[i, i]) + _TINY).sum() for x in linearised.jumps)
+            across.append(_log_determinant(linearised, block) + sudden)
             continue
         members = np.arange(len(block.members))
         stages, maps, _ = linearised.invasion(block)
@@ -134,6 +138,11 @@ def _driver(linearised: Linearisation) -> Block | None:
 
 def _log_determinant(linearised: Linearisation, block: Block) -> float:
     return WEIGHTS @ linearised.table[block.diagonal].sum(0) @ linearised.lengths
+
+
+def _on_one_turn(logarithm: complex) -> complex:
+    """Of a real multiplier, whose sign pulses may have changed several times."""
+    return complex(logarithm.real, math.pi * (round(logarithm.imag / math.pi) % 2))
 
 
 def _multipliers(

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from sweep._continuation.cycles.budget import Exhausted
 from sweep._continuation.cycles.gauss import NODES
 from sweep._continuation.cycles.mesh import Mesh
 from sweep._continuation.plane import Plane
@@ -30,13 +32,16 @@ class Times(NamedTuple):
 class Forcing:
     """The parameters of the period and of the stops are the axes."""
 
-    def __init__(self, plane: Plane, period: Expr, stops: Stops) -> None:
+    def __init__(self, plane: Plane, period: Expr, stops: Stops, trains: Sequence[Expr]) -> None:
         self._scaling = plane.scaling
-        self._evaluate = Evaluator([period, *(x for pair in stops.repeating for x in pair)])
+        self._trains = Evaluator(x for train in trains for x in train.args[1:3])
+        repeating = dict.fromkeys([*stops.repeating, *(train.args[1:3] for train in trains)])
+        self._evaluate = Evaluator([period, *(x for pair in repeating for x in pair)])
         following = [x for roots in stops.functions.values() for x in roots]
         self._following = Evaluator(following)
         self.moves = any(x.parameters for x in (*self._evaluate.roots, *following))
         self._knots = lru_cache(maxsize=8)(self._find_knots)
+        self._pulsed = lru_cache(maxsize=8)(self._find_pulsed)
         self._slopes = lru_cache(maxsize=8)(self._find_slopes)
         self._times = lru_cache(maxsize=8)(self._find_times)
 
@@ -54,15 +59,33 @@ class Forcing:
     def times(self, mesh: Mesh, place: np.ndarray) -> Times:
         return self._times(mesh, self._key(place))
 
+    def pulsed(self, mesh: Mesh, place: np.ndarray) -> list[np.ndarray]:
+        """For each train of pulses, the intervals at whose ends one falls."""
+        return self._pulsed(mesh, self._key(place))
+
+    def _find_pulsed(self, mesh: Mesh, place: Place) -> list[np.ndarray]:
+        knots, found = self._knots(place), []
+        values = list(map(float, self._trains(self._scaling.outward(np.array(place)))))
+        lasts = np.diff(knots) > tol.SAME_TIME * knots[-1]  # of pieces that end together, the first
+        last_intervals = np.searchsorted(mesh.edges, mesh.knots[1:]) - 1
+        for first, interval in zip(values[::2], values[1::2], strict=True):
+            count = (knots[1:] - first) / interval
+            falls = lasts & (abs(count - count.round()) * interval < tol.SAME_TIME * knots[-1])
+            if 0 < tol.MOST_SWITCHES * interval <= knots[-1]:  # so that it has no knots
+                raise Exhausted
+            found.append(last_intervals[np.resize(falls, len(last_intervals))])
+        return found
+
     def _find_knots(self, place: Place) -> np.ndarray:
         values = self._scaling.outward(np.array(place))
         period, *pairs = map(float, self._evaluate(values))
         times = [0.0]
-        while self._following.roots and len(times) < tol.MOST_SWITCHES:
-            if not (t := float(self._following(values, t=times[-1])[0])) < period * (
-                1 - tol.SAME_TIME
-            ):
+        while self._following.roots:
+            t = float(self._following(values, t=times[-1])[0])
+            if not t < period * (1 - tol.SAME_TIME):
                 break
+            if len(times) > tol.MOST_SWITCHES:
+                raise Exhausted
             times.append(t)
         times.append(period)
         for first, interval in zip(pairs[::2], pairs[1::2], strict=True):

@@ -32,7 +32,7 @@ def demand(linearised: Linearisation, modes: Sequence[Mode], fineness: float) ->
     measures, rates = _MEASURES @ (values - values[:, :1]), linearised.flow[:, 0]
     measures[:, 2] -= linearised.lengths * rates
     measures[:, 3] -= linearised.lengths * rates.take(mesh.following, 1)
-    if mesh.pieces > 1:  # the next interval may have other rates
+    if mesh.pieces > 1 or linearised.jumps:  # the next interval may have other rates
         measures[:, 3, np.searchsorted(mesh.edges, mesh.knots[1:]) - 1] = 0
     first, last, *ends = (abs(measures) / units[..., None, :]).max(0)
     inside = last / np.minimum(first + tol.LEAST_MOTION, 1)

@@ -17,8 +17,9 @@ from sweep._kernel.cache import compile_kernel
 from sweep._kernel.flow import span, when
 from sweep._kernel.lanes import Lanes, real, where
 from sweep._kernel.memory import Array
-from sweep._model.expression import Expr, clock, parameter, postorder, state, substitute
+from sweep._model.expression import Evaluator, Expr, clock, parameter, postorder, state, substitute
 from sweep._model.operations import COMPARISONS, OPERATIONS
+from sweep._numerics.arrays import stack
 
 _CLOCKS = 2  # t, and the middle of the interval
 _WHOLE_POWERS = range(2, 9)  # are multiplied out, which is exact and far cheaper
@@ -60,6 +61,10 @@ class Tape:
 
     def __init__(self, roots: Sequence[Expr], states: int, parameters: int) -> None:
         roots = _without_whole_powers(roots)
+        # Tables are looked up by NumPy, at the middle of the interval, and come in as states do.
+        tables = [x for x in postorder(roots, lambda x: x.op != "table") if x.op == "table"]
+        roots = substitute(roots, {x: state(k) for k, x in enumerate(tables, states)})
+        self._tables, states = Evaluator(tables), states + len(tables)
         order = postorder(roots)
         numbers = [x for x in order if x.op == "number"]
         inner = [x for x in order if x.args]
@@ -80,6 +85,9 @@ class Tape:
         scalars[: self._parameters] = parameters
         table = np.empty((len(self._results), states.shape[1]))
         clocks = states[:0] if clocks is None else clocks
+        if self._tables.roots:
+            values = self._tables(parameters, t=clocks[-1] if len(clocks) else 0.0)
+            states = np.vstack([states, stack(values, states.shape[1])])
         slots = np.empty((self._slots, WIDTH))
         _kernel()(self._steps, self._results, scalars, states, clocks, slots, table)
         return table
