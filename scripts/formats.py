@@ -127,8 +127,12 @@ def main() -> None:
         paths = [x for x in paths if re.search(arguments.only, x.name)][:: arguments.every]
         counts = {False: Counter(), True: Counter()}
         # Compiled kernels are never unloaded, so workers are replaced.
-        with multiprocessing.get_context("spawn").Pool(arguments.jobs, maxtasksperchild=200) as pool:
-            for path, (verdict, detail, seconds) in zip(paths, pool.imap(check, paths), strict=True):
+        with multiprocessing.get_context("spawn").Pool(
+            arguments.jobs, maxtasksperchild=200
+        ) as pool:
+            for path, (verdict, detail, seconds) in zip(
+                paths, pool.imap(check, paths), strict=True
+            ):
                 counts[to_refuse := "refuse" in path.parts][verdict] += 1
                 if verdict != ("refused" if to_refuse else "matches") or seconds > 10:
                     print(f"{verdict:8} {path.name} ({seconds:.1f} s) {detail}", flush=True)

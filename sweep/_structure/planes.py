@@ -1,12 +1,23 @@
 """The planes that may be upper bounds: a model's remainders, and the levels of its states."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from sweep._model.expression import ONE, ZERO, Expr, apply, postorder, state, substitute, total
+from sweep._model.expression import (
+    LONG_SUM,
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    postorder,
+    state,
+    substitute,
+    total,
+)
+from sweep._model.operations import WAVES
 from sweep._model.system import System
 from sweep._structure.asymptotics import Approach
 from sweep._structure.cancellation import without_cancellation
@@ -131,11 +142,10 @@ def _is_never_zero(weight: Expr) -> bool:
 
 def _remainders(rhs: Sequence[Expr], definitions: Sequence[Expr]) -> Iterator[Bound]:
     """The factors that take some states from a constant, or from other states."""
-    nodes, planes = _linear_nodes([*rhs, *definitions])
-    factors = [
-        *definitions,
-        *(x for node in nodes if node.op not in ("add", "sub") for x in node.args),
-    ]
+    # Inside a sine it is a difference of phases, of which there may be one for each pair of states.
+    nodes, planes = _linear_nodes([*rhs, *definitions], WAVES)
+    users = (x for x in nodes if x.op not in ("add", "sub", *WAVES))
+    factors = [*definitions, *(x for node in users for x in node.args)]
     for node in dict.fromkeys(factors):
         if node.op in ("add", "sub") and node.states and node in planes:
             constant, weights = planes[node]
@@ -147,9 +157,15 @@ def _remainders(rhs: Sequence[Expr], definitions: Sequence[Expr]) -> Iterator[Bo
                 yield Bound(side * constant, weights, {node: side * ONE})
 
 
-def _linear_nodes(roots: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, _Plane]]:
-    """All the nodes, and the planes of those that are linear in the states."""
-    nodes, planes = postorder(roots, lambda node: bool(node.states)), dict[Expr, _Plane]()
+def _linear_nodes(
+    roots: Sequence[Expr], whole: Collection[str] = ()
+) -> tuple[list[Expr], dict[Expr, _Plane]]:
+    """All the nodes, and the planes of those that are linear in the states.
+
+    The operations that are taken `whole` are not looked into.
+    """
+    nodes = postorder(roots, lambda node: node.states and node.op not in whole)
+    planes: dict[Expr, _Plane] = {}
     for node in nodes:
         if plane := _plane_of(node, planes):
             planes[node] = plane
@@ -239,11 +255,16 @@ def _zeros_of_factors(rate: Expr, i: int) -> Iterator[Bound]:
 
 
 def curved_factors(rhs: Sequence[Expr]) -> list[Expr]:
-    """The factors that are curved in the states, free of t, and may pass through 0."""
-    nodes, planes = _linear_nodes(rhs)
+    """The factors that are curved in the states, free of t, and may pass through 0.
+
+    Testing one takes the rates of all its states. So those of many states are left out, and so are
+    waves of several, which couple phases.
+    """
+    nodes, planes = _linear_nodes(rhs, WAVES)
     factors = dict.fromkeys(x for node in nodes if node.op == "mul" for x in node.args)
     whole = (x for x in factors if x.op not in ("mul", "div", "neg", "where") and not x.timed)
-    return [x for x in whole if x not in planes and not sign(x)]
+    few = (x for x in whole if x.states.bit_count() <= (1 if x.op in WAVES else LONG_SUM))
+    return [x for x in few if x not in planes and not sign(x)]
 
 
 def moving_and_constant(monomial: Monomial) -> tuple[Monomial, Monomial]:
