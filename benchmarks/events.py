@@ -61,7 +61,7 @@ def pulses():
     grid = {"beta": np.linspace(1000, 2500, 128), "gamma": np.linspace(70, 130, 128), "T": 1}
     solvers = {"none": ours(plain, grid, 50, 1e-6)}
     for name, model in (("R0", pulsed), ("no R0", sweep.load_model(pulsed, infected=[]))):
-        solvers[name] = ours(model, grid | {"p": 0.02}, 50, 1e-6)
+        solvers[name] = ours(model, grid | {"p": 0}, 50, 1e-6)
     solvers["none, no R0"] = ours(sweep.load_model(plain, infected=[]), grid, 50, 1e-6)
     t = best_times(solvers, rounds=3)
     print(f"yearly pulses: {t['R0']:.3f} s, {t['R0'] / t['none']:.2f}× the model without them")

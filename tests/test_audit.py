@@ -158,3 +158,7 @@ def test_a_spoilt_result_is_found(audit, monkeypatch, analysis, spoil, checks):
 def test_the_command_prints_its_totals(audit, capsys):
     assert audit.main(["--seed", "0", "--only", str(SLICE), "--mapped", "0"]) == 0
     assert capsys.readouterr().out.splitlines()[-1].startswith("1 models, 40 cells")
+
+
+def test_a_slice_of_the_audit_of_events(audit):
+    assert importlib.import_module("audit_events").audit(0, 1) == {"right": 12}
