@@ -24,7 +24,6 @@ from pathlib import Path
 
 import libsbml
 import numpy as np
-import pandas as pd
 
 import sweep
 
@@ -70,8 +69,10 @@ def volumes(path: Path, columns: list[str]) -> dict[str, tuple[str, int]]:
 
 
 def compare(path: Path, model: sweep.Model, reference: Path) -> tuple[str, str]:
-    table = pd.read_csv(reference, skipinitialspace=True).rename(columns=str.strip).astype(float)
-    times, columns = table.iloc[:, 0].values, list(table.columns[1:])
+    with reference.open() as file:  # a species may be called as the time is
+        columns = [x.strip() for x in file.readline().split(",")][1:]
+        times, *rows = np.loadtxt(file, delimiter=",", ndmin=2).T
+    table = dict(zip(columns, rows, strict=True))
     fold = (lambda x: x.lower().replace(".", "_")) if path.suffix == ".ode" else str
     names = {fold(x): x for x in (*model.states, *model.definitions, *model.parameters)}
     scales = volumes(path, columns)
@@ -90,7 +91,7 @@ def compare(path: Path, model: sweep.Model, reference: Path) -> tuple[str, str]:
     }
     for name in columns:
         volume, power = scales.get(name, (name, 0))
-        found, expected = values[name] * values[volume] ** power, table[name].values
+        found, expected = values[name] * values[volume] ** power, table[name]
         close = (abs(found - expected) <= allowed(path, expected)) | (found == expected)
         for k in np.flatnonzero(~close & ~np.isnan(expected))[:1]:
             value = np.broadcast_to(found, len(times))[k]

@@ -114,14 +114,21 @@ class ForcedOrbit:
         self._system, self._flow = system, Flow(system)
         self._flow.prepare()
 
-    def __call__(self, parameters: Sequence[np.ndarray], start: Sequence[np.ndarray]) -> np.ndarray:
-        # Cells that differ only in what this system does not read share their orbit.
+    def _shared(self, parameters: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Cells that differ only in what this system does not read share their orbit."""
         used = 0
         for root in filter(None, (*self._system.rhs, self._system.period)):
             used |= root.parameters
-        parameters = [
-            np.atleast_1d(x)[: None if used >> i & 1 else 1] for i, x in enumerate(parameters)
-        ]
+        return [np.atleast_1d(x)[: None if used >> i & 1 else 1] for i, x in enumerate(parameters)]
+
+    def later(self, parameters: Sequence[np.ndarray], start: Sequence[Any], share: float) -> Any:
+        """The state after this share of a period."""
+        parameters = self._shared(parameters)
+        x = stack(start, max(map(np.size, [*parameters, *start])))
+        return self._flow.end(parameters, x, share * period_of(self._system, parameters))
+
+    def __call__(self, parameters: Sequence[np.ndarray], start: Sequence[np.ndarray]) -> np.ndarray:
+        parameters = self._shared(parameters)
         count = max(map(np.size, [*parameters, *start]))
         period = period_of(self._system, parameters)
         newton = _Settling(self._flow, parameters, period, stack(start, count))

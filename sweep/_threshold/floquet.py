@@ -142,10 +142,9 @@ class Floquet:
         m, moving = self._m, len(self._moving)
         z = stack([*(states[i] for i in self._moving), *[0.0] * m], count)
         units = np.ones_like(z)
-        # A pulse may leave none at all, so the size is then that of the inflow in a period.
-        rates = Evaluator(self._disease_free.rates[i] for i in self._moving)(parameters, states)
-        size, inflow = abs(z).max(0), sum(map(abs, rates)) * period
-        units[:moving] = np.maximum(np.where(size > 0, size, inflow), 1e-300)
+        typical = self._disease_free.typical(parameters, states)
+        sizes = stack([0.0, *(typical[i] for i in self._moving)], count)
+        units[:moving] = np.maximum(abs(sizes).max(0), 1e-300)
         stop, no_section, stiff = np.zeros(1, "int64"), np.full(count, -1), np.zeros(count, bool)
         period = np.broadcast_to(period, count)
         cells = Orbits(
@@ -163,7 +162,7 @@ class Floquet:
             radius = abs(eigenvalues(matrix, cells_last=True)).max(0)
             return np.where(stretch.report.outcome == ARRIVED, scale + np.log(radius), np.nan)
 
-        mean = self._mean(parameters, states, count)
+        mean = self._mean(parameters, typical, count)
         guess = averaged_r0(m, self._r, mean)
         r0, usable = np.full(count, np.nan), np.isfinite(guess)
         if len(index := np.flatnonzero(~usable & np.isfinite(mean).all(0))):

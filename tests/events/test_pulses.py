@@ -29,7 +29,7 @@ def closed_form(p, T, beta=1800):
 
 
 def test_the_threshold_of_pulse_vaccination():
-    ds = sweep.run(PULSE, {"p": [0, 0.05, 0.5, 0.9, 1], "T": [0.25, 2, 7]}, t_end=1)
+    ds = sweep.run(PULSE, {"p": [0, 0.05, 0.5, 0.9, 1], "T": np.linspace(0.25, 7, 9)}, t_end=1)
     assert_allclose(ds.R0, closed_form(ds.p, ds["T"]).transpose("p", "T"), rtol=1e-8)
 
 
