@@ -63,7 +63,7 @@ class Functions:
         at_instants = events.at_instants | self.stops.functions
         if outputs:
             at_instants["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
-        self.source = write_source(system, functions, at_instants=at_instants)
+        self.source = write_source(system, functions, at_instants=at_instants, still=system.still)
 
 
 def full_jacobian(rhs: Sequence[Expr]) -> tuple[list[Expr], tuple]:

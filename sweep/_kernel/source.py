@@ -68,12 +68,14 @@ def write_source(
     functions: Mapping[str, Sequence[Expr]],
     states: Sequence[int] | None = None,
     at_instants: Mapping[str, Sequence[Expr]] = {},
+    still: Sequence[int] = (),
 ) -> Source:
     """`states` says which states the rows of y hold, if they are not all of them in order.
 
-    The functions `at_instants` may be given any `mid`, and the others only that of the step.
+    The functions `at_instants` may be given any `mid`, and the others only that of the step. The
+    `still` states change only at stops.
     """
-    plain, meanings = _without_steps(functions, system)
+    plain, meanings = _without_steps(functions, len(system.parameters), bit_set(still))
     forms = {name: _form(name, tables_as_steps(x)) for name, x in {**plain, **at_instants}.items()}
     slots: dict[str, dict[Expr, int]] = {"c": {}, "w": {}}
     orders = {name: _lift_constants(form, slots) for name, form in forms.items()}
@@ -104,14 +106,13 @@ def write_source(
 
 
 def _without_steps(
-    functions: Mapping[str, Sequence[Expr]], system: System
+    functions: Mapping[str, Sequence[Expr]], first: int, still: int
 ) -> tuple[dict[str, Sequence[Expr]], dict[Expr, Expr]]:
     """With a new parameter for each part that changes only at stops; and what those stand for.
 
     A calendar, a table or a state that only events change then costs nothing between stops.
     """
     roots = [x for own in functions.values() for x in own]
-    still = bit_set(system.still)
     order, smooth = postorder(roots, lambda node: node.timed or node.states & still), {TIME}
     for node in order:
         if node.states & ~still or not smooth.isdisjoint(node.args):
@@ -119,7 +120,7 @@ def _without_steps(
     opened = (x for x in order if x in smooth and (x.timed or x.states & still))
     parts = [*roots, *(arg for node in opened for arg in node.args)]
     steps = dict.fromkeys(x for x in parts if not x.constant and x not in smooth)
-    first = max([len(system.parameters), *(x.parameters.bit_length() for x in roots)])
+    first = max([first, *(x.parameters.bit_length() for x in roots)])
     new, meanings = {}, {}
     for leaf, node in zip(map(parameter, range(first, first + len(steps))), steps, strict=True):
         is_condition = node.op in CONDITIONS

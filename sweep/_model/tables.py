@@ -1,5 +1,6 @@
 """A model's [tables]: functions of time, from lists or from files."""
 
+import datetime
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -64,6 +65,7 @@ def _checked(name: str, entry: Any, time_unit: str) -> dict[str, Any]:
     if not isinstance(interpolation, str) or interpolation not in _INTERPOLATIONS:
         raise InputError(f"there is no such interpolation. Give {' or '.join(_INTERPOLATIONS)}.")
     zero = options.get("time_zero")
+    zero = zero.isoformat() if isinstance(zero, datetime.date) else zero
     if "file" not in options and _is_written_out(options["t"], options["values"], zero):
         t, values = (np.asarray(options[key], "float64") for key in ("t", "values"))
     else:
@@ -131,7 +133,9 @@ def _columns(
     def chosen(key: str, likely: list["Column"]) -> "Column":
         headings = [x.heading for x in columns]
         if key in options:
-            likely = [x for x in columns if x.heading == str(options[key])]
+            wanted = str(options[key])
+            likely = [x for x in columns if x.heading == wanted]
+            likely = likely or [x for x in columns if x.heading.casefold() == wanted.casefold()]
             if not likely:
                 hint = suggest(options[key], headings)
                 raise InputError(f"the file has no column {str(options[key])[:70]!r}. {hint}")

@@ -9,7 +9,7 @@ import sweep
 
 LOCKDOWN = sweep.Model(
     infected=["I"],
-    equations={"S": "-new", "I": "new - 0.2*I", "closed": 0, "count": 0},
+    equations={"closed": 0, "count": 0, "S": "-new", "I": "new - 0.2*I"},
     definitions={"new": "beta*(1 - 0.8*closed)*S*I"},
     parameters={"beta": 0.5, "on": 0.05},
     initial={"S": 0.999, "I": 0.001, "closed": 0, "count": 0},

@@ -112,6 +112,7 @@ def test_events_set_states_one_after_another(load):
         ("x'=k*x", "Line 1: 'k' is not declared"),
         ("x'=(x", "Line 1: expected"),
         ("f(x)=f(x)\nx'=f(x)", "circular"),
+        ("x'=1\n%[1..9999]\nu[j]=1\nv[j]=1\n%", "limit"),
         ("x[1..99999999]'=1", "limit"),
         ("", "no differential equation"),
     ],

@@ -83,7 +83,7 @@ class Translator:
             own = {ours: theirs for theirs, ours in self._draft.names.items()}
             return self._rate_of(own[arguments[0].text]) if arguments[0].text in own else ZERO
         if node.getType() == libsbml.AST_FUNCTION:
-            return self._call(node.getName(), arguments)
+            return self._draft.kept_short(self._call(node.getName(), arguments))
         kind = _KINDS.get(node.getType(), "")
         if (formula := _operation(kind, arguments)) is None:
             raise unsupported(

@@ -9,6 +9,7 @@ from sweep._errors import InputError, warn
 from sweep._model import limits
 from sweep._text import decode_unicode
 
+_SUFFIXES = {".xml": "SBML", ".sbml": "SBML", ".ode": "XPPAUT"}
 _MOST_WARNINGS = 10
 
 
@@ -17,9 +18,8 @@ def format_of(path: Path, data: bytes) -> str | None:
     text = decode_unicode(data) or data.decode("latin-1")
     if text.lstrip().startswith("<"):
         return "SBML"
-    if path.suffix.lower() == ".ode" and not re.search(r"^\s*\[equations\]", text, re.MULTILINE):
-        return "XPPAUT"
-    return None
+    is_ours = re.search(r"^\s*\[?\s*\"?equations\b", text, re.MULTILINE)
+    return None if is_ours else _SUFFIXES.get(path.suffix.lower())
 
 
 def imported(kind: str, path: Path, data: bytes, infected: Any) -> dict[str, Any]:

@@ -133,7 +133,7 @@ class Reader:
         if re.fullmatch(NUMBER, token):
             return literal(float(token))
         if self._tokens[self._at] == "(":
-            return self._call(token)
+            return self._meanings.kept_short(self._call(token))
         return self._local.get(token) or self._meanings.name(token)
 
     def _call(self, name: str) -> Formula:
