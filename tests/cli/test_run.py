@@ -62,7 +62,7 @@ def test_only_the_given_flags_are_passed(cli, monkeypatch):
 
 
 def test_flags_are_the_python_keywords():
-    flags = {param.name for param in main.commands["run"].params} - {"plot", "at"}
+    flags = {param.name for param in main.commands["run"].params} - {"plot", "at", "infected"}
     assert flags == set(inspect.signature(sweep.run).parameters) - {"lazy"}
 
 

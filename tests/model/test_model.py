@@ -31,8 +31,8 @@ I = 0.01
 """
 
 
-def test_ten_models_ship():
-    assert len(shipped_names()) == 10
+def test_eleven_models_ship():
+    assert len(shipped_names()) == 11
 
 
 @pytest.mark.parametrize("name", shipped_names())
@@ -80,7 +80,7 @@ def test_initial_values_follow_the_grid():
         ({"t_end": -1}, "positive"),
         ({"equations": {f"x{i}": "1" for i in range(5000)}}, "limit of 4,096 states"),
         ({"indices": {"i": 500}, "definitions": {"flow": "S", "x[i, i]": "S"}}, "operations"),
-        ({"description": "x" * 600_000}, "characters"),
+        ({"description": "x" * 1_100_000}, "characters"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

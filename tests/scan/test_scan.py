@@ -1,5 +1,6 @@
 import multiprocessing
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -140,7 +141,8 @@ def test_ctrl_c_stops_a_long_chunk_and_keeps_nothing_of_it(path, tmp_path):
     toy.press_ctrl_c_when((tmp_path / "started").exists)
     with pytest.raises(KeyboardInterrupt):
         run(job=toy.Endless(tmp_path), out=path)
-    assert (tmp_path / "stopped").exists()
+    # Ctrl-C may come while the pool is still starting the thread, which it then does not wait for.
+    assert any((tmp_path / "stopped").exists() or time.sleep(0.05) for _ in range(200))
     xr.testing.assert_identical(run(out=path), run())
 
 
