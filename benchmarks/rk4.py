@@ -32,9 +32,10 @@ GRID = {"beta": np.linspace(1.5, 3, SIDE), "sigma": np.linspace(0, 1, SIDE)}
 CELLS = np.stack(np.meshgrid(*GRID.values(), indexing="ij"), -1).reshape(-1, 2)
 FIXED = (0.0011, 0.0011, 1.9)  # Lambda, mu, alpha
 WIDTH, CHAINS, REPEATS = cache.lanes_per_vector("float64"), 12, 10**6
-# In a step as we arrange it: each of four rates has one division and six multiplications, alone or
+# In a step as we arrange it: each of four rates has one division and five multiplications, alone or
 # fused with an addition, and each of the two states has five more to combine the stages.
-IN_A_STEP = {"divide": 4, "multiply-add": 4 * 6 + 2 * 5}
+# Plain additions have units of their own.
+IN_A_STEP = {"divide": 4, "multiply-add": 4 * 5 + 2 * 5}
 DEPENDENCIES = "numba, numpy, xarray, netCDF4, dask, matplotlib, sympy, click, tqdm"
 
 

@@ -50,6 +50,8 @@ class _Solutions:
         hosts = log_hosts(self.system, logs)
         if hosts.min() < -200 or hosts.max() > 150:
             raise Unsure("the hosts leave the range of the reference")
+        if np.nan_to_num(logs, neginf=0).min() < -1e12:
+            raise Unsure("one logarithm is so large that its rounding spoils the others")
         return logs
 
     def _rows(self, spelling: Spelling, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
