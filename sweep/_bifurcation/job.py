@@ -85,7 +85,7 @@ class BifurcateJob:
         self.variables = [regime, *self._r0.variables, *self._own]
         check_names(self.coords, self.variables)
         self._arguments = model, dict(fixed), labels, options
-        self.seconds_per_cell, self.seconds_per_chunk = 1e-3 if system.timed else 1e-5, 0.0
+        self.seconds_per_cell, self.seconds_per_chunk = 1e-3 if system.timed else 1e-5, 5e-3
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BifurcateJob, (*self._arguments, self._surveyed)
@@ -119,7 +119,7 @@ class BifurcateJob:
         guess = (3e-3, 0.4) if kinds & {CHAOS, TORUS} else (1e-4, 0.15) if kinds else (1e-5, 0.01)
         size = max(len(system.states) / 3, 1)
         self.seconds_per_cell = max(self.seconds_per_cell, guess[0] * size**2)
-        self.seconds_per_chunk = guess[1]
+        self.seconds_per_chunk = max(self.seconds_per_chunk, guess[1])
 
     def compute(self, cells: Cells) -> Chunk:
         system, options, arrays = self._system, self._options, self.blank(cells.count)
