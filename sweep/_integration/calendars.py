@@ -16,6 +16,7 @@ from sweep._model.expression import (
     Expr,
     apply,
     looked_up,
+    number,
     postorder,
     substitute,
     total,
@@ -46,7 +47,7 @@ def next_change(node: Expr | None, line: Expr) -> Expr | None:
 
 def earliest(changes: Sequence[Expr]) -> Expr:
     """The first of these that comes after t, or infinity."""
-    after, first = TIME + _rounding(changes, TIME), ZERO + math.inf
+    after, first = TIME + _rounding(changes, TIME), number(math.inf)
     for time in substitute(changes, {MIDSTEP: after}):
         first = apply(
             "where", apply("and", apply("lt", TIME, time), apply("lt", time, first)), time, first

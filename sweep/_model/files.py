@@ -11,12 +11,11 @@ from typing import Any
 from sweep._errors import InputError, suggest
 from sweep._model import limits
 from sweep._model.arrays import InFolder
-from sweep._model.importers.reading import format_of, imported
+from sweep._model.importers.reading import SUFFIXES, format_of, imported
 from sweep._model.model import KEYS, Model, interned
 from sweep._text import decode_unicode
 
 _SHIPPED = Path(__file__).parent.parent / "models"
-_SUFFIXES = (".toml", ".xml", ".sbml", ".ode")
 _SECTIONS = ("indices", "events", "tables")  # which cannot fall into another table
 
 
@@ -45,16 +44,19 @@ def load_model(
         with path.open("rb") as file:
             data = file.read(limits.MAX_FILE_CHARACTERS + 1)
     except FileNotFoundError:
-        nearby = [str(other) for other in path.parent.glob("*") if other.suffix in _SUFFIXES]
+        nearby = [
+            str(other) for other in path.parent.glob("*") if other.suffix in (".toml", *SUFFIXES)
+        ]
         hint = suggest(source, shipped + nearby)
         raise InputError(f"There is no shipped model or file '{source}'. {hint}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the model file '{source}': {error}.") from None
     try:
         limits.check_size("bytes", len(data), limits.MAX_FILE_CHARACTERS)
-        if kind := format_of(path, data):
-            return interned(Model(**imported(kind, path, data, infected)))
         text = decode_unicode(data)
+        foreign = text or data.decode("latin-1")  # other programs need not save Unicode
+        if kind := format_of(path, foreign):
+            return interned(Model(**imported(kind, path, foreign, len(data), infected)))
         if text is None:
             raise InputError("This is not Unicode text. Save the model as UTF-8.")
         if not re.search(r"\bfile\b", text):

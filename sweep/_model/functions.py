@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from sweep._model.expression import ONE, ZERO, Expr
+from sweep._model.expression import ONE, ZERO, Expr, number
 from sweep._model.expression import apply as f
 
 _OPPOSITES = {"lt": "le", "le": "lt", "eq": "ne", "ne": "eq", "and": "or", "or": "and"}
@@ -21,7 +21,7 @@ def _logarithm(base: float, exact: Callable[[float], float]) -> Callable[[Expr],
     def logarithm(x: Expr) -> Expr:
         # The quotient would make log10(1000) just less than 3.
         is_plain = x.op == "number" and x.value > 0
-        return ZERO + exact(x.value) if is_plain else f("log", x) / math.log(base)
+        return number(exact(x.value)) if is_plain else f("log", x) / math.log(base)
 
     return logarithm
 

@@ -7,32 +7,31 @@ from typing import Any
 
 from sweep._errors import InputError, warn
 from sweep._model import limits
-from sweep._text import decode_unicode
 
-_SUFFIXES = {".xml": "SBML", ".sbml": "SBML", ".ode": "XPPAUT"}
+SUFFIXES = {".xml": "SBML", ".sbml": "SBML", ".ode": "XPPAUT"}
 _MOST_WARNINGS = 10
 
 
-def format_of(path: Path, data: bytes) -> str | None:
+def format_of(path: Path, text: str) -> str | None:
     """None for a model file of ours, whatever it is called."""
-    text = decode_unicode(data) or data.decode("latin-1")
     if text.lstrip().startswith("<"):
         return "SBML"
     is_ours = re.search(r"^\s*\[?\s*\"?equations\b", text, re.MULTILINE)
-    return None if is_ours else _SUFFIXES.get(path.suffix.lower())
+    return None if is_ours else SUFFIXES.get(path.suffix.lower())
 
 
-def imported(kind: str, path: Path, data: bytes, infected: Any) -> dict[str, Any]:
+def imported(kind: str, path: Path, text: str, size: int, infected: Any) -> dict[str, Any]:
+    """`size` is the file's, in bytes."""
     try:
         if kind == "SBML":
             from sweep._model.importers.sbml import read_sbml  # libSBML is slow to load
 
-            draft, keys = read_sbml(data)
+            draft, keys = read_sbml(text)
         else:
             from sweep._model.importers.xpp import read_xpp
 
-            limits.check_size("bytes", len(data), limits.MAX_CHARACTERS)
-            draft, keys = read_xpp(data)
+            limits.check_size("bytes", size, limits.MAX_CHARACTERS)
+            draft, keys = read_xpp(text)
     except RecursionError:
         raise InputError(
             "Its formulas are circular, or nested too deeply. Simplify them."

@@ -17,9 +17,9 @@ from sweep._model.importers.sbml_document import read_document
 from sweep._model.values import checked_constant
 
 
-def read_sbml(data: bytes) -> tuple[Draft, dict[str, Any]]:
+def read_sbml(text: str) -> tuple[Draft, dict[str, Any]]:
     """The draft, and the model's other keys."""
-    document = read_document(data)  # which owns all that is read from it
+    document = read_document(text)  # which owns all that is read from it
     model = document.getModel()
     return _Reader(model).draft, {"description": model.getName()}
 

@@ -1,4 +1,4 @@
-"""From the bytes of an SBML file to libSBML's model, if all of it can be honoured."""
+"""From the text of an SBML file to libSBML's model, if all of it can be honoured."""
 
 import re
 from typing import Any
@@ -8,7 +8,6 @@ import libsbml
 
 from sweep._errors import InputError
 from sweep._model.importers.formulas import unsupported
-from sweep._text import decode_unicode
 
 _DEEPEST = 300  # elements within each other. libSBML reads them by recursion, and could crash.
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version")
@@ -17,8 +16,7 @@ _ONLY_DESCRIBE = ("layout", "render", "groups")
 _HARMLESS = (*range(10307, 10310), *range(10401, 10405), *range(10801, 10805), *range(99401, 99408))
 
 
-def read_document(data: bytes) -> Any:
-    text = decode_unicode(data) or data.decode("latin-1")
+def read_document(text: str) -> Any:
     text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^\s*<\?xml[^>]*>", "", text)
     _check_xml(text)
     document = libsbml.readSBMLFromString(text)

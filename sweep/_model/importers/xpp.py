@@ -19,16 +19,15 @@ from sweep._model.importers.formulas import (
 )
 from sweep._model.importers.xpp_formulas import Reader, value_of
 from sweep._model.importers.xpp_lines import NAME, NUMBER, Lines, Statement
-from sweep._text import decode_unicode
 
 _VALUES = ("state", "parameter", "fixed", "derived")
 _DEFAULT_TOTAL = 20.0
 _ONLY_STEER = ("out_put", "no_interp")  # which an event may set, to no effect on the states
 
 
-def read_xpp(data: bytes) -> tuple[Draft, dict[str, Any]]:
+def read_xpp(text: str) -> tuple[Draft, dict[str, Any]]:
     """The draft, and the model's other keys."""
-    model = _Model(Lines(decode_unicode(data) or data.decode("latin-1")))
+    model = _Model(Lines(text))
     return model.draft, {"t_end": abs(model.option("total", _DEFAULT_TOTAL)) or None}
 
 
