@@ -89,6 +89,11 @@ class Chunk:
     arrays: Mapping[str, np.ndarray]
     notes: Mapping[str, int] = field(default_factory=dict)
 
+    @staticmethod
+    def joined(parts: Sequence["Chunk"]) -> "Chunk":
+        arrays = {name: np.concatenate([x.arrays[name] for x in parts]) for name in parts[0].arrays}
+        return Chunk(arrays, sum((Counter(x.notes) for x in parts), Counter()))
+
 
 class Job(Protocol):
     """An analysis. It pickles small, and a cell's result depends on that cell alone."""

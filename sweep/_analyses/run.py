@@ -38,7 +38,13 @@ def run(
     outputs: str | Sequence[str] = (),
     observed: Any = None,
     columns: Mapping[Any, str | None] | None = None,
+    rows: Mapping[Any, Any] | None = None,
+    totals: str | None = None,
+    likelihood: str | None = None,
+    dispersion: float | None = None,
     time_zero: Any = None,
+    weeks: str | None = None,
+    sheet: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -72,7 +78,16 @@ def run(
         DataFrame, a Dataset or a mapping of arrays. It has a column of times or dates, and columns
         named for states or definitions.
     columns: for other headings, the name that each observes, "t" for the time, or None.
+    rows: keep the rows that have these values, as in {"state": "Ohio"}. A list stands for any of
+        its values, and a slice for a range of numbers or dates.
+    totals: "ending" or "starting". An observed definition is then a rate, which a row counts over
+        the interval that ends or starts at its time.
+    likelihood: normal, poisson or negative_binomial. It adds the variable `log_likelihood`, at
+        each cell's best noise or dispersion.
+    dispersion: fixes the negative binomial's k, with which a count's variance is μ + μ²/k.
     time_zero: the table's date or time at which t = 0. By default its first date, or 0.
+    weeks: "iso" or "mmwr", where the table numbers the weeks of a year.
+    sheet: of a workbook that holds several tables.
     day_first, decimal, encoding: how to read 01/02/2020, 1,234 and a code page, where the table
         itself does not show it.
     dtype: float64 or float32.
@@ -84,7 +99,9 @@ def run(
     progress: show a progress bar; by default on a terminal or in a notebook.
     """
     model, cells = model_and_grid(model, grid)
-    conventions = Conventions(columns, time_zero, day_first, decimal, encoding)
+    conventions = Conventions(
+        columns, time_zero, day_first, decimal, encoding, rows, weeks, sheet, totals
+    )
     options = check_options(
         model,
         t_end=t_end,
@@ -98,10 +115,17 @@ def run(
         outputs=outputs,
         observed=read_observations(observed, conventions, model, t_end),
         dtype=dtype,
+        likelihood=likelihood,
+        dispersion=dispersion,
     )
     job = RunJob(model, options, set(cells.labels))
 
     found: dict[str, float] = {}
+
+    def preflight() -> dict[str, Any]:
+        """These attributes describe the scan, and do not identify it."""
+        note = {"observed_note": options.observed.note} if options.observed else {}
+        return note | ({} if options.dt is None else check_step())
 
     def check_step() -> dict[str, float]:
         sample = cells.cells(cells.sample(SAMPLE))
@@ -122,7 +146,7 @@ def run(
         scheduler=scheduler,
         lazy=lazy,
         progress=progress,
-        preflight=None if options.dt is None else check_step,
+        preflight=preflight,
     )
     if not found:  # a finished file may have come back
         warn_if_coarse(job.solver, ds.attrs.get("step_error", 0.0))

@@ -144,6 +144,7 @@ def may_stick(system: System) -> bool:
 
 
 @lru_cache(maxsize=64)
+@lru_cache(maxsize=64)
 def with_timers(system: System, outputs: tuple[str, ...]) -> System:
     """The system with a state more for each condition on a state in these definitions.
 

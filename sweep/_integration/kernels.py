@@ -32,6 +32,9 @@ class Recording(NamedTuple):
     series: bool = False
     observed: tuple[str, ...] = ()
     hidden: int = 0  # the last states, which are left out
+    totals: tuple[str, ...] = ()  # those of the observed states that add up a rate
+    deviance: bool = False
+    predictions: bool = False
 
 
 class Solution(NamedTuple):
@@ -82,6 +85,8 @@ class Kernel:
         self.operations = source.operations["rhs"]
         self.width = lanes_per_vector(dtype)
         relative, unforeseen = relative_states(system), functions.hazards.unforeseen
+        # Error control does not see what outputs do in a long step, nor the logarithm of a total.
+        unseen = recording.outputs or (recording.totals and recording.deviance)
         tile = TilePlan(
             groups=_groups(n, method, adaptive, self.width * np.dtype(dtype).itemsize),
             states=n,
@@ -95,8 +100,7 @@ class Kernel:
             flows=functions.flows,
             pattern=functions.pattern,
             passive=system.passive,
-            # Error control does not see what outputs do in a long step.
-            decaying=relative if adaptive and not (recording.outputs or unforeseen) else (),
+            decaying=relative if adaptive and not (unseen or unforeseen) else (),
             end_slope=bool(unforeseen or events.gaps)
             or any(STATISTICS[x].needs_slopes for x in recording.stats),
             events=tuple(events.plan) if system.events else (),
@@ -110,6 +114,9 @@ class Kernel:
             stats=recording.stats,
             series=recording.series,
             observed=tuple(map(signals.index, recording.observed)),
+            totals=tuple(map(signals.index, recording.totals)),
+            deviance=recording.deviance,
+            predictions=recording.predictions,
         )
         arguments = [("float64", 1), ("float64", 2), ("float64", 1), ("float64", 2)]
         arguments += [(dtype, 2), (dtype, 3), ("int64", 1)]
@@ -140,7 +147,8 @@ class Kernel:
     ) -> Solution:
         """`times` and each row of `observations` end with an extra entry, which is infinity."""
         plan, padded, count = self.plan, inputs.shape[1], int(settings.cells)
-        results = np.empty((plan.rows, padded), self.dtype)
+        kept = plan.predictions * len(plan.observed) * (observations.shape[1] - 1)
+        results = np.empty((plan.rows + kept, padded), self.dtype)
         series = np.empty((plan.signals, padded, len(times) - 1), self.dtype)
         self._run(np.array(settings, "float64"), inputs, times, observations, results, series, stop)
         if stop[0]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep._checks import float_type, names_from, positive_number, real_number
 from sweep._errors import InputError
+from sweep._integration.likelihood import Likelihood, check_likelihood
 from sweep._integration.methods import Method, find_method
 from sweep._integration.observations import Observations
 from sweep._integration.observers.statistics import STATISTICS
@@ -30,6 +31,7 @@ class Options:
     outputs: tuple[str, ...]
     observed: Observations | None
     dtype: str
+    likelihood: Likelihood | None = None
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -41,6 +43,8 @@ class Options:
             "stats": " ".join(self.stats),
             "outputs": " ".join(self.outputs),
             "times": None,
+            "likelihood": None,
+            **(self.likelihood.attrs if self.likelihood else {}),
             "observed": self.observed and " ".join(self.observed.columns),
             **(self.observed.attrs if self.observed else {}),
         }
@@ -61,9 +65,11 @@ def check_options(
     outputs: Any = (),
     observed: Observations | None = None,
     dtype: Any = "float64",
+    likelihood: Any = None,
+    dispersion: Any = None,
 ) -> Options:
     times = None if times is None else _times(times)
-    needed = {"times": times, "the observations": observed and observed.times}
+    needed = {"times": times, "the observations": observed and observed.table[0, :-1]}
     t_end = _horizon(model, t_end, {k: float(x.max()) for k, x in needed.items() if x is not None})
     if dt is not None and t_end / (dt := positive_number("dt", dt)) > _MAX_STEPS:
         raise InputError(f"dt = {dt:g} would take {t_end / dt:.1e} steps a cell. Raise dt.")
@@ -90,6 +96,7 @@ def check_options(
         outputs=output_names(model, outputs),
         observed=observed,
         dtype=float_type(dtype),
+        likelihood=check_likelihood(likelihood, dispersion, observed),
     )
 
 

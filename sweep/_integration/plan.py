@@ -11,6 +11,9 @@ WENT_NEGATIVE, COARSE_STEP, DOUBTFUL = 4, 8, 16
 CAME_BACK = 32  # a state has been down to the floor, and has grown to matter again
 PILED_UP = 64  # its events did
 ENDING = 3
+IMPOSSIBLE = (
+    1e30  # the deviance of a count whose mean is 0. Two runs can agree on it, unlike on inf.
+)
 
 
 class RunPlan(NamedTuple):
@@ -24,6 +27,9 @@ class RunPlan(NamedTuple):
     stats: tuple[str, ...]
     series: bool
     observed: tuple[int, ...]  # the signals that are scored
+    totals: tuple[int, ...] = ()  # those of them that add up a rate
+    deviance: bool = False  # whether Poisson's is summed, into the last of the `rows`
+    predictions: bool = False  # whether what is scored is kept, in further rows
 
     @property
     def signals(self) -> int:
@@ -32,7 +38,7 @@ class RunPlan(NamedTuple):
     @property
     def rows(self) -> int:
         """Of results."""
-        return FIRST_STATISTIC_ROW + len(self.stats) * self.signals
+        return FIRST_STATISTIC_ROW + len(self.stats) * self.signals + self.deviance
 
 
 class Settings(NamedTuple):
@@ -60,7 +66,7 @@ class Arguments(NamedTuple):
     settings: Array
     inputs: Array  # a column for each cell: initial states, constants, stops, atol
     times: Array  # sorted, and closed by infinity
-    observations: Array  # times like those, and below them a row for each observed signal
+    observations: Array  # see Observations.table
     results: Array  # a column for each cell: outcome, steps, rmse, statistics
     series: Array  # by signal, cell and time
     stop: Array

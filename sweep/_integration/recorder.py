@@ -36,7 +36,7 @@ class Recorder(Generic[F]):
         self._signs = None if plan.signed else Signs(tile)
         self._misfit = None
         if plan.observed:
-            self._misfit = Misfit(tile, arrays.observations, plan.observed, self._reported)
+            self._misfit = Misfit(tile, plan, arrays, self._reported)
         if plan.series:
             Series(tile, arrays.times, arrays.series, self._reported)
 
@@ -63,3 +63,5 @@ class Recorder(Generic[F]):
         yield codes.OUTCOME_ROW, outcome + self._signs.flag() if self._signs else outcome
         yield codes.STEPS_ROW, self.tile.steps.value
         yield codes.MISFIT_ROW, misfit
+        if self._misfit and plan.deviance:
+            yield plan.rows - 1, self._misfit.deviance

@@ -16,7 +16,9 @@ from sweep._integration.batch import Batch
 from sweep._integration.hazards import may_stick, with_timers
 from sweep._integration.kernels import Kernel, Recording, Solution, get_kernel
 from sweep._integration.ladder import ladder
+from sweep._integration.likelihood import NEGATIVE_BINOMIAL
 from sweep._integration.methods import NAMES, Method, find_method
+from sweep._integration.observations import total_of, with_totals
 from sweep._integration.observers.statistics import STATISTICS
 from sweep._integration.options import Options
 from sweep._integration.plan import Settings
@@ -46,8 +48,13 @@ class Verdict(NamedTuple):
 
 
 class Solver:
-    def __init__(self, system: System, options: Options, halved: bool = False) -> None:
-        """`halved` takes each fixed step in two, also where output times cut it short."""
+    def __init__(
+        self, system: System, options: Options, halved: bool = False, predicting: bool = False
+    ) -> None:
+        """`halved` takes each fixed step in two, also where output times cut it short.
+
+        `predicting` keeps the model's value for each observed one.
+        """
         self._stride = 0.5 if halved else 1.0
         self.system, self.options = system, options
         scored = tuple(options.observed.columns) if options.observed else ()
@@ -55,6 +62,9 @@ class Solver:
         # The states that these add come last, and are in no result.
         accurate = with_distances(between_pulses(system), self._shown)
         self._integrated = accurate if options.dt else with_timers(accurate, options.outputs)
+        totals = options.observed.totals if options.observed else ()
+        if totals:
+            self._integrated = with_totals(self._integrated, totals)
         added = range(len(system.states), len(self._integrated.states))
         self._added_starts = [Evaluator([self._integrated.initial[i]]) for i in added]
         # The final state, and the peak behind a peak's time, are checked even if not asked for.
@@ -65,7 +75,17 @@ class Solver:
         series, observed = options.times is not None, options.observed
         self.times = np.append([] if options.times is None else np.unique(options.times), np.inf)
         self.observations = observed.table if observed else np.array([[np.inf]])
-        self.recording = Recording(self.stats, options.outputs, series, scored, len(added))
+        likelihood = options.likelihood
+        self.recording = Recording(
+            stats=self.stats,
+            outputs=options.outputs,
+            series=series,
+            observed=tuple(total_of(x) if x in totals else x for x in scored),
+            hidden=len(added),
+            totals=tuple(map(total_of, totals)),
+            deviance=bool(likelihood and likelihood.of_counts),
+            predictions=predicting or bool(likelihood and likelihood.name == NEGATIVE_BINOMIAL),
+        )
         self.method = options.method or _first_choice(self._integrated)
         self.method_names = tuple(dict.fromkeys((*NAMES, self.method.name)))
         self.signals = len(system.states) + len(options.outputs)
@@ -97,6 +117,24 @@ class Solver:
 
     def rmse(self, solution: Solution) -> np.ndarray:
         return solution.results[codes.MISFIT_ROW]
+
+    def _deviance(self, solution: Solution) -> np.ndarray:
+        return solution.results[codes.FIRST_STATISTIC_ROW + len(self.stats) * self.signals]
+
+    def predictions(self, solution: Solution) -> np.ndarray:
+        """For each of the observed values, by cell."""
+        assert self.options.observed
+        first = codes.FIRST_STATISTIC_ROW + len(self.stats) * self.signals + self.recording.deviance
+        return solution.results[first + self.options.observed.places]
+
+    def log_likelihood(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """And the noise or the dispersion at which it is that."""
+        likelihood = self.options.likelihood
+        assert likelihood
+        rmse = self.rmse(solution)
+        deviance = self._deviance(solution) if likelihood.of_counts else rmse
+        means = self.predictions(solution) if likelihood.name == NEGATIVE_BINOMIAL else rmse
+        return likelihood(rmse, deviance, means)
 
     def solve(self, batch: Batch) -> Verdict:
         for start in self._added_starts:
@@ -238,6 +276,10 @@ class Solver:
         if self.options.observed:
             size = np.sqrt(np.mean(self.options.observed.values**2))
             agreed &= close(self.rmse(old)[None], self.rmse(new)[None], rtol, atol + rtol * size)
+            if self.recording.deviance:
+                # Near the best fit, the means miss the counts by about their square roots.
+                felt = np.array([rtol * np.sqrt(self.options.observed.values + 1).sum()])
+                agreed &= close(self._deviance(old)[None], self._deviance(new)[None], rtol, felt)
         if new.series.size:
             agreed &= close(old.series, new.series, rtol, atol)
         before, after = old.outcome, new.outcome

@@ -10,7 +10,7 @@ import numpy as np
 from sweep._errors import InputError, suggest
 from sweep._model.indices import Index, Shape, label_key
 from sweep._tables.cells import Column
-from sweep._tables.decoding import read_text
+from sweep._tables.decoding import decode, read_bytes
 from sweep._tables.numbers import Numbers, readings
 from sweep._tables.rows import SEPARATORS, SPACES, Row, rows_of
 
@@ -25,7 +25,7 @@ def read_array(
         raise InputError("a file holds a vector or a matrix. Give one for each of a third index.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
-    text = read_text(path, None, lambda cell: any(index.find(cell) for index in shape))[0]
+    text = decode(read_bytes(path), None, lambda cell: any(index.find(cell) for index in shape))[0]
     rows, separator = _split(re.sub("\r\n?", "\n", text), shape)
     header = rows.pop(0).cells if len(rows) > 1 and _is_header(rows, shape) else None
     width = max(len(row.cells) for row in rows)

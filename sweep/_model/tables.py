@@ -15,7 +15,7 @@ from sweep._model.operations import Table
 if TYPE_CHECKING:
     from sweep._tables.cells import Column
 
-_OF_FILES = ("file", "column", "time", "day_first", "decimal", "encoding")
+_OF_FILES = ("file", "column", "time", "day_first", "decimal", "encoding", "rows", "weeks", "sheet")
 _KEYS = ("t", "values", "interpolation", "time_zero", *_OF_FILES)
 _INTERPOLATIONS = ("linear", "step")
 
@@ -100,17 +100,20 @@ def _read(
     """As observed data are read. Rows without a value are left out."""
     # These load pandas, which other models can do without.
     from sweep._tables.clock import model_times
-    from sweep._tables.delimited import read_file
     from sweep._tables.frames import read_frame
     from sweep._tables.numbers import Numbers, measured
+    from sweep._tables.reading import read_table
     from sweep._tables.table import Conventions
     from sweep._tables.units import is_time_heading
 
-    settled = (options.get(x) for x in ("time_zero", "day_first", "decimal", "encoding"))
-    conventions = Conventions(None, *settled)
+    conventions = Conventions(**{x: options.get(x) for x in ("time_zero", *_OF_FILES[3:])})
     if "file" in options:
         named = {name, str(options.get("column")), str(options.get("time"))}
-        table = read_file(located(entry), conventions, lambda x: x in named or is_time_heading(x))
+
+        def known(heading: str) -> bool:
+            return heading in named or is_time_heading(heading)
+
+        table = read_table(located(entry), conventions, known, is_time_heading)
         time, column = _columns(list(table.columns), name, options)
     else:
         table = read_frame({key: options[key] for key in ("t", "values")}, is_time_heading)
@@ -119,16 +122,19 @@ def _read(
     values = measured(column, numbers, f"the table {name}")
     if not (used := ~np.isnan(values)).any():
         raise InputError(f"there are no values under {column}. Check the table.")
-    t, attrs = model_times(time, used, numbers, conventions, time_unit, early=True)
-    zero = attrs.get("time_zero")
-    return t[used], values[used], zero if isinstance(zero, str) else None
+    clock = model_times(time, used, numbers, conventions, time_unit, early=True)
+    zero = clock.attrs.get("time_zero")
+    return clock.times[used], values[used], zero if isinstance(zero, str) else None
 
 
 def _columns(
     columns: list["Column"], name: str, options: Mapping[str, Any]
 ) -> tuple["Column", "Column"]:
     """That of the times, and that of the values."""
-    from sweep._tables.units import is_date_heading, is_time_heading
+    from sweep._tables.numbers import readings
+    from sweep._tables.series import refuse_several
+    from sweep._tables.time_column import time_column
+    from sweep._tables.units import is_time_heading
 
     def chosen(key: str, likely: list["Column"]) -> "Column":
         headings = [x.heading for x in columns]
@@ -148,8 +154,12 @@ def _columns(
         return likely[0]
 
     others = [x for x in columns if x.heading != options.get("column")]
-    times = [x for x in others if is_time_heading(x.heading)]
-    time = chosen("time", [x for x in others if is_date_heading(x.heading)] or times)
-    rest = [x for x in columns if x is not time]
+    time = time_column(
+        others, chosen("time", []) if "time" in options else None, lambda x: f'time = "{x.heading}"'
+    )
+    rest = [x for x in columns if x is not time and x not in time.parts.values()]
     own = [x for x in rest if x.heading.casefold() == name.casefold()]
-    return time, chosen("column", own or [x for x in rest if x not in times] or rest)
+    numeric = [x for x in rest if not is_time_heading(x.heading) and any(map(readings, x.cells))]
+    values = chosen("column", own or numeric or rest)
+    refuse_several(time, [x for x in rest if x is not values], lambda column: "")
+    return time, values

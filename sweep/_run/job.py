@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep._integration.batch import batch_of
 from sweep._integration.methods import NAMES
+from sweep._integration.observations import Observations
 from sweep._integration.observers.statistics import STATISTICS
 from sweep._integration.options import Options
 from sweep._integration.solver import Solver
@@ -21,6 +22,23 @@ _PILED_UP = (
     "Events pile up: one comes again within a millionth of t_end, or at a time that is no number."
     " Let an event move the state clear of its condition, as on and off levels that differ do."
 )
+_KEPT_AT_ONCE = 2**19  # predictions, where a likelihood needs them
+
+
+def observed_coords(model: Model, observed: Observations) -> dict[str, Coordinate]:
+    """The data, as a result holds them."""
+    times = {"time": (observed.times, "time of the observation")}
+    if observed.totals:
+        times["start"] = observed.intervals[0], "start of the interval of a total"
+        times["end"] = observed.intervals[1], "end of the interval of a total"
+    coords = {
+        f"observation_{name}": Coordinate("observation", values, time_attrs(model, text))
+        for name, (values, text) in times.items()
+    }
+    for name, values in observed.columns.items():
+        attrs = {"long_name": f"observed {'total of ' * (name in observed.totals)}{name}"}
+        coords[f"{name}_observed"] = Coordinate("observation", values, attrs)
+    return coords
 
 
 class RunJob:
@@ -34,12 +52,8 @@ class RunJob:
         self.coords = {}
         if options.times is not None:
             self.coords["time"] = Coordinate("time", options.times, time_attrs(model, "time"))
-        if observed := options.observed:
-            when = time_attrs(model, "time of the observation")
-            self.coords["observation_time"] = Coordinate("observation", observed.times, when)
-            for name, values in observed.columns.items():
-                attrs = {"long_name": f"observed {name}"}
-                self.coords[f"{name}_observed"] = Coordinate("observation", values, attrs)
+        if options.observed:
+            self.coords |= observed_coords(model, options.observed)
         self.variables = list(self._variables(model))
         check_names(self.coords, self.variables)
         self.attrs: dict[str, Any] = {"sweep_kind": "run", **model_attrs(model), **options.attrs}
@@ -67,6 +81,10 @@ class RunJob:
                 yield Variable(signal, dtype, {"long_name": signal}, ("time",))
         if self._options.observed:
             yield Variable("rmse", dtype, {"long_name": "root-mean-square error"})
+        if likelihood := self._options.likelihood:
+            yield Variable("log_likelihood", dtype, {"long_name": "log-likelihood"})
+            if likelihood.scale == "dispersion":
+                yield Variable("dispersion", dtype, {"long_name": "best dispersion"})
         yield from self._r0.variables
         yield flag_variable("status", "whether the cell can be trusted", STATUS)
         yield flag_variable("method", "method that integrated the cell", self.solver.method_names)
@@ -76,11 +94,21 @@ class RunJob:
         self._r0.prepare()
 
     def compute(self, cells: Cells) -> Chunk:
+        most = max(_KEPT_AT_ONCE // self.solver.observations.size, 256)
+        if not self.solver.recording.predictions or cells.count <= most:
+            return self._compute(cells)
+        pieces = np.array_split(np.arange(cells.count), -(-cells.count // most))
+        return Chunk.joined([self._compute(cells.take(x)) for x in pieces])
+
+    def _compute(self, cells: Cells) -> Chunk:
         solver, batch = self.solver, batch_of(self._system, cells, self._options.atol)
         solution, status, method, _ = solver.solve(batch)
         arrays = {"status": status, "method": method}
         if self._options.observed:
             arrays["rmse"] = solver.rmse(solution)
+        if likelihood := self._options.likelihood:
+            arrays["log_likelihood"], scale = solver.log_likelihood(solution)
+            arrays |= {"dispersion": scale} if likelihood.scale == "dispersion" else {}
         for name in self._options.stats:
             rows = zip(self._signals, solver.statistic(solution, name), strict=True)
             arrays |= {f"{signal}_{name}": row for signal, row in rows}

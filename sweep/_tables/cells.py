@@ -1,8 +1,8 @@
 """The cells of a table, before they are interpreted."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ def is_gap(cell: Cell) -> bool:
     return cell.casefold() in _GAPS if isinstance(cell, str) else cell != cell
 
 
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else "" if cell != cell else f"{cell:.15g}"
+
+
 def quoted(cell: Cell) -> str:
     return repr(cell[:40]) if isinstance(cell, str) else f"{cell:.10g}"
 
@@ -35,6 +39,11 @@ class Column:
     cells: Sequence[Cell]
     places: Sequence[str]  # such as "line 7", for each cell
     unit: str = ""  # of time, if the cells' type tells it
+    parts: Mapping[str, "Column"] = field(default_factory=dict)  # by unit, if it joins several
+
+    def take(self, rows: Sequence[int]) -> "Column":
+        cells, places = ([each[row] for row in rows] for each in (self.cells, self.places))
+        return replace(self, cells=cells, places=places)  # type: ignore[arg-type]
 
     def cite(self, row: int | np.integer) -> str:
         """A cell and where it stands, to begin a message with."""
@@ -42,3 +51,7 @@ class Column:
 
     def __str__(self) -> str:
         return quoted(self.heading)
+
+
+def listing(columns: Sequence[Column]) -> str:
+    return ", ".join(map(str, columns[:12])) + (", ..." if len(columns) > 12 else "")

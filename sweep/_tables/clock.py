@@ -3,20 +3,32 @@
 import math
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep._errors import InputError
 from sweep._tables.cells import Column, is_gap, tidy
 from sweep._tables.dates import read_dates
+from sweep._tables.intervals import intervals
 from sweep._tables.numbers import Numbers, readings
+from sweep._tables.periods import Periods, read_periods, refuse_counts_in_doubt, start_of
 from sweep._tables.table import Conventions
 from sweep._tables.units import DAYS, is_date_heading, unit_in, unit_named
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 _SERIALS = (10_000, 80_000)  # the spreadsheet's day numbers of 1927 and 2119
 _DAY = np.timedelta64(1, "D")
+
+
+class Clock(NamedTuple):
+    """In the model's time, by row. Totals cover the intervals from `starts` to `ends`."""
+
+    times: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    attrs: dict[str, Any]  # how the times were counted
+    how: str  # they were read, for people
 
 
 def model_times(
@@ -28,34 +40,52 @@ def model_times(
     t_end: Any = None,
     start_date: str | None = None,
     early: bool = False,
-) -> tuple[np.ndarray, dict[str, Any]]:
-    """The time of each row, and the attributes that say how it was counted.
+) -> Clock:
+    """`used` marks the rows that have a value, which may be before t = 0 if `early`.
 
-    `used` marks the rows that have a value, which may be before t = 0 if `early`. The model's
-    `start_date` counts where no time_zero is given.
+    The model's `start_date` counts where no time_zero is given.
     """
     for row in np.flatnonzero(used & np.array(list(map(is_gap, column.cells)))):
         raise InputError(
             f"{column.places[int(row)].capitalize()} has a value but no time. Give it one."
         )
-    zero = conventions.time_zero
-    values = _as_numbers(column, numbers)
+    zero, totals, day_first = conventions.time_zero, conventions.totals, conventions.day_first
+    periods = read_periods(column, conventions.weeks)
+    values = None if periods else _as_numbers(column, numbers)
+    if conventions.weeks and not (periods and periods.weeks):
+        raise InputError(f"The column {column} holds no weeks of a year. Leave weeks out.")
     dates: np.ndarray | None
-    if values is None:
-        dates, day_first = read_dates(column, conventions.day_first)
+    if periods:
+        dates = periods.start
+    elif values is None:
+        dates, day_first = read_dates(column, day_first)
     else:
-        dates, day_first = _numbered_dates(column, values), conventions.day_first
+        dates = _numbered_dates(column, values)
     if dates is not None:
-        zero = start_date if zero is None else zero
-        start = np.nanmin(dates) if zero is None else _date(zero, day_first)
-        times, unit = (dates - start) / _DAY, "days"
-        attrs: dict[str, Any] = {"time_zero": np.datetime_as_string(start, "auto").item()}
+        zero, unit = start_date if zero is None else zero, "days"
+        start = np.nanmin(dates) if zero is None else _date(zero, day_first, periods)
+        times = (dates - start) / _DAY
     else:
         assert values is not None
+        refuse_counts_in_doubt(column, values)
         unit = column.unit or unit_in(column.heading) or ""
         times = values - (0 if zero is None else _number(zero))
-        attrs = {"time_zero": _number(zero)} if zero is not None and _number(zero) else {}
-    times = times * _factor(unit, time_unit, exact=dates is not None or bool(column.unit))
+    starts = ends = times
+    if totals and periods:  # a row that names its period covers just that
+        ends = (periods.end - start) / _DAY
+    elif totals:
+        starts, ends = intervals(column, times, totals)
+    if dates is None:
+        attrs: dict[str, Any] = (
+            {"time_zero": _number(zero)} if zero is not None and _number(zero) else {}
+        )
+    else:
+        lead = np.nanmin(starts) if zero is None else 0.0
+        starts, ends, start = starts - lead, ends - lead, start + _microseconds(lead)
+        attrs = {"time_zero": np.datetime_as_string(start, "auto").item()}
+    factor = _factor(column, unit, time_unit, exact=dates is not None or bool(column.unit))
+    starts, ends = starts * factor + 0.0, ends * factor + 0.0
+    times = ends if totals == "ending" else starts
     for row in np.flatnonzero(used & (times < 0) & (not early)):
         raise InputError(
             f"{column.cite(row)} is before the model starts. Give an earlier time_zero "
@@ -64,7 +94,14 @@ def model_times(
     if dates is None and zero is None:
         assert values is not None
         _refuse_calendar(column, values, times, t_end)
-    return times + 0.0, attrs | ({"time_unit": unit} if unit and not time_unit else {})
+    how = periods.how if periods else "dates" if dates is not None else unit or "numbers"
+    return Clock(
+        times, starts, ends, attrs | ({"time_unit": unit} if unit and not time_unit else {}), how
+    )
+
+
+def _microseconds(days: float) -> np.timedelta64:
+    return np.timedelta64(round(days * 86400e6), "us")
 
 
 def _as_numbers(column: Column, numbers: Numbers) -> np.ndarray | None:
@@ -92,8 +129,11 @@ def _numbered_dates(column: Column, values: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _date(zero: Any, day_first: bool | None) -> np.datetime64:
-    column = Column("time_zero", [tidy(str(zero))], [""])
+def _date(zero: Any, day_first: bool | None, like: Periods | None) -> np.datetime64:
+    text = tidy(f"{zero:.15g}" if isinstance(zero, float) else str(zero))
+    if like and (start := start_of(text, like)) is not None:
+        return start
+    column = Column("time_zero", [text], [""])
     try:
         (date,), _ = read_dates(column, day_first)
     except InputError:
@@ -110,13 +150,18 @@ def _number(zero: Any) -> float:
     return float(number)
 
 
-def _factor(unit: str, time_unit: str, exact: bool) -> float:
+def _factor(column: Column, unit: str, time_unit: str, exact: bool) -> float:
     """Model time in one `unit`. It is `exact` if it comes from a calendar, not from a heading."""
     own = unit_named(time_unit)
     if exact and time_unit and not own:
         raise InputError(
             f"Dates cannot be counted in the model's time_unit, {time_unit[:40]!r}. "
             f"Write the times as numbers, or use one of {', '.join(DAYS)}."
+        )
+    if unit and time_unit and not own:
+        raise InputError(
+            f"The column {column} is in {unit}, which cannot be turned into the model's time_unit, "
+            f"{time_unit[:40]!r}. Use one of {', '.join(DAYS)}, or call the column 't'."
         )
     return DAYS[unit] / DAYS[own] if unit and own else 1.0
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sweep._errors import InputError
-from sweep._tables.cells import Column, is_gap
+from sweep._tables.cells import Cell, Column, is_gap
 
 _OPTION = "day_first=True or False (--day-first or --month-first)"
 _CLOCK = re.compile(
@@ -22,6 +22,19 @@ _CLEAR += [
 ]
 _BY_DAY_FIRST = {True: ["%d %m %Y", "%d %m %y"], False: ["%m %d %Y", "%m %d %y"]}
 _SHORT_YEAR = re.compile(r"\d\d? \w+ \d\d")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_SHAPES = re.compile(
+    rf"(1[5-9]|2[01])\d\d (0?[1-9]|1[0-2]|{_MONTH}|W\d\d?) [0-3]?\d|{_MONTH} \d{{4}}"
+    rf"|([0-3]?\d ([0-3]?\d|{_MONTH})|{_MONTH} [0-3]?\d) (\d\d|\d{{4}})",
+    re.IGNORECASE,
+)
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """A quick test of its shape."""
+    if not isinstance(cell, str) or len(cell) < 6:
+        return False
+    return _SHAPES.fullmatch(_parts(_CLOCK.sub("", cell))) is not None
 
 
 def read_dates(column: Column, day_first: bool | None) -> tuple[np.ndarray, bool | None]:

@@ -10,15 +10,16 @@ from sweep._text import decode_unicode
 
 _LARGEST = 64 * 2**20  # bytes
 _CODE_PAGES = ["cp1252", "gb18030", "cp1251", "cp1250", "cp932", "cp949", "cp950", "cp1253"]
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_text(
-    path: str | os.PathLike[str], encoding: str | None, known: Callable[[str], bool]
+def decode(
+    data: bytes, encoding: str | None, known: Callable[[str], bool]
 ) -> tuple[str, str | None]:
     """A file's text, and its code page if that was guessed. `known` recognises a heading."""
-    data = _read_bytes(path)
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError("This is an old or a locked workbook. Save the sheet as CSV or .xlsx.")
+    if data.startswith(WORKBOOK):
         raise InputError("This is a workbook or an archive. Save the sheet as CSV.")
     if encoding is not None:
         try:
@@ -35,7 +36,7 @@ def read_text(
     return _guess(data, known)
 
 
-def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = file.read(_LARGEST + 1)

@@ -176,7 +176,7 @@ def test_nothing_is_left_out_in_silence(read, content, model, warning):
         (np.random.default_rng(0).bytes(999), {}, "not a text file"),
         ("x,I\n1,2\n", {}, "is the time.*--column 'x=t'"),
         ("t,cases\n1,2\n", {}, "--column 'cases=NAME'.*S, I, deaths"),
-        ("year,week,I\n1,2,3\n", {}, "'year', 'week' each stand for the time"),
+        ("year,week,I\n1,2,3\n", {}, "'year'.* is no calendar year"),
         ("t,I,I\n1,2,3\n", {}, "each stand for I"),
         ("t,a,b\n1,2,3\n", {"columns": {"a": "I", "b": "I"}}, "each stand for I"),
         ("t,I\n1,2\n2,0,5\n", {}, "Line 3 has 3 values.*quotes"),

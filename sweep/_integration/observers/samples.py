@@ -1,11 +1,13 @@
 """Signals at given times: kept as a series, or scored against observations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
+from sweep._integration.plan import IMPOSSIBLE, Arguments, RunPlan
 from sweep._integration.tile import Observer, Tile
+from sweep._kernel.elementary import log
 from sweep._kernel.flow import lanes_of, loop
-from sweep._kernel.lanes import Lanes, minimum, real, sqrt, where
+from sweep._kernel.lanes import Lanes, maximum, minimum, real, sqrt, where
 from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import FLOAT64, INT64
 from sweep._numerics.tolerances.integration import SAME_INSTANT
@@ -94,28 +96,63 @@ class Series(Sampler):
 
 
 class Misfit(Sampler):
-    """Sums squared differences from the observations. A NaN among them is a gap."""
+    """Sums squared differences from the observations, and perhaps half of Poisson's deviance.
 
-    def __init__(
-        self, tile: Tile, observations: Array, signals: Sequence[int], reported: Callable
-    ) -> None:
-        super().__init__(tile, lambda index: observations[0, index], reported)
-        self._observations, self._signals = observations, signals
-        self._squares, self._count = Variable(Kind(FLOAT64)), Variable(Kind(FLOAT64))
+    A NaN among them is a gap. A total is how far a state that adds up its rate has come from a mark.
+    """
+
+    def __init__(self, tile: Tile, plan: RunPlan, arrays: Arguments, reported: Callable) -> None:
+        super().__init__(tile, lambda index: arrays.observations[0, index], reported)
+        self._plan, self._observations, self._results = plan, arrays.observations, arrays.results
+        self._squares, self._count, self._deviance = (Variable(Kind(FLOAT64)) for _ in range(3))
+        self._marks = {i: Variable(Kind(FLOAT64)) for i in plan.totals}
 
     @property
     def rmse(self) -> Lanes:
         return sqrt(self._squares.value / self._count.value)
 
+    @property
+    def deviance(self) -> Lanes:
+        return minimum(self._deviance.value, IMPOSSIBLE)
+
     def begin(self, mask: Any) -> None:
         super().begin(mask)
-        self._squares.update(mask, 0.0)
-        self._count.update(mask, 0.0)
+        for total in (self._squares, self._count, self._deviance, *self._marks.values()):
+            total.update(mask, 0.0)
+
+    def end_step(self, mask: Any) -> None:
+        """A sum keeps only its last step, so that a late small total is not lost in its rounding."""
+        y, y_next = self.tile.y, self.tile.stepper.y_next
+        for i, mark in self._marks.items():
+            mark.update(mask, mark.value - y[i].to(FLOAT64))
+            y_next.update(i, mask, y_next[i] - y[i])
 
     def _take(self, due: Lanes, read: Reading) -> None:
-        for row, i in enumerate(self._signals, 1):
-            observed = self._observations[row, self.index.value]
+        plan, index = self._plan, self.index.value
+        for k, i in enumerate(plan.observed):
+            observed, value = self._observations[k + 1, index], read(i).to(FLOAT64)
+            if mark := self._marks.get(i):
+                anew = due & (self._observations[len(plan.observed) + 1, index] > 0.0)
+                reached, value = value, self._reported(value - mark.value)
+                mark.update(anew, reached)
             counted = due & (observed == observed)
-            difference = where(counted, read(i).to(FLOAT64) - observed, 0.0)
+            difference = where(counted, value - observed, 0.0)
             self._squares.value += difference * difference
             self._count.value += where(counted, 1.0, 0.0)
+            if plan.deviance:
+                self._deviance.value += where(counted, _half_deviance(observed, value), 0.0)
+            if plan.predictions:
+                self._keep(
+                    due, plan.rows + index * len(plan.observed) + k, where(counted, value, 0.0)
+                )
+
+    def _keep(self, due: Lanes, row: Lanes, value: Lanes) -> None:
+        values, rows = Block(1, FLOAT64), Block(1, INT64)
+        values[0], rows[0] = value, row
+        for lane in lanes_of(due):
+            self._results[rows[0, lane], self.tile.cells[0, lane]] = values[0, lane]
+
+
+def _half_deviance(count: Lanes, mean: Lanes) -> Lanes:
+    surprise = where(mean > 0.0, -count * log(mean / count), IMPOSSIBLE)
+    return maximum(mean, 0.0) - count + where(count > 0.0, surprise, 0.0)
