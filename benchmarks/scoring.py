@@ -65,6 +65,17 @@ def main() -> None:
         plain, scored = seconds["plain"], seconds["scored"]
         verdict = "met" if scored <= TARGET * plain else "MISSED"
         print(f"{name:16} {plain:7.3f}s {scored:7.3f}s  {scored / plain:.2f} {verdict}")
+    print(f"\n{'over a map of rmse':20} {'instants':>8} {'totals':>8}")
+    names = "normal", "poisson", "negative_binomial"
+    maps = {
+        (name, totals): partial(scan, observed=observed, likelihood=name, totals=totals)
+        for name in names
+        for totals in (None, "ending")
+    }
+    seconds = best_times({"rmse": partial(scan, observed=observed), **maps})
+    for name in names:
+        ratios = (f"{seconds[name, x] / seconds['rmse']:8.2f}" for x in (None, "ending"))
+        print(f"{name:20}", *ratios)
 
 
 if __name__ == "__main__":

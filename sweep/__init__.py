@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from sweep._analyses.bifurcate import bifurcate
     from sweep._analyses.boundaries import boundaries
     from sweep._analyses.branches import branches
+    from sweep._analyses.fit import fit
+    from sweep._analyses.formula import r0_formula
     from sweep._analyses.run import run
+    from sweep._analyses.sensitivity import sensitivity
     from sweep._integration.tableau import Tableau
     from sweep._model.files import load_model
     from sweep._model.model import Model
@@ -30,10 +33,13 @@ __all__ = [
     "bifurcate",
     "boundaries",
     "branches",
+    "fit",
     "load_model",
     "open_dataset",
     "plot",
+    "r0_formula",
     "run",
+    "sensitivity",
 ]
 
 # Imported on first use, so that a command pays only for the libraries that it needs.
@@ -46,6 +52,9 @@ _HOMES = {
     "bifurcate": "_analyses.bifurcate",
     "boundaries": "_analyses.boundaries",
     "branches": "_analyses.branches",
+    "fit": "_analyses.fit",
+    "sensitivity": "_analyses.sensitivity",
+    "r0_formula": "_analyses.formula",
     "load_model": "_model.files",
     "open_dataset": "_store.reading",
 }

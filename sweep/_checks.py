@@ -25,6 +25,15 @@ def positive_number(name: str, value: Any) -> float:
     return number
 
 
+def whole_number(name: str, value: Any, most: int, least: int = 1) -> int | None:
+    """None stays None."""
+    if value is None:
+        return None
+    if (number := real_number(name, value)) % 1 or not least <= number <= most:
+        raise InputError(f"{name} is {number:g}. Give a whole number from {least} up to {most:,}.")
+    return int(number)
+
+
 def names_from(option: str, given: Any, kind: str, known: Collection[str]) -> tuple[str, ...]:
     """One name or several, each of them known, without repeats."""
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

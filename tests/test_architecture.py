@@ -29,4 +29,4 @@ def test_a_part_imports_only_from_those_before_it():
 
 def test_plots_read_datasets_and_nothing_else():
     parts = {x for path in (PACKAGE / "plot").glob("*.py") for x in imported_parts(path)}
-    assert parts <= {"plot", "_errors", "_checks", "_elements"}
+    assert parts <= {"plot", "_errors", "_checks", "_elements", "_greek"}

@@ -17,6 +17,7 @@ from sweep._integration.tableau import Tableau
 from sweep._model.metadata import model_attrs
 from sweep._model.model import Model
 from sweep._scan.progress import Progress
+from sweep._store.writing import stamp
 
 _LONG_NAMES = {
     "rtol": "relative tolerance",
@@ -79,7 +80,7 @@ def benchmark(
         "recommendation": _recommend(dict(zip(chosen, ladders, strict=True)), accuracy),
     }
     coords = {"method": list(chosen), "stepping": list(STEPPINGS), "setting": range(settings)}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, coords, attrs | stamp(attrs, cells.fixed))
 
 
 def _methods(methods: Any) -> dict[str, Any]:

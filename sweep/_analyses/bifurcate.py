@@ -15,7 +15,7 @@ from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.job import BifurcateJob, Options
 from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.structures import Structures
-from sweep._checks import float_type, positive_number
+from sweep._checks import float_type, whole_number
 from sweep._errors import InputError
 from sweep._job import Cells
 from sweep._model.expression import postorder
@@ -76,9 +76,9 @@ def bifurcate(
     system = without_sums(model._system)
     require_period(system)
     branches, attractors = (
-        _whole(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
+        whole_number(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
     )
-    starts = _whole("starts", starts, _MOST_STARTS) or 0
+    starts = whole_number("starts", starts, _MOST_STARTS) or 0
     outputs = output_names(model, outputs)
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
@@ -136,12 +136,6 @@ def require_period(system: System) -> None:
             "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"
             " replace what changes with t by a parameter."
         )
-
-
-def _whole(name: str, value: int | None, most: int) -> int | None:
-    if value is not None and positive_number(name, value) not in range(most + 1):
-        raise InputError(f"{name} is {value}. Give a whole number up to {most}.")
-    return value and int(value)
 
 
 def _survey(

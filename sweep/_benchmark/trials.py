@@ -13,7 +13,6 @@ from sweep._integration.solver import Solver
 from sweep._job import OK, Cells, Chunk, Variable
 from sweep._model.model import Model
 from sweep._scan.grid import Grid
-from sweep._scan.layout import grid_attrs
 from sweep._scan.scan import scan
 from sweep._structure.contacts import with_contact_sums
 
@@ -84,12 +83,11 @@ class Bench:
         self.size = float(abs(self._exact[:, self._trusted]).max())
         # Below this, an error is the reference's own or rounding.
         self.resolution = self.size * max(1e-13, 2 * float(np.finfo(self._options.dtype).eps))
-        self.attrs = {
+        self.attrs: dict[str, Any] = {
             "t_end": self.t_end,
             "dtype": self._options.dtype,
             "cells": grid.size,
             "reference_rtol": _REFERENCE_RTOL,
-            **grid_attrs(grid),
         }
 
     def _prepare(self, options: Options) -> float:

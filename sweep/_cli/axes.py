@@ -31,6 +31,20 @@ def parse_grid(words: Iterable[str]) -> dict[str, float | np.ndarray]:
     return {name: parse_axis(name, text) for name, text in pairs.items()}
 
 
+def parse_ranges(words: Iterable[str]) -> dict[str, float | tuple[float, ...]]:
+    """What words such as beta=0.1:2 and gamma=0.25 describe."""
+    ranges: dict[str, float | tuple[float, ...]] = {}
+    for name, text in parse_pairs(words, "beta=0.1:2").items():
+        try:
+            ends = tuple(map(_number, text.split(":")))
+        except InputError:
+            ends = ()
+        if len(ends) not in (1, 2):
+            raise InputError(f"In {name}={text[:60]}: a range is low:high, or one number.")
+        ranges[name] = ends if ends[1:] else ends[0]
+    return ranges
+
+
 def parse_axis(name: str, text: str) -> float | np.ndarray:
     """A number or an axis, with each value the double nearest to the decimal that was meant."""
     try:

@@ -1,6 +1,5 @@
 """`sweep bench`: compare the integrators on a model."""
 
-import os
 from typing import Any
 
 import click
@@ -8,7 +7,6 @@ import click
 import sweep
 from sweep._cli import options
 from sweep._cli.scanning import report, requested_picture
-from sweep._errors import InputError
 
 _EXAMPLES = """\b
 Examples:
@@ -33,16 +31,13 @@ Examples:
 def bench(model: str, grid: tuple[str, ...], plot: str | None, **flags: Any) -> None:
     from sweep._cli.axes import parse_grid
     from sweep._cli.benchmark_table import benchmark_table
-    from sweep._store.paths import check_writable
-    from sweep._store.writing import save
+    from sweep._store.writing import check_free, save
 
     axes, loaded = parse_grid(grid), options.load(model, flags)
     picture = requested_picture(plot, (), flags, loaded)
     out, overwrite = flags.pop("out"), bool(flags.pop("overwrite"))
     if out is not None:
-        check_writable(out)
-        if not overwrite and os.path.lexists(os.path.expanduser(out)):
-            raise InputError(f"'{out}' exists. Choose another name, or pass --overwrite.")
+        check_free(out, overwrite)
     ds = sweep.benchmark(loaded, axes, **options.given(flags))
     if out is not None:
         save(ds, out, overwrite=overwrite)

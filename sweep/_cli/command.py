@@ -9,6 +9,7 @@ from sweep._cli.basins import basins
 from sweep._cli.bench import bench
 from sweep._cli.bifurcate import bifurcate
 from sweep._cli.convert import convert
+from sweep._cli.fit import fit, sensitivity
 from sweep._cli.models import models
 from sweep._cli.plot import plot
 from sweep._cli.run import run
@@ -20,7 +21,7 @@ from sweep._version import __version__
 @click.group(
     "sweep",
     cls=Commands,
-    commands=[run, bifurcate, basins, bench, plot, show, models, convert],
+    commands=[run, bifurcate, basins, fit, sensitivity, bench, plot, show, models, convert],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="episweep %(version)s")

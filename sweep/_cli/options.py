@@ -58,6 +58,13 @@ model_and_grid = together(
     infected,
 )
 t_end = click.option("--t-end", type=float, help="The horizon. By default the model's.")
+method = click.option(
+    "--method", metavar="NAME", help="auto, euler, heun, rk4, tsit5, dop853, taylor or rosenbrock."
+)
+rtol = click.option("--rtol", type=float, help="Relative tolerance.")
+transient = click.option("--transient", type=float, help="Statistics ignore the time before this.")
+chunk_size = click.option("--chunk-size", type=int, help="Cells in a chunk.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask scheduler.")
 dtype = click.option("--dtype", metavar="NAME", help="float64 or float32.")
 out = click.option("-o", "--out", metavar="FILE", help="Write the result to this NetCDF file.")
 overwrite = click.option(
@@ -84,8 +91,8 @@ scan = together(
     click.option("--compression", metavar="zlib|1-9", help="Make the file smaller, and slower."),
     plot,
     at,
-    click.option("--chunk-size", type=int, help="Cells in a chunk."),
+    chunk_size,
     threads,
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this dask scheduler."),
+    scheduler,
     progress,
 )

@@ -29,14 +29,12 @@ Examples:
 )
 @options.model_and_grid
 @options.t_end
-@click.option(
-    "--method", metavar="NAME", help="auto, euler, heun, rk4, tsit5, dop853, taylor or rosenbrock."
-)
+@options.method
 @click.option("--dt", type=float, help="A fixed step. Without it, steps meet the tolerances.")
-@click.option("--rtol", type=float, help="Relative tolerance.")
+@options.rtol
 @click.option("--atol", type=float, help="Absolute tolerance.")
 @options.names("--stats", "Any of final, min, max, mean and tmax.")
-@click.option("--transient", type=float, help="Statistics ignore the time before this.")
+@options.transient
 @click.option("--times", metavar="AXIS", help="Also keep the states at these times.")
 @options.names("--outputs", "Definitions of the model to record like states.")
 @observed.flags

@@ -13,7 +13,8 @@ from sweep._cli.terminal import say
 @click.command()
 @click.argument("source", metavar="MODEL|FILE")
 @options.infected
-def show(source: str, infected: list[str] | None) -> None:
+@click.option("--latex", is_flag=True, help="Print a model's equations and R0 as LaTeX.")
+def show(source: str, infected: list[str] | None, latex: bool) -> None:
     """Describe a model or a result.
 
     For a model: its equations, new infections, disease-free state, R0, and what was proved of it.
@@ -23,7 +24,7 @@ def show(source: str, infected: list[str] | None) -> None:
     \b
     Examples:
       sweep show sis_saturated
-      sweep show my_model.toml
+      sweep show my_model.toml --latex
       sweep show sidarthe.xml --infected I,D,A,R,T
       sweep show scan.nc
     """
@@ -36,9 +37,20 @@ def show(source: str, infected: list[str] | None) -> None:
         special_points,
     )
     from sweep._cli.files import is_result, unfinished
+    from sweep._cli.fit_tables import fit_table, sensitivity_table
     from sweep._cli.summary import settings, summary
 
     source = os.path.expanduser(source)
+    if latex:
+        from sweep._analyses.formula import in_latex
+        from sweep._model.files import model_of
+
+        if is_result(source):
+            with sweep.open_dataset(source) as ds:
+                say(in_latex(model_of(ds)))
+        else:
+            say(in_latex(sweep.load_model(source, infected=infected)))
+        return
     if not is_result(source):
         from sweep._structure.contacts import with_contact_sums
         from sweep._structure.report import describe_structure
@@ -65,6 +77,9 @@ def show(source: str, infected: list[str] | None) -> None:
             say(special_points(ds))
         elif ds.attrs.get("sweep_kind") == "bifurcate" and not ds["regime"].dims:
             say(regime_report(ds))
+        elif (kind := ds.attrs.get("sweep_kind")) in ("fit", "sensitivity"):
+            say(fit_table(ds) if kind == "fit" else sensitivity_table(ds))
+            say("\n".join(f"note: {x}" for x in ds.attrs[f"{kind}_note"].splitlines()))
         elif ds.attrs.get("sweep_kind") == "basins":
             say(basin_report(ds))
         elif ds.attrs.get("sweep_kind") == "branches":

@@ -24,6 +24,9 @@ _NOT_OPTIONS = (
     "indices",
     "time_unit",
     "Conventions",
+    "title",
+    "history",
+    "observed_note",
 )
 
 

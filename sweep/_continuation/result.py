@@ -39,7 +39,7 @@ class _Layout:
         self._attrs: dict[str, Any] = {"sweep_kind": sweep_kind, **model_attrs(scan.model)}
         self._attrs |= {"swept": " ".join(scan.axes), "cells": " × ".join(map(str, scan.shape))}
         self._attrs |= {"outputs": " ".join(scan.outputs)} if scan.outputs else {}
-        self._attrs |= r0.attrs | {f"fixed_{x}": value for x, value in scan.fixed.items()} | stamp()
+        self._attrs |= r0.attrs | stamp(self._attrs, scan.fixed)
 
     def _period(self, long_name: str) -> list[Variable]:
         attrs = time_attrs(self._plane.scan.model, long_name)

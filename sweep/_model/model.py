@@ -41,6 +41,7 @@ _DECLARING = ("equations", "definitions", "parameters")
 _TABLES = (*_DECLARING, "initial", "new_infections", "disease_free", "bounds")
 KEYS = (*_TEXT_KEYS, "infected", "t_end", "period", "indices", *_TABLES, "events", "tables")
 _CHECKS = {"parameters": checked_constant, "bounds": checked_interval}
+_MOST_SHOWN = 60  # lines in a notebook
 
 _Table = Mapping[str, Any]  # of numbers, expressions and, under indexed keys, arrays
 
@@ -268,6 +269,12 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._keywords(), self._settings)
+
+    def _repr_latex_(self) -> str:
+        """What a notebook shows."""
+        from sweep._model.latex import aligned, model_rows
+
+        return f"$${aligned(model_rows(self, _MOST_SHOWN))}$$"
 
     def __repr__(self) -> str:
         parameters = self._entries["parameters"]

@@ -105,4 +105,4 @@ def _what_was_read(table: Table, time: Column, clock: Clock, rows: np.ndarray) -
 def _shown(wanted: Any) -> str:
     if isinstance(wanted, slice):
         return "..".join("" if x is None else str(x) for x in (wanted.start, wanted.stop))
-    return str(wanted)[:60]
+    return (" or ".join(map(str, wanted)) if isinstance(wanted, list) else str(wanted))[:60]

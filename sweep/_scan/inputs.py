@@ -12,7 +12,15 @@ from sweep._scan.layout import Layout
 
 SHOWN = 4  # differences
 # What a version says of a result is no input, so a finished scan is the same scan in any version.
-REMARKS = ("sweep_version", "R0_note", "structure_note", "forcing_period")
+REMARKS = (
+    "sweep_version",
+    "R0_note",
+    "structure_note",
+    "forcing_period",
+    "Conventions",
+    "title",
+    "history",
+)
 
 
 def describe(layout: Layout) -> dict[str, Any]:

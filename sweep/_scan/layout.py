@@ -13,11 +13,6 @@ from sweep._scan.grid import Grid
 from sweep._store.writing import stamp
 
 
-def grid_attrs(grid: Grid) -> dict[str, Any]:
-    """What every result records: the grid's fixed values, the format and the version."""
-    return {f"fixed_{name}": value for name, value in grid.fixed.items()} | stamp()
-
-
 class Layout:
     """All that is known of a result before any cell is computed."""
 
@@ -34,7 +29,7 @@ class Layout:
         self.coords = grid.coords | {
             name: ((x.dim, *x.indices), x.values, x.attrs) for name, x in job.coords.items()
         }
-        self.attrs = _as_stored({**job.attrs, **grid_attrs(grid)})
+        self.attrs = _as_stored({**job.attrs, **stamp(job.attrs, grid.fixed)})
         # What one cell holds of each variable: its shape, and its bytes.
         self.cell_shapes = {v.name: tuple(own_dims[dim] for dim in v.dims) for v in job.variables}
         self.widths = {

@@ -25,18 +25,30 @@ RECORD_GROUP = "sweep-scan"
 SYNC_BYTES = 2**25
 
 
-def stamp() -> dict[str, Any]:
-    """The attributes that mark a Dataset as ours."""
-    return {"sweep_format": FORMAT, "sweep_version": _version.__version__}
+def stamp(attrs: Mapping[Any, Any], fixed: Mapping[str, float]) -> dict[str, Any]:
+    """What every result records: its fixed values, what it is, its format and our version."""
+    version = _version.__version__
+    return {f"fixed_{name}": value for name, value in fixed.items()} | {
+        "Conventions": "CF-1.11",
+        "title": ": ".join(attrs[x] for x in ("model_name", "sweep_kind") if x in attrs)
+        or "result",
+        "history": f"Computed by episweep {version}",  # with no date, so that a result can repeat
+        "sweep_format": FORMAT,
+        "sweep_version": version,
+    }
+
+
+def check_free(path: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a path that `save` would refuse, before the work."""
+    check_writable(path)
+    if as_path(path).exists() and not overwrite:
+        raise InputError(f"'{path}' exists. Set overwrite (--overwrite), or choose another name.")
 
 
 def save(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Write a Dataset that fits in memory. An old file stays whole until the new one is."""
-    check_writable(path)
-    target = as_path(path)
-    if target.exists() and not overwrite:
-        raise InputError(f"'{path}' exists. Set overwrite (--overwrite), or choose another name.")
-    ds = ds.compute().assign_attrs(stamp() | ds.attrs)
+    check_free(path, overwrite)
+    target, ds = as_path(path), ds.compute().assign_attrs(stamp(ds.attrs, {}) | ds.attrs)
     draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     with write_failures(target, "Nothing was changed."):
         try:

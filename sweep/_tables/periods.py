@@ -98,9 +98,9 @@ def _from_parts(column: Column, weeks: str | None) -> Periods:
         )
     unit = next(x for x in ("weeks", "months", "quarters") if x in parts)
     for year in np.unique(years[whole]):
-        if (row := _restart(parts[unit], years == year, _LONGEST[unit])) is not None:
+        if (again := _restart(parts[unit], years == year, _LONGEST[unit])) is not None:
             raise InputError(
-                f"{column.parts[unit].cite(row)} starts again, but the year stays {year}, as that"
+                f"{column.parts[unit].cite(again)} starts again, but the year stays {year}, as that"
                 " of a season does. Give each row its calendar year."
             )
     periods = _periods(column, unit, years, parts[unit] * whole, weeks)
@@ -171,7 +171,7 @@ def _likelier(column: Column, years: np.ndarray, numbers: np.ndarray) -> str:
     def faults(system: str) -> tuple[int, int]:
         beyond = (numbers > _weeks_in(years, system))[given].sum()
         days = np.unique((_first_week(years, system) + 7 * numbers)[given]).astype(int)
-        return beyond, 0 if standard else np.count_nonzero(np.diff(days) != 7)
+        return beyond, 0 if standard else int(np.count_nonzero(np.diff(days) != 7))
 
     return min(WEEK_SYSTEMS, key=faults)
 

@@ -50,10 +50,11 @@ def _kept(table: Table, wanted: Mapping[str, Any], conventions: Conventions) -> 
     for key, value in wanted.items():
         column = column_called(key, table)[0]
         if not (rows := np.flatnonzero(_matches(column, value, conventions)).tolist()):
+            one = value[0] if isinstance(value, list) and value else value
             present = dict.fromkeys(map(text_of, column.cells))
             raise InputError(
-                f"No row{' of those left' * bool(table.chosen)} has {str(value)[:60]!r} under"
-                f" {column}. {suggest(value, present)}"
+                f"No row{' of those left' * bool(table.chosen)} has {str(one)[:60]!r} under"
+                f" {column}. {suggest(one, present)}"
             )
         columns = [x.take(rows) for x in table.columns]
         table = replace(table, columns=columns, chosen={**table.chosen, column.heading: value})

@@ -45,7 +45,7 @@ def _words(heading: str) -> list[str]:
 
 
 def calendar_unit(heading: str, anywhere: bool = False) -> str | None:
-    """Of a heading such as 'YEAR', 'Epi week' or 'year_week'. It may have other words `anywhere`."""
+    """Of a heading such as 'YEAR', 'Epi week' or 'year_week'. `anywhere` allows other words."""
     words = _words(heading)
     for word in ["".join(words), *(words if anywhere else ())]:
         word = _QUALIFIERS.sub("", word)

@@ -102,40 +102,54 @@ def _new_infections(system: System, rates: Mapping[int, Expr]) -> Iterator[tuple
             yield f"... {elements[-1]}", f"({len(elements) - 2} more)"
 
 
+class AtDefaults:
+    """The disease-free state and R0 of a model with `infected`, as numbers and as formulas."""
+
+    def __init__(self, model: Model) -> None:
+        self.system, self.still = system, _ = before_events(with_contact_sums(model._system))
+        self.threshold = Threshold(system, one_cell=True)
+        found = self.threshold.solve(system.parameter_values({}), system.initial_values({}))
+        self.r0, self.by_shares, self.causes = found.r0[0], found.by_shares[0], found.causes
+        self.formulas = Formulas(system, self.threshold)
+        self.values = {} if self.by_shares else _disease_free(system, self.threshold)
+        values = [self.values.get(i, np.nan) for i in range(len(system.states))]
+        self.rest = {} if self.by_shares else self.formulas.disease_free(values)
+        self.formula = self.formulas.reproduction_number(self.rest, values, self.r0)
+
+
 def _threshold_sections(model: Model) -> Iterator[list[str]]:
-    system, still = before_events(with_contact_sums(model._system))
-    threshold, states = Threshold(system, one_cell=True), system.states
-    inferred = dict(_new_infections(system, threshold.new_infections.rates))
+    found = AtDefaults(model)
+    threshold, states = found.threshold, found.system.states
+    inferred = dict(_new_infections(found.system, threshold.new_infections.rates))
     origin = "from [new_infections]" if model.new_infections else "inferred"
     title = f"New infections, {origin} (infected: {', '.join(model.infected)})"
     yield _table(title, model.new_infections or inferred) or [title, "  none"]
-
-    parameters, initial = system.parameter_values({}), system.initial_values({})
-    r0, _, by_shares, causes = threshold.solve(parameters, initial)
-    formulas = Formulas(system, threshold)
-    if by_shares[0]:
-        rest = {}
+    if found.by_shares:
         yield [
             "Disease-free state",
             "  At the defaults the population grows or shrinks without end. R0 is that of the",
             "  shares which its states tend to, and does not depend on its size.",
         ]
     else:
-        values = _disease_free(system, threshold)
-        rest = formulas.disease_free([values.get(i, np.nan) for i in range(len(states))])
         texts = {
-            states[i]: _with_formula(formulas.text(rest.get(i), x), x, "no rest point")
-            for i, x in values.items()
-            if i not in still
+            states[i]: _with_formula(found.formulas.text(found.rest.get(i), x), x, "no rest point")
+            for i, x in found.values.items()
+            if i not in found.still
         }
         shown = {x: tuple(texts[y] for y in own) for x, own in _by_name(texts).items()}
         shown = {x: own[:1] if len(set(own)) == 1 else own for x, own in shown.items()}
         when = ", at t = 0" * threshold.periodic
         yield _table(f"Disease-free state (numbers are at the defaults{when})", shown)
 
-    formula = formulas.text(formulas.reproduction_number(rest), r0[0])
-    lines = [f"R0 = {_with_formula(formula, r0[0], 'undefined')}", threshold.note]
-    yield lines + [text for text, mask in causes.items() if mask.any() and text not in lines[1]]
+    formula = found.formula
+    text = str(formula.top) if formula and formula.top.free_symbols else None
+    lines = [f"R0 = {_with_formula(text, found.r0, 'undefined')}"]
+    if formula:
+        parts = {str(name): str(value) for name, value in formula.reading_order.items()}
+        parts |= {f"{x}_dfe": f"{x} at the disease-free state" for x in formula.unsolved}
+        lines += _table("where", parts)
+    causes = [text for text, mask in found.causes.items() if mask.any()]
+    yield [*lines, threshold.note, *(text for text in causes if text not in threshold.note)]
 
 
 def _disease_free(system: System, threshold: Threshold) -> dict[int, float]:

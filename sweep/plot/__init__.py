@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from sweep.plot._misfit_map import misfit_map
     from sweep.plot._orbit_diagram import orbit_diagram
     from sweep.plot._phase_portrait import phase_portrait
+    from sweep.plot._profiles import profiles
     from sweep.plot._regime_map import regime_map
     from sweep.plot._threshold_map import threshold_map
     from sweep.plot._time_series import time_series
+    from sweep.plot._tornado import tornado
     from sweep.plot._variable import variable
     from sweep.plot._work_precision import work_precision
 
@@ -27,9 +29,11 @@ __all__ = [
     "misfit_map",
     "orbit_diagram",
     "phase_portrait",
+    "profiles",
     "regime_map",
     "threshold_map",
     "time_series",
+    "tornado",
     "variable",
     "work_precision",
 ]

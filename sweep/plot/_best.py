@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,13 +13,14 @@ from sweep.plot._blocks import Extent, blocks, trusted
 from sweep.plot._results import cell_dims, listed
 
 NEAR = 1.1  # a cell fits almost as well if its RMSE is within this factor of the best
+LIKELY = 1.92  # or its log-likelihood within this: half of χ² with one degree of freedom, at 95%
 _RIM = 0.01  # samples have no last row, so this share of their range counts as the edge
 
 
 @dataclass(frozen=True)
 class Best:
     cell: xr.Dataset  # its swept values are scalar coordinates
-    rmse: float
+    misfit: float
     edges: list[str]  # the swept names in which it lies at an end of the scan
 
 
@@ -31,13 +33,32 @@ def require_scored(ds: xr.Dataset) -> None:
         raise InputError("This result was not scored. Run it with observed (--observed FILE).")
 
 
+def score_of(ds: xr.Dataset) -> str:
+    """The variable by which a scan's cells are ranked."""
+    return "rmse" if ds.attrs.get("likelihood", "normal") == "normal" else "log_likelihood"
+
+
+def misfits(ds: xr.Dataset, block: Any) -> np.ndarray:
+    """Of a block's unflagged cells. Less is better."""
+    return trusted(ds, score_of(ds), block) * (1 if score_of(ds) == "rmse" else -1)
+
+
+def nearness(ds: xr.Dataset) -> str:
+    by_rmse = score_of(ds) == "rmse"
+    return (
+        f"within {NEAR - 1:.0%} of its rmse"
+        if by_rmse
+        else f"within {LIKELY} of its log-likelihood"
+    )
+
+
 def find_best(ds: xr.Dataset) -> Best | None:
-    """The unflagged cell with the least RMSE, if there is one."""
+    """The unflagged cell with the best score, if there is one."""
     dims = cell_dims(ds)
     source, numbers = numbered(ds, dims)
     least, index = np.inf, None
-    for block in blocks(source, ["rmse", "status", *numbers]):
-        values = np.nan_to_num(trusted(ds, "rmse", block), nan=np.inf, posinf=np.inf)
+    for block in blocks(source, [score_of(ds), "status", *numbers]):
+        values = np.nan_to_num(misfits(ds, block), nan=np.inf, posinf=np.inf)
         if values.min() < least:
             least, place = float(values.min()), np.unravel_index(values.argmin(), values.shape)
             index = [int(np.broadcast_to(block[n], values.shape)[place]) for n in numbers]
@@ -58,8 +79,10 @@ def require_best(ds: xr.Dataset) -> Best:
 def near_best(ds: xr.Dataset, best: Best) -> tuple[int, dict[str, Extent]]:
     """How many cells fit almost as well, and the range of each swept name among them."""
     count, extents = 0, {name: Extent() for name in coordinates(ds, cell_dims(ds))}
-    for block in blocks(ds, ["rmse", "status", *extents]):
-        near = trusted(ds, "rmse", block) <= NEAR * best.rmse
+    for block in blocks(ds, [score_of(ds), "status", *extents]):
+        near = misfits(ds, block) <= (
+            NEAR * best.misfit if score_of(ds) == "rmse" else best.misfit + LIKELY
+        )
         count += int(near.sum())
         for name, extent in extents.items():
             extent.add(np.broadcast_to(block[name], near.shape)[near])

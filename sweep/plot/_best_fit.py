@@ -13,7 +13,8 @@ from sweep._elements import by_element
 from sweep._errors import InputError
 from sweep.plot._best import require_best, require_scored
 from sweep.plot._figure import COLOURS, Picture, linear_ticks
-from sweep.plot._labels import label, number
+from sweep.plot._fitted_curve import fitted_curve
+from sweep.plot._labels import label, number, time_label
 from sweep.plot._layouts import scale_values
 from sweep.plot._results import cell_dims, kept_over_time, listed
 from sweep.plot._slicing import At, select
@@ -30,11 +31,11 @@ def best_fit(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the observed data, and over them the curve of the unflagged cell with the least RMSE.
+    """Draw the observed data, and over them the fitted curve, or that of a scan's best cell.
 
     Args:
-        ds: The result of a run with `observed` and `times`, and with any observed definitions
-            among its `outputs`. Usually it is the best cell of a scan, run again.
+        ds: The result of `sweep.fit`. Or that of a run with `observed` and `times`, and with any
+            observed definitions among its `outputs`: usually the best cell of a scan, run again.
         variables: Some of the observed names. By default all.
         at: Values at which to slice axes before the best cell is looked for.
         log: Put the values on a logarithmic scale.
@@ -44,6 +45,10 @@ def best_fit(
     require_scored(ds)
     observed = listed(ds, "observed")
     names = names_from("best_fit", variables, "observed column", observed) or observed
+    if "totals" in ds.attrs and f"{names[0]}_curve" not in ds:
+        raise InputError("This result has no curve of totals. Draw it with `sweep plot`, or `fit`.")
+    if "totals" in ds.attrs or ds.attrs.get("sweep_kind") == "fit":
+        return fitted_curve(ds, names, log, ax)
     if missing := [name for name in names if name not in kept_over_time(ds)]:
         definitions = [name for name in missing if name not in listed(ds, "states")]
         outputs = f" and outputs={definitions}" if definitions else ""
@@ -81,14 +86,9 @@ def best_fit(
     scale_values(ax, log)
     linear_ticks(ax.xaxis)
     ax.margins(x=0.02)
-    ax.set_xlabel(_time_label(ds))
+    ax.set_xlabel(time_label(ds))
     ax.set_ylabel(", ".join(label(ds, n) for n in names) if len(names) <= 5 else "Value")
     key = "Points are observed, lines the model; " if names[1:] else ""
     scope = " over all columns" if len(names) < len(observed) else ""
     picture.remarks.append(f"{key}RMSE{scope} = {number(float(cell['rmse']))}")
     return picture.finish()
-
-
-def _time_label(ds: xr.Dataset) -> str:
-    zero = ds.attrs.get("time_zero")
-    return label(ds, "time") + ("" if zero is None else f" since {number(zero)}")

@@ -7,7 +7,12 @@ import xarray as xr
 from sweep.plot._results import cell_dims, kept_over_time, quantities, r0_name
 
 # By `sweep_kind`, for results that have one natural picture.
-_BY_KIND = {"benchmark": "work_precision", "boundaries": "boundary_curves", "basins": "basin_map"}
+_BY_KIND = {
+    "benchmark": "work_precision",
+    "boundaries": "boundary_curves",
+    "basins": "basin_map",
+    "sensitivity": "tornado",
+}
 
 
 def default_picture(ds: xr.Dataset, names: Sequence[str] = ()) -> str:

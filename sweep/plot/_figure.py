@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import LineStyleType
 
+from sweep._errors import InputError
 from sweep.plot._axes import Axis
 from sweep.plot._labels import label, plain, setting
 from sweep.plot._results import fixed_values
@@ -120,6 +121,22 @@ class Picture:
                 borderpad=0,
             )
         return ax
+
+
+def panels(ax: Axes | None, rows: int, columns: int, inches: tuple[float, float]) -> np.ndarray:
+    """Axes by row and column, in the place of `ax`. Our own figure grows to hold them."""
+    ax = Picture.on(xr.Dataset(), ax).ax
+    if rows * columns == 1:
+        return np.array([[ax]], object)
+    figure, place = ax.figure, ax.get_subplotspec()
+    if place is None:
+        raise InputError("These axes cannot be split into panels. Name one variable to draw.")
+    if isinstance(figure, PaperFigure):
+        down, across = place.get_gridspec().get_geometry()
+        wanted = across * columns * inches[0], down * rows * inches[1]
+        figure.set_size_inches(np.maximum(figure.get_size_inches() * (1, across > 1), wanted))
+    ax.remove()
+    return np.asarray(place.subgridspec(rows, columns).subplots(squeeze=False))
 
 
 def _columns(widths: list[int]) -> int:

@@ -5,16 +5,11 @@ from typing import Any
 
 import xarray as xr
 
+from sweep._greek import GREEK
 from sweep.plot._results import listed, quantities, r0_name
 
-_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
-    "sigma tau upsilon phi chi psi omega"
-)
-_SMALL = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
-_GREEK = _SMALL | {name.capitalize(): letter.upper() for name, letter in _SMALL.items()}
 _LETTER = "A-Za-zΑ-ΡΣ-Ωα-ω"
-_SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[{_LETTER}])([0-9]*)((?:_[0-9{_LETTER}]+)*)")
+_SYMBOL = re.compile(rf"({'|'.join(GREEK)}|[{_LETTER}])([0-9]*)((?:_[0-9{_LETTER}]+)*)")
 _STATISTICS = {
     "final": "Final {}",
     "max": "Peak {}",
@@ -37,9 +32,9 @@ def symbol(name: str) -> str:
     if match is None:
         return plain(name)
     head, digits, tail = match.groups()
-    parts = [_GREEK.get(part, part) for part in (digits + tail).split("_") if part]
+    parts = [GREEK.get(part, part) for part in (digits + tail).split("_") if part]
     below = ",".join(p if len(p) == 1 or p.isdigit() else rf"\mathrm{{{p}}}" for p in parts)
-    return f"${_GREEK.get(head, head)}" + (f"_{{{below}}}$" if below else "$")
+    return f"${GREEK.get(head, head)}" + (f"_{{{below}}}$" if below else "$")
 
 
 def number(value: Any) -> str:
@@ -78,6 +73,18 @@ def label(ds: xr.Dataset, name: str) -> str:
             text += f" from $t$ = {number(transient)}"
         return text + (in_time if transient or suffix == "tmax" else "")
     return plain(ds[name].attrs.get("long_name", name))
+
+
+def statistic(name: str) -> str:
+    """A quantity such as R0, I_max or I_eq, inside a sentence."""
+    owner, _, suffix = name.rpartition("_")
+    form = _STATISTICS.get(suffix, "{} at rest").lower()
+    return form.format(symbol(owner)) if owner else symbol(name)
+
+
+def time_label(ds: xr.Dataset) -> str:
+    zero = ds.attrs.get("time_zero")
+    return label(ds, "time") + ("" if zero is None else f" since {number(zero)}")
 
 
 def setting(ds: xr.Dataset, name: str, value: Any) -> str:

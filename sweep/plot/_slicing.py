@@ -18,6 +18,8 @@ _SLACK = 1e-9  # relative; covers rounding in axes made by linspace
 _LISTS = {
     "bifurcate": ("branch", "attractor"),
     "boundaries": ("point",),
+    "fit": ("parameter", "optimum", "point", "time"),
+    "sensitivity": ("quantity", "parameter"),
     "basins": ("attractor_number",),
 }
 

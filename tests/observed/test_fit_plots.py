@@ -47,7 +47,7 @@ def test_the_best_cell_and_the_profile_do_not_depend_on_the_blocks(monkeypatch):
         ds.status[1, :, 2] = 1
         ok = ds.rmse.where(ds.status == 0)
         best = find_best(ds)
-        assert best.rmse == best.cell.rmse == ok.min()
+        assert best.misfit == best.cell.rmse == ok.min()
         assert near_best(ds, best)[0] == (ok <= 1.1 * ok.min()).sum()
         ax, lines = draw("misfit_map", ds, x="c", y="a")
         np.testing.assert_array_equal(ax.collections[0].get_array().filled(np.nan), ok.min("b"))

@@ -98,7 +98,7 @@ class Series(Sampler):
 class Misfit(Sampler):
     """Sums squared differences from the observations, and perhaps half of Poisson's deviance.
 
-    A NaN among them is a gap. A total is how far a state that adds up its rate has come from a mark.
+    A NaN among them is a gap. A total is how far the sum of its rate has come from a mark.
     """
 
     def __init__(self, tile: Tile, plan: RunPlan, arrays: Arguments, reported: Callable) -> None:
@@ -121,7 +121,7 @@ class Misfit(Sampler):
             total.update(mask, 0.0)
 
     def end_step(self, mask: Any) -> None:
-        """A sum keeps only its last step, so that a late small total is not lost in its rounding."""
+        """A sum keeps only its last step, or its rounding would swallow a late small total."""
         y, y_next = self.tile.y, self.tile.stepper.y_next
         for i, mark in self._marks.items():
             mark.update(mask, mark.value - y[i].to(FLOAT64))
