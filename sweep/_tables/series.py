@@ -64,7 +64,7 @@ def _kept(table: Table, wanted: Mapping[str, Any], conventions: Conventions) -> 
 def _key(value: Any) -> Cell:
     """What is the same in two cells that a reader would call equal."""
     text = "" if value is None else tidy(str(value)).removesuffix(" 00:00:00")
-    return readings(text).get(".", text.casefold()) if text != "nan" else ""
+    return readings(text).get(".", text.casefold().rstrip(".*")) if text != "nan" else ""
 
 
 def _matches(column: Column, wanted: Any, conventions: Conventions) -> np.ndarray:
