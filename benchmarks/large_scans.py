@@ -2,13 +2,14 @@
 
     python benchmarks/large_scans.py [PART]... [--folder DIR]
 
-All parts take about three minutes on two cores, and 12 GB of disk in DIR. Linux or macOS.
+All parts take about five minutes on two cores, and 12 GB of disk in DIR. Linux or macOS.
 """
 
 import argparse
 import logging
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -38,8 +39,12 @@ def timed(work: Callable[..., Any], *args: Any, **options: Any) -> float:
     return time.perf_counter() - began
 
 
+def remove(path: Path) -> None:
+    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
 def streamed(side: int, steps: int, path: Path, **options: Any) -> float:
-    path.unlink(missing_ok=True)
+    remove(path)
     return timed(lambda: scan(side, steps, out=path, **options).close())
 
 
@@ -110,7 +115,7 @@ def streaming(folder: Path) -> None:
 
 
 def cluster(folder: Path) -> None:
-    """Single-thread worker processes against two local threads: 1200² cells at 2,000 steps."""
+    """Single-thread worker processes: 1500² cells at 2,000 steps, best of 2 in turns."""
     from distributed import Client, LocalCluster
 
     local = "127.0.0.1"
@@ -126,51 +131,40 @@ def cluster(folder: Path) -> None:
         Client(workers) as client,
     ):
         scan(600, 200, scheduler=client)  # each worker loads its kernel
-        pairs = [
-            (timed(scan, 1200, 2000, threads=2), timed(scan, 1200, 2000, scheduler=client))
-            for _ in range(2)
-        ]
-        threads, two = np.min(pairs, axis=0)
-        writer_limit(folder, client)
+        ways = {
+            "memory": lambda: timed(scan, 1500, 2000, scheduler=client),
+            "Zarr": lambda: streamed(1500, 2000, folder / "scan.zarr", scheduler=client),
+        }
+        threads = timed(scan, 1500, 2000, threads=2)
+        two = np.min([[way() for way in ways.values()] for _ in range(2)], axis=0)
+        client_costs(folder, client)
         client.retire_workers(list(client.nthreads())[:1])
-        one = min(timed(scan, 1200, 2000, scheduler=client) for _ in range(2))
-    print(f"  two threads {threads:.2f} s, two workers {two:.2f} s, one worker {one:.2f} s")
-    print(f"  one worker: {one / 1200**2 * 1e6:.2f} µs a cell")
-    report("two workers to one", one / two, "≥", 1.7)
-    report("two workers to two threads", threads / two, "≥", 0.85)
+        one = np.min([[way() for way in ways.values()] for _ in range(2)], axis=0)
+    print(f"  one worker: {one[0] / 1500**2 * 1e6:.2f} µs a cell")
+    for name, a, b in zip(ways, one, two, strict=True):
+        report(f"{name}: two workers to one", a / b, "≥", 1.8)
+    report("two workers to two threads", threads / two[0], "≥", 0.85)
 
 
-def writer_limit(folder: Path, client: Any) -> None:
-    """What the client spends on each cell, in a scan of one step that keeps it busy."""
-    path, side = folder / "writer.nc", 4000
-    finished = threading.Event()
-    received = [0.0, 0.0]
-
-    def note_when_all_cells_are_in() -> None:
-        from sweep._store.partial import partial_progress
-
-        while not finished.wait(0.01) and (partial_progress(path) or [0])[0] < side**2:
-            pass
-        received[:] = time.process_time() - time.thread_time(), time.perf_counter()
-
-    watcher = threading.Thread(target=note_when_all_cells_are_in)
-    began = time.process_time()
-    watcher.start()
-    try:
-        streamed(side, 1, path, scheduler=client)
-    finally:
-        ended = time.perf_counter()
-        finished.set()
-        watcher.join()
-    stored = path.stat().st_size
-    for stage, seconds in (
-        ("receiving pieces (CPU of client and scheduler)", received[0] - began),
-        ("checking them and writing the file (wall)", ended - received[1]),
-    ):
+def client_costs(folder: Path, client: Any) -> None:
+    """The CPU time of the client and the scheduler, which share this process."""
+    side = 4000
+    for name, steps in (("scan.nc", 1), ("scan.zarr", 1), ("scan.zarr", 2000)):
+        began, before = time.process_time(), client.run_on_scheduler(tasks_done)
+        streamed(side, steps, folder / name, scheduler=client)
+        seconds, tasks = time.process_time() - began, client.run_on_scheduler(tasks_done) - before
         print(
-            f"  {stage}: {seconds / side**2 * 1e9:.0f} ns a cell, {stored / seconds / 1e6:.0f} MB/s"
+            f"  client for {name}, {steps} steps: {seconds / side**2 * 1e9:.0f} ns a cell,"
+            f" {seconds / tasks * 1e3:.1f} ms for each of {tasks} tasks"
         )
-    path.unlink()
+        remove(folder / name)
+    began = time.process_time()
+    idle = timed(time.sleep, 3)
+    print(f"  an idle scheduler: {(time.process_time() - began) / idle:.1%} of a core")
+
+
+def tasks_done(dask_scheduler: Any) -> int:
+    return dask_scheduler.n_tasks
 
 
 def lazy(_: Path) -> None:

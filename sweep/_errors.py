@@ -3,17 +3,28 @@
 import difflib
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from types import FrameType
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class SweepWarning(UserWarning):
     """A result, or some of its cells, should not be taken at face value."""
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that text from a file cannot command a terminal."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def warn(message: str) -> None:
@@ -23,7 +34,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SweepWarning, stacklevel=level)
+    warnings.warn(printable(message), SweepWarning, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

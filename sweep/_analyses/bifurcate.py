@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from dask.system import CPU_COUNT
 
 from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._attractors.results import SAMPLES
@@ -17,6 +16,7 @@ from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.structures import Structures
 from sweep._checks import float_type, whole_number
 from sweep._errors import InputError
+from sweep._internals.dask import CPU_COUNT
 from sweep._job import Cells
 from sweep._model.expression import postorder
 from sweep._model.naming import output_names

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.system import CPU_COUNT
 
 from sweep._analyses.ranges import is_distribution, read_ranges
 from sweep._checks import whole_number
@@ -14,6 +13,7 @@ from sweep._errors import InputError, warn
 from sweep._fit.objective import Box, Objective
 from sweep._fit.result import Fit, run_fit
 from sweep._integration.options import check_options
+from sweep._internals.dask import CPU_COUNT
 from sweep._model.metadata import model_attrs, time_attrs
 from sweep._model.model import Model
 from sweep._observed.reading import read_observations

@@ -17,7 +17,7 @@ from sweep._model.files import load_model
 from sweep._model.indices import Key, Shape, dimensions, element_name, size_of
 from sweep._model.metadata import indexing, settable
 from sweep._model.model import Model
-from sweep._model.naming import setting_called, shape_set_by, with_values
+from sweep._model.naming import declared_as, setting_called, shape_set_by, with_values
 from sweep._scan.grid import Grid
 
 
@@ -26,6 +26,8 @@ def model_and_grid(
 ) -> tuple[Model, Grid]:
     """The model, with a parameter for each name in the grid."""
     model = load_model(source)
+    if isinstance(mapping, Mapping):
+        mapping = _as_declared(model, mapping)
     if model.indices and isinstance(mapping, Mapping):
         given, mapping = mapping, {}
         for name, values in given.items():
@@ -39,6 +41,24 @@ def model_and_grid(
                 mapping |= _elements(key, values, shape_set_by(model, key))
         model = model._for_grid(mapping)
     return model, Grid(mapping, settable(model))
+
+
+def _as_declared(model: Model, mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """With each name spelt as the model has it. Unicode has two codes for each of μ and Ω."""
+    named: dict[str, Any] = {}
+    for name, values in mapping.items():
+        head, bracket, rest = name.partition("[") if isinstance(name, str) else ("", "", "")
+        own = declared_as(model, head) + bracket + rest if head else name
+        if own in named:
+            raise InputError(f"'{own}' is given twice, in two spellings. Keep one.")
+        if (
+            own != name
+            and isinstance(values, xr.DataArray)
+            and name in (*values.dims, *values.coords)
+        ):
+            values = values.rename({name: own})
+        named[own] = values
+    return named
 
 
 def _is_over(name: str, values: Any, shape: Shape) -> bool:

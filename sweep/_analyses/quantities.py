@@ -14,7 +14,7 @@ from sweep._elements import by_element
 from sweep._errors import InputError, suggest
 from sweep._integration.observers.statistics import STATISTICS
 from sweep._model.model import Model
-from sweep._model.naming import element_called
+from sweep._model.naming import declared_as, element_called
 from sweep._run.threshold_job import ThresholdJob
 from sweep._scan.scan import scan
 
@@ -44,7 +44,7 @@ class Quantities:
         name, _, suffix = str(text).rpartition("_")
         suffix = _LEVEL if suffix == "endemic" else suffix
         name, signals = (
-            element_called(self._model, name, "of"),
+            element_called(self._model, declared_as(self._model, name), "of"),
             (*system.states, *system.definitions),
         )
         if name not in signals or suffix not in (*STATISTICS, _LEVEL):

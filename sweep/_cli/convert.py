@@ -1,4 +1,4 @@
-"""`sweep convert`: write another program's model as a model file."""
+"""`sweep convert`: write another program's model as a model file, or a store as NetCDF."""
 
 import os
 
@@ -16,15 +16,20 @@ from sweep._errors import InputError
 @click.option("-o", "--out", metavar="FILE", help="Write to this file. By default it is printed.")
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 def convert(source: str, infected: list[str] | None, out: str | None, overwrite: bool) -> None:
-    """Write an SBML or XPPAUT model as a model file, to read or to edit.
+    """Write an SBML or XPPAUT model as a model file, or a Zarr result as NetCDF.
 
     \b
     Examples:
       sweep convert sidarthe.xml --infected I,D,A,R,T -o sidarthe.toml
       sweep convert measles.ode
+      sweep convert scan.zarr -o scan.nc
     """
+    from sweep._cli.files import is_result
     from sweep._store.paths import as_path, check_writable, publish, write_failures
 
+    if is_result(os.path.expanduser(source)):
+        _convert_result(source, out, overwrite)
+        return
     text = sweep.load_model(source, infected=infected).to_toml()
     if out is None:
         say(text.rstrip())
@@ -42,4 +47,14 @@ def convert(source: str, infected: list[str] | None, out: str | None, overwrite:
             publish(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+    say(f"Wrote {out}")
+
+
+def _convert_result(source: str, out: str | None, overwrite: bool) -> None:
+    from sweep._store.conversion import to_netcdf
+    from sweep._store.paths import as_path, is_zarr_name
+
+    if out is None or is_zarr_name(out) or as_path(out) == as_path(source):
+        raise InputError("A result is converted into a new NetCDF file. Name it, as in -o scan.nc.")
+    to_netcdf(source, out, overwrite)
     say(f"Wrote {out}")

@@ -1,9 +1,12 @@
 """Result files as a command finds them: finished, unfinished or neither."""
 
 import os
+from pathlib import Path
 
 from sweep._cli.summary import settings
 from sweep._store.partial import partial_progress
+from sweep._store.paths import is_zarr_name
+from sweep._store.zarr_stores import is_store
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -14,7 +17,12 @@ def is_result(path: str) -> bool:
         with open(path, "rb") as file:
             if file.read(4) in _SIGNATURES:
                 return True
-    return path.lower().endswith((".nc", ".nc4")) or partial_progress(path) is not None
+    return (
+        path.lower().endswith((".nc", ".nc4"))
+        or is_zarr_name(path)
+        or is_store(Path(path))
+        or partial_progress(path) is not None
+    )
 
 
 def unfinished(path: str) -> tuple[str, str] | None:

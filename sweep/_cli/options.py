@@ -66,7 +66,12 @@ transient = click.option("--transient", type=float, help="Statistics ignore the 
 chunk_size = click.option("--chunk-size", type=int, help="Cells in a chunk.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask scheduler.")
 dtype = click.option("--dtype", metavar="NAME", help="float64 or float32.")
-out = click.option("-o", "--out", metavar="FILE", help="Write the result to this NetCDF file.")
+out = click.option(
+    "-o",
+    "--out",
+    metavar="FILE",
+    help="Write the result to this NetCDF file, or Zarr store if it ends in .zarr.",
+)
 overwrite = click.option(
     "--overwrite",
     is_flag=True,

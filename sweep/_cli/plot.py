@@ -57,5 +57,11 @@ def plot(
     names = [word for word in variables if "=" not in word]
     with sweep.open_dataset(file) as ds:
         indices = {dim: ds[dim].values for dim in index_dims(ds)}
-        picture = Request(out or f"{os.path.splitext(file)[0]}.png", at, overwrite, file, indices)
+        picture = Request(
+            out or f"{os.path.splitext(os.path.normpath(file))[0]}.png",
+            at,
+            overwrite,
+            file,
+            indices,
+        )
         picture.draw(ds, kind and kind.replace("-", "_"), names, **options.given(flags))

@@ -18,7 +18,7 @@ def show(source: str, infected: list[str] | None, latex: bool) -> None:
     """Describe a model or a result.
 
     For a model: its equations, new infections, disease-free state, R0, and what was proved of it.
-    For a NetCDF file: its axes, options, ranges and flagged cells, or how far an unfinished scan
+    For a result: its axes, options, ranges and flagged cells, or how far an unfinished scan
     is.
 
     \b
@@ -39,6 +39,8 @@ def show(source: str, infected: list[str] | None, latex: bool) -> None:
     from sweep._cli.files import is_result, unfinished
     from sweep._cli.fit_tables import fit_table, sensitivity_table
     from sweep._cli.summary import settings, summary
+    from sweep._store.paths import as_path
+    from sweep._store.reading import exists
 
     source = os.path.expanduser(source)
     if latex:
@@ -62,7 +64,7 @@ def show(source: str, infected: list[str] | None, latex: bool) -> None:
         return
     if progress := unfinished(source):
         say("\n".join(progress).rstrip())
-        if not os.path.isfile(source):
+        if not exists(as_path(source)):
             return
         say(f"\nUntil then, {source} holds an earlier result:")
         warnings.simplefilter("ignore", sweep.SweepWarning)  # which would say the same again

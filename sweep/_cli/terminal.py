@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from sweep._errors import InputError, SweepWarning
+from sweep._errors import InputError, SweepWarning, printable
 
 AFTER_INTERRUPT = "sweep.after_interrupt"  # the key in `Context.meta` of advice on Ctrl-C
 
@@ -50,7 +50,7 @@ class Commands(click.Group):
 def say(text: str, *, err: bool = False) -> None:
     """Print. If the reader has gone, as after `| head`, the work goes on in silence."""
     try:
-        click.echo(text, err=err)
+        click.echo(printable(text), err=err)
     except OSError as error:
         if error.errno not in (errno.EPIPE, errno.EINVAL):  # EINVAL is Windows' word for it
             raise

@@ -2,12 +2,10 @@
 
 import contextlib
 import hashlib
-import os
 import pprint
 import re
 import sys
 import types
-import uuid
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -16,9 +14,11 @@ from typing import Any
 import llvmlite.binding
 import numba
 import numpy as np
-import platformdirs
 from numba.extending import intrinsic
 
+from sweep._errors import InputError
+from sweep._internals.numba import cache_folder
+from sweep._kernel.cache_files import cache_root, sealed, size_limit, write
 from sweep._kernel.memory import Array
 from sweep._kernel.trace import emit
 from sweep._locks import ForkSafeLock
@@ -128,8 +128,9 @@ def _files_behind(modules: Sequence[str]) -> list[Path]:
 
 
 def _compile(name: str, source: str, arguments: Sequence[tuple[str, int]]) -> Callable[..., None]:
-    root = os.environ.get("SWEEP_CACHE_DIR") or platformdirs.user_cache_dir("episweep")
-    path = Path(root).absolute() / f"{name}.py"
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError("NUMBA_DISABLE_JIT is set, but kernels cannot run uncompiled. Unset it.")
+    path, limit = cache_root() / f"{name}.py", size_limit()
     # What runs is the text in hand. The file is for Numba, which caches only code that has one.
     module = sys.modules[f"_sweep_{name}"] = types.ModuleType(f"_sweep_{name}")
     exec(compile(source, path, "exec"), vars(module))
@@ -140,9 +141,9 @@ def _compile(name: str, source: str, arguments: Sequence[tuple[str, int]]) -> Ca
         return numba.njit(module.kernel, nogil=True, cache=on_disk)
 
     try:
-        _write(path, source.encode())
+        write(path, source.encode())
         kernel = jit(on_disk=True)
-        with _sealed(Path(kernel.stats.cache_path), name):
+        with sealed(cache_folder(kernel), name, limit):
             kernel.compile(signature)
     except (OSError, RuntimeError):  # Numba raises the latter if it has nowhere to write
         kernel = jit(on_disk=False)
@@ -154,35 +155,3 @@ def _compile(name: str, source: str, arguments: Sequence[tuple[str, int]]) -> Ca
             raise MemoryError("There is no memory left for the kernel's scratch space.")
 
     return run
-
-
-@contextlib.contextmanager
-def _sealed(folder: Path, name: str) -> Any:
-    """Numba would run damaged machine code, so keep a checksum and drop what fails it."""
-    seal = folder / f"{name}.sha256"
-
-    def files() -> list[Path]:
-        return sorted(folder.glob(f"{name}.*.nb[ic]"))
-
-    def checksum() -> bytes:
-        return hashlib.sha256(b"".join(map(Path.read_bytes, files()))).hexdigest().encode()
-
-    if not seal.exists() or seal.read_bytes() != checksum():
-        for path in files():
-            path.unlink(missing_ok=True)
-    yield
-    with contextlib.suppress(OSError):
-        _write(seal, checksum())
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Atomically, and only if it differs: Numba goes by the source's modification time."""
-    if path.is_file() and path.read_bytes() == content:
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

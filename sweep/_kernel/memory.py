@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
+from sweep._internals.numba import cgutils
 from sweep._kernel.lanes import Lanes, intrinsic, lanes, where
 from sweep._kernel.trace import ALIGNMENT, BIT, FLOAT32, INT32, INT64, current, odd_lines
 

@@ -8,14 +8,31 @@ from sweep._checks import names_from
 from sweep._errors import InputError
 from sweep._model.arrays import array_over
 from sweep._model.indices import Key, Shape, declared, element_name, element_names
+from sweep._model.tokens import fold
 
 if TYPE_CHECKING:
     from sweep._model.model import Model
 
 
+def declared_as(model: Model, name: Any) -> Any:
+    """The model's own spelling of a name that looks the same, or else the name itself."""
+    if not isinstance(name, str):
+        return name
+    declared = [
+        x for table in ("parameters", "definitions", "equations") for x in model._entries[table]
+    ]
+    declared += [f"{x}_init" for x in model.states]
+    return name if name in declared else next((x for x in declared if fold(x) == fold(name)), name)
+
+
 def output_names(model: Model, given: Any) -> tuple[str, ...]:
     """The names that these definitions have in the System. One may be an element: force[2]."""
     known = dict.fromkeys([*model._entries["definitions"], *model._system.definitions])
+    given = (
+        [declared_as(model, x) for x in given]
+        if isinstance(given, list | tuple)
+        else declared_as(model, given)
+    )
     names = names_from("outputs", given, "definition", known)
     found = (x for name in names for x in element_names(name, model._shapes.get(name, ())))
     return tuple(dict.fromkeys(found))

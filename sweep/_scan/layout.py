@@ -49,8 +49,7 @@ class Layout:
 
     def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
         """The result, with these of its variables."""
-        # Built from the parts, as the usual constructor aligns and copies them, which is a
-        # twentieth of a small scan's time, and imports dask.array.
+        # With indexes of our own making: xarray's would import dask.array, which is slow.
         labels: dict[Any, xr.Variable] = {}
         indexes: dict[Any, xr.Index] = {}
         for name, (dims, values, attrs) in self.coords.items():
@@ -62,9 +61,7 @@ class Layout:
         for name, array in arrays.items():
             v = self.variables[name]
             variables[name] = xr.Variable(self.dims(v), array, _as_stored(v.attrs), fastpath=True)
-        return xr.Dataset._construct_direct(
-            variables | labels, set(labels), attrs=dict(self.attrs), indexes=indexes
-        )
+        return xr.Dataset(variables, xr.Coordinates(labels, indexes), dict(self.attrs))
 
 
 def _as_stored(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,18 +8,17 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.layers import ArraySliceDep
-from dask.system import CPU_COUNT
 
 from sweep._errors import InputError
+from sweep._internals.dask import CPU_COUNT, block_inputs
 from sweep._job import Job
 from sweep._scan.boxes import Box
-from sweep._scan.grid import Grid
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
 from sweep._scan.plan import CHUNK_BYTES, LEAST_SECONDS, TILE, cells_that_fit, chunk_seconds
 from sweep._scan.runner import active_client, is_local
 from sweep._scan.tally import count, remedies, status_meanings
+from sweep._scan.work import Compute
 from sweep._scan.worker import Parcel, warn_once
 from sweep._store.chunks import even_chunks
 
@@ -40,9 +39,9 @@ def scan_lazily(
     token = uuid.uuid4().hex
     cell_index = tuple(range(len(grid.shape)))
     results = da.blockwise(
-        _ComputeBox(Parcel(job), grid.fixed, status_meanings(job.variables), token),
+        _ComputeBox(Parcel(Compute(job, layout)), status_meanings(job.variables), token),
         cell_index,
-        _Boxes(grid, sides, token),
+        block_inputs(_chunks(grid.shape, sides), token, grid.box),
         cell_index,
         name=f"scan-{token}",
         align_arrays=False,
@@ -74,22 +73,9 @@ def _chunk_size(job: Job, layout: Layout, options: Options) -> int:
     return min(math.ceil(cells), cells_that_fit(8 * CHUNK_BYTES, layout.cell_bytes))
 
 
-class _Boxes(ArraySliceDep):
-    """Each chunk's slices of the axes, cut when its task is made.
-
-    With the axes as dask arrays, dask would make every chunk's task before it dropped those that
-    a selection does not need.
-    """
-
-    def __init__(self, grid: Grid, sides: tuple[int, ...], token: str) -> None:
-        super().__init__(da.core.normalize_chunks(sides, grid.shape))
-        self.grid, self.token = grid, token
-
-    def __dask_tokenize__(self) -> str:
-        return self.token
-
-    def __getitem__(self, number: tuple[int, ...]) -> Box:
-        return self.grid.box(super().__getitem__(number))
+def _chunks(shape: tuple[int, ...], sides: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    axes = zip(shape, sides, strict=True)
+    return tuple((side,) * (n // side) + (n % side,) * bool(n % side) for n, side in axes)
 
 
 @dataclass(frozen=True)
@@ -97,7 +83,6 @@ class _ComputeBox:
     """The task of one chunk: from its slices of the axes to all its variables."""
 
     parcel: Parcel
-    fixed: Mapping[str, float]
     meanings: list[str]
     token: str
 
@@ -105,7 +90,7 @@ class _ComputeBox:
         return self.token
 
     def __call__(self, box: Box) -> dict[str, np.ndarray]:
-        chunk, _ = self.parcel.compute([box], self.fixed)
+        chunk = self.parcel([box])
         # No task sees the whole scan, so each kind of trouble is reported once, without a count.
         counts = count(chunk, self.meanings)
         for flag in counts["flags"]:

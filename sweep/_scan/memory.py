@@ -12,6 +12,7 @@ from sweep._scan.options import Options
 from sweep._scan.plan import Span
 from sweep._scan.runner import open_runner
 from sweep._scan.tally import Tally, count, status_meanings
+from sweep._scan.work import Compute
 
 
 def scan_to_memory(
@@ -35,6 +36,6 @@ def scan_to_memory(
 
     with open_runner(job, layout, options) as runner:
         preflight()
-        runner.run([(0, size)], deliver)
+        runner.run(Compute(job, layout), [(0, size)], lambda x: layout.grid.boxes(*x), deliver)
     tally.warn(size)
     return layout.dataset({v.name: columns[v.name].reshape(layout.shape(v)) for v in job.variables})

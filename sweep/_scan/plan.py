@@ -4,6 +4,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
 
 TILE = 64  # kernels pad a chunk to a multiple of this
 FIRST_SECONDS = 0.02  # short, because the job's guess may be far too low
@@ -12,6 +15,13 @@ LEAST_SECONDS = 0.001  # below this, better balance gains less than one more chu
 CHUNK_BYTES = 2**23
 
 Span = tuple[int, int]  # the cells from a start up to a stop
+
+
+class Units(NamedTuple):
+    """Where chunks may end, if not anywhere; and by how much they may be longer and larger."""
+
+    edges: np.ndarray | None = None
+    factor: float = 1.0
 
 
 class Plan:
@@ -28,9 +38,14 @@ class Plan:
         cell_bytes: int,
         size: int | None,
         overhead: float = 0.0,
+        units: Units | None = None,
     ) -> None:
         """`overhead` is the seconds that a chunk takes however few its cells are."""
-        self._least, self._longest = max(LEAST_SECONDS, 3 * overhead), chunk_seconds(overhead)
+        self._edges, factor = units or Units()
+        self._least, self._longest = (
+            max(LEAST_SECONDS, 3 * overhead),
+            chunk_seconds(overhead, factor),
+        )
         self._spans = deque(spans)
         self.remaining = sum(stop - start for start, stop in self._spans)
         self._fixed_size = size
@@ -54,11 +69,24 @@ class Plan:
                 return None
             start, stop = self._spans.popleft()
             end = min(stop, start + (self._fixed_size or self._size(workers)))
+            if self._edges is not None:
+                end = int(self._edges[np.searchsorted(self._edges, end)])
             if end < stop:
                 self._spans.appendleft((end, stop))
             self.remaining -= end - start
             self._under_way[start, end] = time.perf_counter()
             return start, end
+
+    def backlog(self) -> tuple[float, float]:
+        """The seconds that the spans under way should take, and that the next one should."""
+        with self._lock:
+            cells = sum(stop - start for start, stop in self._under_way)
+            upcoming = self._fixed_size or min(self._timely, self._most)
+            return cells * self._pace, upcoming * self._pace * self._measured
+
+    def lengthen(self, seconds: float) -> None:
+        """Let chunks last this long, if they fit in memory."""
+        self._longest = max(self._longest, seconds)
 
     def record(self, span: Span, seconds: float) -> None:
         """Learn from a finished chunk."""
@@ -85,8 +113,8 @@ class Plan:
         return min(self._most, TILE * max(1, tiles))
 
 
-def chunk_seconds(overhead: float) -> float:
-    return max(CHUNK_SECONDS, 12 * overhead)
+def chunk_seconds(overhead: float, factor: float = 1.0) -> float:
+    return max(factor * CHUNK_SECONDS, 12 * overhead)
 
 
 def cells_that_fit(limit: int, cell_bytes: int) -> int:

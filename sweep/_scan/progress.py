@@ -16,7 +16,7 @@ class Progress:
         self, shown: bool | None, label: str, total: int, done: int = 0, unit: str = "cells"
     ) -> None:
         self._unit = unit
-        self._label, self._total, self._first, self._done = label, total, done, done
+        self._label, self._total, self._done = label, total, done
         self._began = time.time()
         self._waiting = shown is None and (_in_notebook() or _on_terminal())
         self._bar = self._open() if shown else None
@@ -27,8 +27,8 @@ class Progress:
             self._done += cells
             if self._waiting and time.time() - self._began > QUIET_SECONDS:
                 self._waiting, self._bar = False, self._open()
-            if self._bar is not None:
-                self._bar.update(self._done - self._bar.n)
+            elif self._bar is not None:
+                self._bar.update(cells)
 
     def __enter__(self) -> Self:
         return self
@@ -39,18 +39,16 @@ class Progress:
 
     def _open(self) -> Any:
         widgets = _in_notebook() and importlib.util.find_spec("ipywidgets")
-        bar = importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
+        return importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
             desc=self._label,
             total=self._total,
-            initial=self._first,
+            initial=self._done,
             unit=f" {self._unit}",
             unit_scale=self._total > 999,
             miniters=1,
             smoothing=0.05,
             dynamic_ncols=True,
         )
-        bar.start_t = bar.last_print_t = self._began  # or the quiet time would inflate the rate
-        return bar
 
 
 def _in_notebook() -> bool:

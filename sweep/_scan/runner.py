@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from dask.system import CPU_COUNT
-
 from sweep._errors import InputError
-from sweep._job import Chunk, Job
+from sweep._internals.dask import CPU_COUNT, forget_pools
+from sweep._job import Job
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
-from sweep._scan.plan import Plan, Span
+from sweep._scan.plan import Plan, Span, Units
 from sweep._scan.progress import Progress
-from sweep._scan.threads import Deliver, run_on_threads
+from sweep._scan.threads import Deliver, Load, run_on_threads
+from sweep._scan.work import Work
 
 _inherited: list[Any] = []  # clients of a parent process, whose threads did not survive the fork
 
@@ -27,29 +27,49 @@ class Runner:
     options: Options
     client: Any
 
-    def run(self, spans: Sequence[Span], deliver: Deliver) -> None:
-        """Compute these spans. `deliver` gets each chunk once, in any order, on any thread."""
+    def threads(self) -> int:
+        """Those that there are now."""
+        if self.client is None:
+            return self.options.threads or CPU_COUNT
+        from sweep._scan.cluster import count_threads
+
+        return count_threads(self.client)
+
+    def on_every_worker(self, work: Work) -> None:
+        """Prepare this work on each worker that a cluster has now."""
+        if self.client is not None:
+            from sweep._scan.cluster import prepare_everywhere
+
+            prepare_everywhere(self.client, work)
+
+    def run(
+        self,
+        work: Work,
+        spans: Sequence[Span],
+        load: Load,
+        deliver: Deliver,
+        units: Units | None = None,
+        label: str = "scanning",
+    ) -> None:
+        """Do these spans. `deliver` gets each result once, in any order, on any thread."""
         job, grid, options = self.job, self.layout.grid, self.options
         cell_bytes = self.layout.cell_bytes + 8 * len(grid.swept)
-        plan = Plan(
-            spans, job.seconds_per_cell, cell_bytes, options.chunk_size, job.seconds_per_chunk
-        )
-        with Progress(options.progress, "scanning", grid.size, grid.size - plan.remaining) as bar:
+        pace, overhead = job.seconds_per_cell, job.seconds_per_chunk
+        plan = Plan(spans, pace, cell_bytes, options.chunk_size, overhead, units)
+        # Asking for a bar means one for the scan. Other stages show theirs only if they last.
+        shown = options.progress if label == "scanning" else options.progress and None
+        with Progress(shown, label, grid.size, grid.size - plan.remaining) as bar:
 
-            def check_and_deliver(span: Span, chunk: Chunk) -> None:
-                count = span[1] - span[0]
-                for name, shape in self.layout.cell_shapes.items():
-                    if (found := chunk.arrays[name].shape) != (count, *shape):
-                        raise RuntimeError(f"'{name}' has the shape {found} for {count} cells.")
-                deliver(span, chunk)
-                bar.advance(count)
+            def deliver_and_count(span: Span, result: Any) -> None:
+                deliver(span, result)
+                bar.advance(span[1] - span[0])
 
             if self.client is None:
-                run_on_threads(job, grid, plan, check_and_deliver, options.threads or CPU_COUNT)
+                run_on_threads(work, plan, load, deliver_and_count, self.threads())
             else:
                 from sweep._scan.cluster import run_on_cluster
 
-                run_on_cluster(job, grid, plan, check_and_deliver, self.client)
+                run_on_cluster(work, plan, load, deliver_and_count, self.client)
 
 
 @contextmanager
@@ -105,10 +125,7 @@ def _ask_distributed(function: str) -> Any:
 
 def _after_fork() -> None:
     _inherited.append(_default_client())
-    # Lazy results compute on dask's shared pools, which still count their parent's threads.
-    if threaded := sys.modules.get("dask.threaded"):
-        vars(threaded)["default_pool"] = None
-        vars(threaded).get("pools", {}).clear()
+    forget_pools()  # on which lazy results compute
 
 
 if hasattr(os, "register_at_fork"):

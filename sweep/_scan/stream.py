@@ -1,30 +1,27 @@
-"""A scan that goes to a file chunk by chunk, and resumes where an earlier run ended."""
+"""A scan that goes to a file or a store chunk by chunk, and resumes where an earlier run ended."""
 
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from dask.system import CPU_COUNT
 
 from sweep._errors import InputError
-from sweep._job import Chunk, Job
+from sweep._job import Job
 from sweep._scan.capacity import check_disk
 from sweep._scan.inputs import describe, differences, differences_when_finished
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
 from sweep._scan.pieces import Pieces
-from sweep._scan.plan import Span
+from sweep._scan.regions import Regions
 from sweep._scan.runner import Runner, open_runner
 from sweep._scan.tally import Tally
 from sweep._store.partial import Partial
-from sweep._store.paths import ScanError, as_path, check_writable, write_failures
-from sweep._store.reading import read
-from sweep._store.writing import create, replace
+from sweep._store.paths import ScanError, as_path, check_writable, is_zarr_name, write_failures
+from sweep._store.reading import exists, read
+from sweep._store.zarr_stores import remove
 
-ROUNDS = 4  # of computing what is missing; pieces that keep failing mean a faulty disk
 REPLACE = "Set overwrite (--overwrite) to replace it, or choose another name."
 RESUME = "The cells done so far are kept, and the same call resumes the scan."
 
@@ -50,7 +47,7 @@ def scan_to_file(
 
 def _is_finished(path: Path, inputs: Mapping[str, Any], overwrite: bool) -> bool:
     """Whether the file is this scan. Any other file is refused, unless it may be replaced."""
-    if not os.path.isfile(path):
+    if not exists(path):
         return False
     try:
         dataset, record = read(path)
@@ -79,7 +76,7 @@ def _clear_leftovers(partial: Partial, inputs: Mapping[str, Any]) -> None:
 
 
 def _is_foreign(
-    partial: Partial, pieces: Pieces, inputs: Mapping[str, Any], overwrite: bool
+    partial: Partial, pieces: Pieces | Regions, inputs: Mapping[str, Any], overwrite: bool
 ) -> bool:
     """Whether the folder holds another scan, which is refused unless it may be replaced."""
     if not partial.spans():
@@ -105,43 +102,31 @@ def _compute_file(
     partial: Partial,
     inputs: dict[str, Any],
 ) -> None:
-    pieces = Pieces(partial, layout, inputs)
+    pieces = (Regions if is_zarr_name(options.out) else Pieces)(partial, job, layout, inputs)
     foreign = _is_foreign(partial, pieces, inputs, options.overwrite)
     with write_failures(partial.path):
-        partial.draft.unlink(missing_ok=True)
+        remove(partial.draft)
         check_disk(pieces.disk_needed(), partial.path)
-        with create(partial.draft, layout.dataset({})):  # shows that NetCDF takes every label
-            pass
+        pieces.check_labels()
     with open_runner(job, layout, options) as runner:
+        pieces.check_runner(runner)
         preflight()
         with write_failures(partial.path):
-            if foreign:  # only now, when nothing is left that could refuse its replacement
+            # Only now, when nothing is left that could refuse its replacement.
+            if foreign or not partial.spans():
                 partial.clear()
             partial.write_manifest(inputs)
         _complete(partial, pieces, runner)
 
 
-def _complete(partial: Partial, pieces: Pieces, runner: Runner) -> None:
-    options = runner.options
-
-    def deliver(span: Span, chunk: Chunk) -> None:
-        with write_failures(partial.path):
-            pieces.add(span, chunk)
-
+def _complete(partial: Partial, pieces: Pieces | Regions, runner: Runner) -> None:
     try:
-        for _ in range(ROUNDS):
-            if missing := pieces.missing():
-                runner.run(missing, deliver)
-            pieces.drop_damaged(options.threads or CPU_COUNT, options.progress)
-            if not pieces.missing():
-                break
-        else:
-            raise ScanError(f"Pieces in '{partial.folder}' keep getting damaged. Check the disk.")
+        pieces.complete(runner)
         with write_failures(partial.path):
-            pieces.assemble(options.deflate_level, options.progress)
-            if partial.path.exists() and not options.overwrite:
+            if exists(partial.path) and not runner.options.overwrite:
                 raise ScanError(f"Something else wrote '{partial.path}' meanwhile. Move it.")
-            replace(partial.draft, partial.path)
+            check_writable(runner.options.out)
+            pieces.publish()
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(RESUME)
         raise

@@ -3,36 +3,36 @@
 import itertools
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
-from dask.local import get_async
 
-from sweep._job import Chunk, Job
-from sweep._scan.boxes import expand
-from sweep._scan.grid import Grid
 from sweep._scan.plan import Plan, Span
+from sweep._scan.work import Work
 
-Deliver = Callable[[Span, Chunk], None]
+Load = Callable[[Span], Any]
+Deliver = Callable[[Span, Any], None]
+
+_AWAKE = 0.1  # seconds; on Windows, a wait without end is deaf to Ctrl-C
 
 
-def run_on_threads(job: Job, grid: Grid, plan: Plan, deliver: Deliver, threads: int) -> None:
-    """Compute every span of the plan. `deliver` is called on the thread that computed it."""
-    job.prepare()
+def run_on_threads(work: Work, plan: Plan, load: Load, deliver: Deliver, threads: int) -> None:
+    """Do every span of the plan. `deliver` is called on the thread that did it."""
+    work.prepare()
     stop = np.zeros(1, "int64")
     threads = plan.useful_workers(threads)
 
-    def work() -> None:
+    def take_spans() -> None:
         while not stop[0] and (span := plan.take(threads)):
             began = time.perf_counter()
-            chunk = job.compute(expand(grid.boxes(*span), grid.fixed, stop))
+            result = work(load(span), stop)
             if stop[0]:
                 return
             plan.record(span, time.perf_counter() - began)
-            deliver(span, chunk)
+            deliver(span, result)
 
-    run_interruptibly(work, stop, threads)
+    run_interruptibly(take_spans, stop, threads)
 
 
 def map_on_threads(
@@ -54,11 +54,13 @@ def map_on_threads(
 
 def run_interruptibly(work: Callable[[], object], stop: np.ndarray, copies: int = 1) -> None:
     """Call `work` on other threads, so that this one is free to see Ctrl-C and set `stop`."""
-    graph = {f"work-{i}": (work,) for i in range(copies)}
-    # A pool of our own: dask's shared one has no threads in a forked child, and hangs there.
     with ThreadPoolExecutor(copies, "sweep") as pool:
         try:
-            get_async(pool.submit, copies, graph, list(graph), cache={}, callbacks=[], chunksize=1)
+            waiting = {pool.submit(work) for _ in range(copies)}
+            while waiting:
+                done, waiting = wait(waiting, _AWAKE, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
         except BaseException:
             stop[0] = 1
             raise

@@ -1,52 +1,71 @@
 """What a dask task does, in whichever process it lands."""
 
 import functools
+import hashlib
 import pickle
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from sweep import _version
 from sweep._errors import InputError, SweepWarning, warn
-from sweep._job import Chunk, Job
+from sweep._internals.dask import cancellation
 from sweep._locks import ForkSafeLock
-from sweep._scan.boxes import Box, expand
 from sweep._scan.runner import current_worker
+from sweep._scan.work import Work
 
 POLL_SECONDS = 0.1
 
 _lock = ForkSafeLock()
 
 
+def edition() -> str:
+    """The version, and a hash of the source: two commits may have one version number."""
+    return f"{_version.__version__} (source {_source_hash()})"
+
+
+@functools.cache
+def _source_hash() -> str:
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:8]
+
+
 class Parcel:
-    """A job packed for travel. Each process unpacks and compiles it once."""
+    """Work packed for travel. Each process unpacks and compiles it once."""
 
-    def __init__(self, job: Job) -> None:
-        self.version = _version.__version__
-        self.packed = cloudpickle.dumps(job)
+    def __init__(self, work: Work) -> None:
+        self.edition, self.packed = edition(), cloudpickle.dumps(work)
 
-    def compute(self, boxes: Sequence[Box], fixed: Mapping[str, float]) -> tuple[Chunk, float]:
-        """The result of these cells, and the seconds that it took."""
-        if self.version != _version.__version__:  # a worker that joined after the first check
+    def __call__(self, load: Any) -> Any:
+        if self.edition != edition():
             where = getattr(current_worker(), "address", "here")
-            raise version_error(where, f"has episweep {_version.__version__}", self.version)
-        with _lock:
-            job = _unpack(self.packed)
-        job.prepare()
-        began = time.perf_counter()
-        with _stop_when_cancelled() as stop:
-            chunk = job.compute(expand(boxes, fixed, stop))
-        return chunk, time.perf_counter() - began
+            raise version_error(where, f"has episweep {edition()}", self.edition)
+        return perform(self.packed, load)[0]
 
 
-def version_error(worker: str, problem: str, version: str) -> InputError:
+def perform(packed: bytes, load: Any) -> tuple[Any, float]:
+    """The work's result, and the seconds that it took."""
+    with _lock:
+        work = _unpack(packed)
+    work.prepare()
+    began = time.perf_counter()
+    with _stop_when_cancelled() as stop:
+        result = work(load, stop)
+    return result, time.perf_counter() - began
+
+
+def version_error(worker: str, problem: str, ours: str) -> InputError:
     return InputError(
-        f"The worker {worker} {problem}, but the client has episweep {version}. "
-        "Install the same version on every worker."
+        f"The worker {worker} {problem}, but the client has episweep {ours}. "
+        "Install the same one on every worker."
     )
 
 
@@ -66,7 +85,7 @@ def warn_once(scan: str, message: str) -> None:
 
 
 @functools.lru_cache(maxsize=16)
-def _unpack(packed: bytes) -> Job:
+def _unpack(packed: bytes) -> Work:
     return pickle.loads(packed)
 
 
@@ -87,12 +106,11 @@ def _stop_when_cancelled() -> Iterator[np.ndarray]:
         return
     from distributed import Reschedule
 
-    task = worker.state.tasks.get(worker.get_current_task())
-    finished = threading.Event()
+    is_cancelled, finished = cancellation(worker), threading.Event()
 
     def watch() -> None:
         while not finished.wait(POLL_SECONDS):
-            if task is not None and task.state == "cancelled":
+            if is_cancelled():
                 stop[0] = 1
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -1,89 +1,36 @@
-"""Open files that say so when they have been replaced or damaged."""
+"""Open NetCDF files, which xarray may close and open again by name whenever it likes."""
 
-import os
 import weakref
 from pathlib import Path
 from typing import Any
 
-from xarray import Variable
-from xarray.backends import CachingFileManager, NetCDF4DataStore
-from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
-from xarray.core.indexing import LazilyIndexedArray
+from xarray.backends import CachingFileManager
 
-from sweep._errors import InputError
-from sweep._store.library import LIBRARY
+from sweep._store.identity import Identity
+from sweep._store.library import LIBRARY, open_file
 
-_handles: weakref.WeakSet["Handle"] = weakref.WeakSet()
+_handles: weakref.WeakKeyDictionary[CachingFileManager, Path] = weakref.WeakKeyDictionary()
 
 
-class Handle(CachingFileManager):
-    """xarray reopens a file by name whenever it likes, which could mix two scans in one Dataset."""
-
-    def __init__(self, opener: Any, path: str, version: tuple[int, ...], **kwargs: Any) -> None:
-        super().__init__(opener, path, version, **kwargs)
-        self.path, self._version = path, version
-        with LIBRARY:
-            _handles.add(self)
-
-    def acquire_context(self, needs_lock: bool = True) -> Any:
-        _check_unchanged(self.path, self._version)
-        return super().acquire_context(needs_lock)
-
-
-class Store(NetCDF4DataStore):
-    def open_store_variable(self, name: str, var: Any) -> Variable:
-        plain = super().open_store_variable(name, var)
-        data = LazilyIndexedArray(_Array(name, self))
-        return Variable(plain.dims, data, plain.attrs, plain.encoding)
-
-
-class _Array(NetCDF4ArrayWrapper):
-    def __getitem__(self, key: Any) -> Any:
-        try:
-            return super().__getitem__(key)
-        except RuntimeError as error:  # a checksum failed
-            raise InputError(
-                f"'{self.datastore._filename}' is damaged in '{self.variable_name}' ({error}). "
-                "Restore it, or delete it and compute it again."
-            ) from error
-
-
-def open_handle(path: Path) -> Handle:
-    return Handle(_open, str(path), _version_of(path), lock=LIBRARY)
+def open_handle(path: Path, identity: Identity) -> CachingFileManager:
+    handle = CachingFileManager(_open, str(path), identity, lock=LIBRARY)
+    with LIBRARY:
+        _handles[handle] = path
+    return handle
 
 
 def close_handles(path: Path) -> None:
     """Let go of a file, which Windows cannot replace while it is open."""
     with LIBRARY:
-        for handle in list(_handles):
-            if handle.path == str(path):
-                handle.close()
+        for handle in [handle for handle, own in _handles.items() if own == path]:
+            handle.close()
 
 
-def _open(path: str, version: tuple[int, ...], **_: Any) -> Any:
-    import netCDF4
-
-    file = netCDF4.Dataset(path)
+def _open(path: str, identity: Identity, **_: Any) -> Any:
+    file = open_file(Path(path), "r")
     try:
-        _check_unchanged(path, version)
-    except InputError:
+        identity.check()
+    except BaseException:
         file.close()
         raise
     return file
-
-
-def _version_of(path: str | Path) -> tuple[int, ...]:
-    status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _check_unchanged(path: str, version: tuple[int, ...]) -> None:
-    try:
-        changed = _version_of(path) != version
-    except OSError:  # moved or deleted: an open handle still reads the right data
-        return
-    if changed:
-        raise InputError(
-            f"'{path}' has changed since this Dataset was opened. Open it again; to keep old "
-            "values, call .load() before replacing their file."
-        )

@@ -1,10 +1,15 @@
-"""The lock around the NetCDF and HDF5 libraries, which are not thread-safe."""
+"""The NetCDF and HDF5 libraries, which are not thread-safe, and misread some paths."""
 
+import contextlib
 import os
+import tempfile
 import threading
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from sweep._internals.xarray import NETCDF4_PYTHON_LOCK
+
+_ON_WINDOWS = os.name == "nt"
 
 
 class LibraryLock:
@@ -45,3 +50,19 @@ if hasattr(os, "register_at_fork"):  # or a child could inherit the lock held, a
     os.register_at_fork(
         before=LIBRARY.acquire, after_in_parent=LIBRARY.release, after_in_child=LIBRARY.release
     )
+
+
+def open_file(path: Path, mode: Literal["r", "w"]) -> Any:
+    """A netCDF4.Dataset. Call it with the lock held."""
+    import netCDF4
+
+    text = str(path)
+    if _ON_WINDOWS and not str(path.parent).isascii():  # netcdf4-python #941 and #1482
+        with contextlib.chdir(path.parent):
+            return netCDF4.Dataset(path.name, mode)
+    # It takes a backslash for a separator, and names only in UTF-8.
+    if _ON_WINDOWS or ("\\" not in text and text.encode(errors="replace").decode() == text):
+        return netCDF4.Dataset(text, mode)
+    with tempfile.TemporaryDirectory() as folder:
+        (link := Path(folder, "result.nc")).symlink_to(path)
+        return netCDF4.Dataset(link, mode)

@@ -6,11 +6,14 @@ the scan's inputs and the piece's place. Pieces are never synced: one that a pow
 its checksum, and is computed again.
 """
 
+import errno
 import json
 import os
 import re
+import tempfile
+import uuid
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,12 +22,14 @@ import numpy as np
 
 from sweep._errors import InputError
 from sweep._store.paths import as_path, publish
+from sweep._store.zarr_stores import remove
 
 Span = tuple[int, int]
 
 MANIFEST, LOCK, DRAFT = "scan.json", "lock", "draft.tmp"
 PIECE = re.compile(r"(\d+)-(\d+)\.piece")
 BLOCK_BYTES = 2**20
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def partial_progress(path: str | os.PathLike[str]) -> tuple[int, int, dict[str, Any]] | None:
@@ -48,18 +53,24 @@ class Partial:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other runs out. The system frees the lock however this process ends."""
+        """Keep other runs out. Most systems free the lock however this process ends."""
         import filelock
 
         if os.path.lexists(self.folder) and not self.folder.is_dir():
             raise InputError(f"'{self.folder}' is in the way of the scan's folder. Move it.")
-        lock = filelock.FileLock(self.folder / LOCK, timeout=0)
+        ends_with_process = _has_locks(self.path.parent)
+        kind = filelock.FileLock if ends_with_process else filelock.SoftFileLock
+        lock = kind(self.folder / LOCK, timeout=0)
         try:
             lock.acquire()
         except (filelock.Timeout, FileNotFoundError):  # the latter: the other run has just ended
-            raise InputError(
-                f"Another run is writing '{self.path}'. Wait for it, or choose another name."
-            ) from None
+            remedy = "Wait for it, or choose another name."
+            if not ends_with_process:
+                remedy += (
+                    " This file system has no locks that end with their process, so if that run was"
+                    f" killed, delete '{self.folder / LOCK}' to resume."
+                )
+            raise InputError(f"Another run is writing '{self.path}'. {remedy}") from None
         except OSError as error:
             raise InputError(
                 f"Cannot lock '{self.folder}': {error.strerror}. Choose another folder."
@@ -68,7 +79,7 @@ class Partial:
             yield
         finally:
             with suppress(OSError):
-                self.draft.unlink(missing_ok=True)
+                remove(self.draft)
                 if not self.spans():
                     self.clear()
             # POSIX must unlink a lock while holding it, and Windows cannot until it is released.
@@ -94,31 +105,44 @@ class Partial:
 
     def spans(self) -> list[Span]:
         """The spans that have a piece, whole or not, in order."""
-        matches = map(PIECE.fullmatch, self._names())
+        matches = map(PIECE.fullmatch, self.names())
         return sorted((int(match[1]), int(match[2])) for match in matches if match)
 
     def piece(self, span: Span) -> Path:
         return self.folder / f"{span[0]}-{span[1]}.piece"
 
-    def write_piece(self, span: Span, seed: int, arrays: Iterable[np.ndarray], counts: Any) -> None:
-        draft = self.piece(span).with_suffix(".tmp")
-        crc, tail = _place(span, seed), json.dumps(counts).encode()
+    def gaps(self, size: int) -> list[Span]:
+        """The spans that have no piece. Pieces that overlap or lie outside the grid are deleted."""
+        kept: list[Span] = []
+        for start, stop in self.spans():
+            if (kept[-1][1] if kept else 0) <= start < stop <= size:
+                kept.append((start, stop))
+            else:
+                self.piece((start, stop)).unlink(missing_ok=True)
+        return gaps_between(kept, size)
+
+    def write_piece(self, span: Span, parts: Iterable[Any]) -> None:
+        """From `pack_piece`. Two workers may write the same one at once."""
+        draft = self.piece(span).with_suffix(f".{uuid.uuid4().hex[:8]}.tmp")
         try:
             with open(draft, "wb") as file:
-                for part in (*(array.data for array in arrays), memoryview(tail)):
-                    crc = zlib.crc32(part, crc)
-                    file.write(part)
-                file.write(crc.to_bytes(4, "little"))
+                file.writelines(parts)
             os.replace(draft, self.piece(span))
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
 
-    def verify_piece(self, span: Span, seed: int, cell_bytes: int) -> Any:
-        """The counts of a piece; None if it is damaged or belongs to another scan."""
-        crc, left = _place(span, seed), (span[1] - span[0]) * cell_bytes
+    def verify_piece(self, span: Span, seed: int, cell_bytes: int, crc: int | None = None) -> Any:
+        """The counts of a piece; None if it is damaged or belongs to another scan.
+
+        `crc` is that of its values, if they have just been read.
+        """
+        left = (span[1] - span[0]) * cell_bytes
         try:
             with open(self.piece(span), "rb") as file:
+                if crc is not None:
+                    left -= file.seek(left)
+                crc = first_crc(span, seed) if crc is None else crc
                 while left > 0 and (block := file.read(min(left, BLOCK_BYTES))):
                     crc, left = zlib.crc32(block, crc), left - len(block)
                 tail = file.read(BLOCK_BYTES)
@@ -131,20 +155,48 @@ class Partial:
     def clear(self) -> None:
         """Delete the scan, and no file that someone else put in the folder."""
         (self.folder / MANIFEST).unlink(missing_ok=True)
-        for name in self._names():
-            if re.fullmatch(r"\d+-\d+\.(piece|tmp)", name):
-                (self.folder / name).unlink(missing_ok=True)
+        for name in self.names():
+            if re.fullmatch(r"\d+-\d+\.(piece|(\w+\.)?tmp)|store-([-\da-f]{8,}|old)", name):
+                remove(self.folder / name)
 
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         try:
             return os.listdir(self.folder)
         except OSError:
             return []
 
 
+def _has_locks(folder: Path) -> bool:
+    """Lustre and NFS may be mounted without."""
+    try:
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return getattr(error, "errno", None) not in _NO_LOCKS
+    return True
+
+
 def checksum(inputs: Any) -> int:
     return zlib.crc32(json.dumps(inputs, sort_keys=True).encode())
 
 
-def _place(span: Span, seed: int) -> int:
+def gaps_between(spans: Sequence[Span], size: int) -> list[Span]:
+    """The spans are in order, and do not overlap."""
+    ends = [0, *(x for span in spans for x in span), size]
+    return [
+        (start, stop) for start, stop in zip(ends[::2], ends[1::2], strict=True) if start < stop
+    ]
+
+
+def pack_piece(span: Span, seed: int, arrays: Iterable[np.ndarray], counts: Any) -> list[Any]:
+    """Its parts, which hold its checksum from where it was computed to the final file."""
+    parts, crc = [*arrays, json.dumps(counts).encode()], first_crc(span, seed)
+    for part in parts:
+        crc = zlib.crc32(part, crc)  # type: ignore[arg-type]
+    return [*parts, crc.to_bytes(4, "little")]
+
+
+def first_crc(span: Span, seed: int) -> int:
     return zlib.crc32(repr(span).encode(), seed)

@@ -16,13 +16,17 @@ class ScanError(InputError, OSError):
     """The disk or the cluster failed. The message names the cause and the remedy."""
 
 
+def is_zarr_name(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".zarr"
+
+
 def as_path(path: object) -> Path:
     """An absolute path with links followed, so that two names for a file meet in one place."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise InputError(f"Expected the name of a file, not {path!r}.")
     if "://" in str(path):
         raise InputError(f"'{path}' is a URL. Name a local file.")
-    if str(path).endswith(("/", os.sep)):
+    if str(path).endswith(("/", os.sep)) and not is_zarr_name(path):
         raise InputError(f"'{path}' names a folder. Name a file in it.")
     return Path(os.path.realpath(os.path.expanduser(path)))
 
@@ -34,6 +38,11 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         problem = "its name is too long. Shorten it."
     elif not os.path.isdir(target.parent):
         problem = f"there is no folder '{target.parent}'. Create it first."
+    elif os.path.isdir(target) and is_zarr_name(path):
+        # It is deleted when it is replaced, so it must be a store and not a folder of users' files.
+        if not (names := os.listdir(target)) or {"zarr.json", ".zgroup"} & set(names):
+            return
+        problem = "it is a folder, and no Zarr store. Choose another name."
     elif os.path.isdir(target):
         problem = "it is a folder. Name a file in it."
     elif os.path.exists(target) and not (target.is_file() and os.access(target, os.W_OK)):
@@ -61,8 +70,12 @@ def publish(draft: Path, path: Path) -> None:
     with suppress(OSError):
         shutil.copymode(path, draft)
     os.replace(draft, path)
+    flush_folder(path.parent)
+
+
+def flush_folder(path: Path) -> None:
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:

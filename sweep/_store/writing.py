@@ -14,14 +14,22 @@ import xarray as xr
 
 from sweep import _version
 from sweep._errors import InputError
+from sweep._internals.xarray import PlainNumbersStore
+from sweep._store import zarr_stores
 from sweep._store.chunks import Tiling
 from sweep._store.handles import close_handles
-from sweep._store.library import LIBRARY
-from sweep._store.paths import as_path, check_writable, flush, publish, write_failures
+from sweep._store.labels import (
+    RECORD_GROUP,
+    composed,
+    for_storing,
+    listed_labels,
+    quiet_about_spaces,
+    stored_attrs,
+)
+from sweep._store.library import LIBRARY, open_file
+from sweep._store.paths import as_path, check_writable, flush, is_zarr_name, publish, write_failures
 
 FORMAT = 1
-# A scan's record is in a group, which xarray neither shows nor copies into a derived file.
-RECORD_GROUP = "sweep-scan"
 SYNC_BYTES = 2**25
 
 
@@ -49,14 +57,25 @@ def save(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool = False) 
     """Write a Dataset that fits in memory. An old file stays whole until the new one is."""
     check_free(path, overwrite)
     target, ds = as_path(path), ds.compute().assign_attrs(stamp(ds.attrs, {}) | ds.attrs)
-    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.tmp")
-    with write_failures(target, "Nothing was changed."):
-        try:
+    with write_failures(target, "Nothing was changed."), draft_for(target) as draft:
+        if is_zarr_name(path):
+            zarr_stores.write_metadata(draft, ds)
+            with draft_for(target) as aside:
+                zarr_stores.publish_store(draft, target, aside)
+        else:
             with create(draft, ds):
                 pass
             replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def draft_for(path: Path) -> Iterator[Path]:
+    """A free name beside it, at which nothing is left afterwards."""
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        yield draft
+    finally:
+        zarr_stores.remove(draft)
 
 
 def replace(draft: Path, path: Path) -> None:
@@ -67,9 +86,9 @@ def replace(draft: Path, path: Path) -> None:
 @contextmanager
 def create(path: Path, ds: xr.Dataset) -> Iterator["Writer"]:
     """A new file that holds `ds`, which must be in memory, and takes more variables."""
-    import netCDF4
-
-    ds = ds.copy()
+    ds = for_storing(ds)
+    if spelt := {x: composed(x) for x in {*ds.variables, *ds.dims} if composed(x) != x}:
+        ds = ds.rename(spelt)
     for name, variable in ds.variables.items():
         variable.encoding = {"_FillValue": None} if name in ds.coords else {}
         if variable.dtype.kind in "fiub" and variable.size > 1:
@@ -81,11 +100,12 @@ def create(path: Path, ds: xr.Dataset) -> Iterator["Writer"]:
                 variable.values = variable.values.astype(str)
     with LIBRARY:
         # Not in xarray's cache of open files, which may close one at any time.
-        file = netCDF4.Dataset(path, "w")
+        file = open_file(path, "w")
     try:
         with LIBRARY:
             try:
-                ds.dump_to_store(_Store(file, mode="w", lock=LIBRARY))
+                with quiet_about_spaces():
+                    ds.dump_to_store(PlainNumbersStore(file, mode="w", lock=LIBRARY))
             except (TypeError, ValueError, AttributeError, RuntimeError) as error:
                 if "HDF error" in str(error):
                     raise
@@ -105,19 +125,12 @@ def create(path: Path, ds: xr.Dataset) -> Iterator["Writer"]:
         file.close()
 
 
-class _Store(xr.backends.NetCDF4DataStore):
-    def encode_variable(self, variable: Any, name: Any = None) -> Any:
-        # Plain numbers need no encoding, and xarray's would import dask.array: 0.4 s a command.
-        plain = variable.dtype.kind in "fiu" and variable.dtype.isnative
-        return variable if plain else super().encode_variable(variable, name)
-
-
 class Writer:
     """Adds variables that are larger than memory to an open file."""
 
     def __init__(self, path: Path, file: Any, ds: xr.Dataset, syncer: Executor) -> None:
         self._path, self._file, self._syncer = path, file, syncer
-        self._labels = {str(k): set(c.dims) for k, c in ds.coords.items() if k not in ds.dims}
+        self._labels = listed_labels(ds)
         self._syncing: Future[None] | None = None
         self._unsynced = 0
 
@@ -130,7 +143,7 @@ class Writer:
         tiling: Tiling,
         deflate_level: int,
     ) -> None:
-        labels = " ".join(label for label, own in self._labels.items() if own <= set(dims))
+        dims = tuple(map(composed, dims))
         with LIBRARY:
             for dim, length in zip(dims, tiling.shape, strict=True):
                 if dim not in self._file.dimensions:
@@ -147,7 +160,7 @@ class Writer:
                 chunk_cache=1,  # whole chunks go straight to the file
             )
             variable.set_auto_maskandscale(False)
-            variable.setncatts({**attrs, "coordinates": labels} if labels else attrs)
+            variable.setncatts(stored_attrs(attrs) | self._labels(dims))
 
     def write(self, name: str, place: tuple[slice, ...], values: np.ndarray) -> None:
         with LIBRARY:

@@ -67,3 +67,25 @@ def test_names_reach_the_code_in_comments_only(folder):
     lines = [line for path in folder.glob("*.py") for line in path.read_text().splitlines()]
     assert {line[0] for line in lines if "quit" in line or "breakpoint" in line} == {"#"}
     assert not any("SystemExit" in line for line in lines)
+
+
+def test_the_entries_that_were_used_longest_ago_go_first(folder, monkeypatch):
+    from sweep._kernel.cache_files import sealed
+
+    code = folder / "__pycache__"
+    code.mkdir(parents=True, exist_ok=True)
+    (notes := folder / "notes.py").write_text("x" * 5000)
+    names = [f"kernel_{k:032x}" for k in range(4)]
+
+    def use(name, age):
+        with sealed(code, name, limit=3500):
+            for path in (folder / f"{name}.py", code / f"{name}.kernel-1.py311.nbc"):
+                if not path.exists():
+                    path.write_text("x" * 500)
+                    os.utime(path, (age, age))
+        os.utime(code / f"{name}.sha256", (age, age))
+
+    for age, k in enumerate([0, 1, 2, 0, 3]):
+        use(names[k], age)
+    assert sorted(x.stem for x in folder.glob("kernel_*")) == [names[0], names[2], names[3]]
+    assert notes.exists() and not list(code.glob(f"{names[1]}*"))

@@ -6,6 +6,7 @@ Usage: killed_client.py ADDRESS FILE FUNCTION N
 import os
 import signal
 import sys
+import threading
 
 import numpy as np
 
@@ -30,4 +31,5 @@ if __name__ == "__main__":
                 os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     sys.settrace(count_down)
+    threading.settrace(count_down)
     sweep.run(**SCAN, out=path, scheduler=address, chunk_size=100)

@@ -3,52 +3,63 @@
 import json
 import multiprocessing
 import os
+import platform
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import dask
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, LocalCluster
 from scan import killed_client, toy
 from scan.killed_client import SCAN
 from scan.toy import run
 
 import sweep
 from sweep import InputError, SweepWarning
+from sweep._kernel.fusing import fuses
 from sweep._scan.worker import Parcel
 from sweep._store.partial import partial_progress
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 class Cluster:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
 
-    def start(self):
+    def start(self, workers=2, **settings):
         file = self.folder / "scheduler.json"
-        self.launch("scheduler", "--port", "0", "--scheduler-file", file)
+        self.launch("scheduler", "--port", "0", "--scheduler-file", file, **settings)
         toy.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
         self.client = Client(self.address, set_as_default=False)
-        self.add_workers(2)
+        self.add_workers(workers)
 
-    def add_workers(self, count):
+    def add_workers(self, count, **settings):
         total = len(self.client.nthreads()) + count
         for _ in range(count):
-            self.launch("worker", self.address, "--nthreads", "1", "--no-nanny")
-        self.client.wait_for_workers(total, timeout=120)
+            self.launch("worker", self.address, "--nthreads", "1", "--no-nanny", **settings)
+        toy.wait_for(lambda: len(self.client.nthreads()) == total)
 
-    def launch(self, *arguments):
+    def kill_a_worker(self):
+        """The one that was started last."""
+        count = len(self.client.nthreads())
+        next(x for x in reversed(self.processes) if x.poll() is None).kill()
+        toy.wait_for(lambda: len(self.client.nthreads()) < count)
+
+    def launch(self, *arguments, **settings):
         (home := self.folder / str(len(self.processes))).mkdir()
         paths = [Path(toy.__file__).parents[1], Path(sweep.__file__).parents[1]]
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
-        env["SWEEP_CACHE_DIR"] = str(home)  # nothing on disk is shared with the client
+        env |= {"SWEEP_CACHE_DIR": str(home), **settings}  # nothing is shared with the client
         with open(home / "log", "w") as log:
             command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
             self.processes.append(subprocess.Popen(command, cwd=home, env=env, stderr=log))
@@ -84,6 +95,8 @@ def assert_same_bits(ds, reference):
 def test_results_equal_those_of_one_thread(cluster, reference, path):
     assert_same_bits(sweep.run(**SCAN, scheduler=cluster.address), reference)
     assert_same_bits(sweep.run(**SCAN, scheduler=cluster.client, out=path), reference)
+    store = path.with_suffix(".zarr")
+    assert_same_bits(sweep.run(**SCAN, scheduler=cluster.client, out=store), reference)
     lazy = sweep.run(**SCAN, lazy=True, chunk_size=500)
     assert_same_bits(lazy.compute(scheduler=cluster.client), reference)
 
@@ -122,11 +135,33 @@ def test_a_workers_error_reaches_the_caller(cluster):
 def test_another_version_is_reported(cluster, monkeypatch):
     theirs = sweep.__version__
     monkeypatch.setattr("sweep._version.__version__", "99")
-    message = f"worker tcp://127.0.0.1.* has episweep {theirs}, but the client has episweep 99"
+    message = f"worker tcp://127.0.0.1.* has episweep {theirs} .*, but the client has episweep 99"
     with pytest.raises(InputError, match=message):
         run(scheduler=cluster.client)
     with pytest.raises(InputError, match=message):  # as for a worker that joins later
-        cluster.client.submit(Parcel(toy.Toy()).compute, [], {}).result()
+        cluster.client.submit(Parcel(toy.Toy()), []).result()
+
+
+def test_the_same_version_from_another_commit_is_noticed(cluster, monkeypatch):
+    monkeypatch.setattr("sweep._scan.worker._source_hash", lambda: "00000000")
+    with pytest.raises(InputError, match=r"has episweep .* \(source \w{8}\), but .*source 0{8}"):
+        run(scheduler=cluster.client)
+
+
+def test_a_worker_that_cannot_reach_the_store_is_found_before_the_work(cluster, path):
+    def blind(dask_worker):
+        dask_worker.touch = Path.touch
+        Path.touch = lambda self: open(Path("/nonexistent", self.name), "x")  # noqa: SIM115
+
+    cluster.client.run(blind)
+    before = cluster.client.run(lambda: len(toy.computed))
+    try:
+        with pytest.raises(InputError, match="worker tcp://127.0.0.1.* cannot write in.*NetCDF"):
+            run(scheduler=cluster.client, out=path.with_suffix(".zarr"))
+    finally:
+        cluster.client.run(lambda dask_worker: setattr(Path, "touch", dask_worker.touch))
+    assert cluster.client.run(lambda: len(toy.computed)) == before
+    assert not list(path.parent.iterdir())
 
 
 def test_an_address_without_a_scheduler():
@@ -180,12 +215,97 @@ def kill_client(cluster, path, function, calls):
     assert ended.returncode != 0 and "Traceback" not in ended.stderr, ended.stderr
 
 
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_kills_at_random_moments_change_no_bit(cluster, reference, path, suffix):
+    """A moment is a share of the cells done, and then a few milliseconds."""
+    rng, path = np.random.default_rng(len(suffix)), path.with_suffix(suffix)
+    command = [sys.executable, killed_client.__file__, cluster.address, path, "none", "1"]
+    for share, also_a_worker in zip(
+        np.sort(rng.uniform(0, 1, 3)), (True, False, False), strict=True
+    ):
+        client, cells = subprocess.Popen(command), share * reference.status.size
+
+        def is_due(client=client, cells=cells):
+            return client.poll() is not None or (partial_progress(path) or [0])[0] > cells
+
+        toy.wait_for(is_due)
+        time.sleep(rng.uniform(0, 0.02))
+        if also_a_worker:
+            cluster.kill_a_worker()
+            time.sleep(rng.uniform(0, 0.05))
+        client.kill()
+        client.wait()
+    cluster.add_workers(1)
+    assert_same_bits(sweep.run(**SCAN, scheduler=cluster.client, out=path), reference)
+
+
+def test_a_late_worker_without_the_package_is_named(tmp_path):
+    (tmp_path / "sweep.py").write_text("raise ImportError('not here')")
+    late = Cluster(tmp_path)
+    with ThreadPoolExecutor(1) as pool, closing(late):
+        late.start(workers=0, PYTHONPATH=str(tmp_path))
+        scan = pool.submit(run, scheduler=late.address)
+        toy.wait_for(
+            lambda: late.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+        )
+        late.add_workers(1, PYTHONPATH=str(tmp_path))
+        with pytest.raises(InputError, match="worker tcp://127.0.0.1.* cannot import sweep"):
+            scan.result(60)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors always fuse")
+def test_a_worker_without_fused_multiply_add_is_noticed(cluster, reference):
+    if not fuses():
+        pytest.skip("this processor has no fused multiply-add")
+    cluster.add_workers(1, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="")
+    with pytest.warns(SweepWarning, match="mixed: the client has fused.*worker tcp.* has not"):
+        mixed = sweep.run(**SCAN, scheduler=cluster.client, chunk_size=100)
+    cluster.kill_a_worker()
+    np.testing.assert_allclose(mixed.I_final, reference.I_final, rtol=1e-10)
+
+
+def test_a_cluster_object_brings_its_tls_credentials():
+    pytest.importorskip("cryptography")
+    with LocalCluster(
+        n_workers=1,
+        processes=False,
+        security=True,
+        protocol="tls://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs=NO_DASHBOARD,
+    ) as secure:
+        xr.testing.assert_identical(run(scheduler=secure), run())
+        with pytest.raises(InputError, match="needs TLS credentials"):
+            run(scheduler=secure.scheduler_address)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="dask-jobqueue's local cluster")
+def test_a_job_queue_grows_from_no_workers_and_shrinks_again(path, monkeypatch):
+    local = pytest.importorskip("dask_jobqueue.local")
+    paths = [Path(toy.__file__).parents[1], Path(sweep.__file__).parents[1]]
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, paths)))
+    monkeypatch.chdir(path.parent)
+    options = {
+        "scheduler_options": {"host": "127.0.0.1", **NO_DASHBOARD},
+        "worker_extra_args": LOCAL,
+        "nanny": False,
+    }
+    with local.LocalCluster(cores=1, processes=1, memory="1GB", **options) as queue:
+        queue.adapt(minimum_jobs=0, maximum_jobs=2, interval="200ms")
+        grid = {"a": np.arange(1500.0)}
+        found = run(grid, toy.Slow(), scheduler=queue, out=path.with_suffix(".zarr"))
+        assert len(np.unique(found.y)) == 2
+        toy.wait_for(lambda: not queue.scheduler.workers, seconds=60)
+
+
 def test_a_killed_worker_costs_only_its_chunks(cluster, reference, path):
     with ThreadPoolExecutor(1) as pool:
         scan = pool.submit(sweep.run, **SCAN, scheduler=cluster.address, out=path, chunk_size=16)
         toy.wait_for(lambda: scan.done() or (partial_progress(path) or [0])[0] > 300)
-        cluster.processes[-1].kill()
         assert not scan.done()
+        cluster.kill_a_worker()
         assert_same_bits(scan.result(120), reference)
 
 

@@ -1,5 +1,6 @@
 """A job in plain NumPy, whose right result xarray's own broadcasting gives."""
 
+import os
 import signal
 import threading
 import time
@@ -58,6 +59,18 @@ class Failing(Toy):
         if len(computed) >= self.after:
             raise self.error
         return super().compute(cells)
+
+
+class Slow(Toy):
+    """Takes 8 ms a cell without using a core, and gives its process's number as y."""
+
+    seconds_per_cell = 0.008
+
+    def compute(self, cells):
+        time.sleep(self.seconds_per_cell * cells.count)
+        chunk = super().compute(cells)
+        chunk.arrays["y"][:] = os.getpid()
+        return chunk
 
 
 class Endless(Toy):

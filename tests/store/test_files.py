@@ -14,7 +14,7 @@ from sweep import InputError
 from sweep._store.chunks import BAND_BYTES, CHUNK_BYTES, Tiling
 from sweep._store.paths import check_writable
 from sweep._store.reading import open_dataset
-from sweep._store.writing import save
+from sweep._store.writing import save, stamp
 
 
 def points():
@@ -23,7 +23,7 @@ def points():
         "stable": ("point", [True, False, True]),
         "β": ("point", [0.1, np.nan, 3]),
     }
-    return xr.Dataset(variables, attrs={"sweep_format": 1, "sweep_version": "0.0.1"})
+    return xr.Dataset(variables, attrs=stamp({}, {}) | {"sweep_version": "0.0.1"})
 
 
 @pytest.mark.parametrize("make", [run, points, lambda: points().isel(point=[]), lambda: run({})])
