@@ -26,6 +26,13 @@ import numpy as np
 
 import sweep
 
+# dask's own monitoring, which would take a tenth of a core from the workers here.
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
 
 def scan(side: int, steps: int, **options: Any) -> Any:
     """A square β–σ scan with the default statistics."""
@@ -116,10 +123,12 @@ def streaming(folder: Path) -> None:
 
 def cluster(folder: Path) -> None:
     """Single-thread worker processes: 1500² cells at 2,000 steps, best of 2 in turns."""
+    import dask
     from distributed import Client, LocalCluster
 
     local = "127.0.0.1"
     with (
+        dask.config.set(QUIET),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -147,14 +156,13 @@ def cluster(folder: Path) -> None:
 
 
 def client_costs(folder: Path, client: Any) -> None:
-    """The CPU time of the client and the scheduler, which share this process."""
-    side = 4000
-    for name, steps in (("scan.nc", 1), ("scan.zarr", 1), ("scan.zarr", 2000)):
+    """The CPU time of the client and the scheduler, which share this process, at one step a cell."""
+    for name, side in (("a.nc", 4000), ("a.zarr", 4000), ("a.zarr", 8000)):
         began, before = time.process_time(), client.run_on_scheduler(tasks_done)
-        streamed(side, steps, folder / name, scheduler=client)
+        streamed(side, 1, folder / name, scheduler=client)
         seconds, tasks = time.process_time() - began, client.run_on_scheduler(tasks_done) - before
         print(
-            f"  client for {name}, {steps} steps: {seconds / side**2 * 1e9:.0f} ns a cell,"
+            f"  client for {name}, {side}² cells: {seconds / side**2 * 1e9:.0f} ns a cell,"
             f" {seconds / tasks * 1e3:.1f} ms for each of {tasks} tasks"
         )
         remove(folder / name)

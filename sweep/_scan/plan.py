@@ -4,24 +4,17 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 TILE = 64  # kernels pad a chunk to a multiple of this
 FIRST_SECONDS = 0.02  # short, because the job's guess may be far too low
 CHUNK_SECONDS = 0.5  # what a crash may cost each thread
+SAVING_SECONDS = 2.0  # a chunk that saves its own results, so that few tasks are needed
 LEAST_SECONDS = 0.001  # below this, better balance gains less than one more chunk costs
 CHUNK_BYTES = 2**23
 
 Span = tuple[int, int]  # the cells from a start up to a stop
-
-
-class Units(NamedTuple):
-    """Where chunks may end, if not anywhere; and by how much they may be longer and larger."""
-
-    edges: np.ndarray | None = None
-    factor: float = 1.0
 
 
 class Plan:
@@ -38,13 +31,17 @@ class Plan:
         cell_bytes: int,
         size: int | None,
         overhead: float = 0.0,
-        units: Units | None = None,
+        edges: np.ndarray | None = None,
     ) -> None:
-        """`overhead` is the seconds that a chunk takes however few its cells are."""
-        self._edges, factor = units or Units()
+        """`overhead` is the seconds that a chunk takes however few its cells are.
+
+        With `edges`, chunks end only there. Their work saves its results itself, a part at a time,
+        so they may be of any size, and longer.
+        """
+        self._edges = edges
         self._least, self._longest = (
             max(LEAST_SECONDS, 3 * overhead),
-            chunk_seconds(overhead, factor),
+            chunk_seconds(overhead),
         )
         self._spans = deque(spans)
         self.remaining = sum(stop - start for start, stop in self._spans)
@@ -52,6 +49,8 @@ class Plan:
         self._most = cells_that_fit(
             int(CHUNK_BYTES * min(self._longest / CHUNK_SECONDS, 4)), cell_bytes
         )
+        if edges is not None:
+            self._most, self._longest = self.remaining, max(self._longest, SAVING_SECONDS)
         self._pace = max(seconds_per_cell, 1e-10)
         self._measured = False  # until then, the pace is a guess
         self._timely = max(FIRST_SECONDS, self._least) / self._pace
@@ -78,11 +77,17 @@ class Plan:
             return start, end
 
     def backlog(self) -> tuple[float, float]:
-        """The seconds that the spans under way should take, and that the next one should."""
+        """The seconds that the spans under way should take, and that the next one should.
+
+        The latter is 0 while chunks are still growing to their full size.
+        """
         with self._lock:
             cells = sum(stop - start for start, stop in self._under_way)
             upcoming = self._fixed_size or min(self._timely, self._most)
-            return cells * self._pace, upcoming * self._pace * self._measured
+            grown = self._fixed_size or upcoming >= min(
+                self._most, 0.7 * self._longest / self._pace
+            )
+            return cells * self._pace, upcoming * self._pace * bool(grown and self._measured)
 
     def lengthen(self, seconds: float) -> None:
         """Let chunks last this long, if they fit in memory."""
@@ -113,8 +118,8 @@ class Plan:
         return min(self._most, TILE * max(1, tiles))
 
 
-def chunk_seconds(overhead: float, factor: float = 1.0) -> float:
-    return max(factor * CHUNK_SECONDS, 12 * overhead)
+def chunk_seconds(overhead: float) -> float:
+    return max(CHUNK_SECONDS, 12 * overhead)
 
 
 def cells_that_fit(limit: int, cell_bytes: int) -> int:

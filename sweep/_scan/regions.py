@@ -18,7 +18,7 @@ import numpy as np
 from sweep._job import Job
 from sweep._scan.boxes import Box
 from sweep._scan.layout import Layout
-from sweep._scan.plan import CHUNK_BYTES, TILE, Span, Units, cells_that_fit, chunk_seconds
+from sweep._scan.plan import CHUNK_BYTES, TILE, Span, cells_that_fit, chunk_seconds
 from sweep._scan.runner import Runner, current_worker
 from sweep._scan.tally import Counts, Tally, count, status_meanings
 from sweep._scan.work import Compute
@@ -28,7 +28,6 @@ from sweep._store.partial import Partial, checksum, gaps_between, pack_piece
 from sweep._store.paths import ScanError, write_failures
 
 _FEWEST, _FOR_EACH_THREAD, _MOST = 64, 4, 10**6  # regions
-_RETURNS_NOTHING = 4  # times as long and as large a task may be, as one whose values travel
 
 
 class Region(NamedTuple):
@@ -74,14 +73,25 @@ class _Write(NamedTuple):
     draft: _Draft
     compute: Compute
     meanings: list[str]
+    most: int  # cells that are computed at once, if the regions are smaller
 
     def prepare(self) -> None:
         with write_failures(self.draft.partial.path):
             check_reach(self.draft.folder)
         self.compute.prepare()
 
-    def __call__(self, load: tuple[list[Region], list[Box]], stop: np.ndarray) -> Counts | None:
-        (regions, boxes), draft = load, self.draft
+    def __call__(self, load: tuple[list[Region], list[Box]], stop: np.ndarray) -> dict[Span, Any]:
+        regions, boxes = load
+        step = max(self.most // max(b - a for _, (a, b) in regions), 1)
+        batches = ((regions[k : k + step], boxes[k : k + step]) for k in range(0, len(boxes), step))
+        return {
+            (x[0].span[0], x[-1].span[1]): self._write(x, y, stop)
+            for x, y in batches
+            if not stop[0]
+        }
+
+    def _write(self, regions: list[Region], boxes: list[Box], stop: np.ndarray) -> Counts | None:
+        draft = self.draft
         chunk, span = self.compute(boxes, stop), (regions[0].span[0], regions[-1].span[1])
         with write_failures(draft.partial.path):
             for region, box in zip(regions, boxes, strict=True):
@@ -230,13 +240,13 @@ class Regions:
             first, last = np.searchsorted(stops, span, "right")
             return list(map(self._regions, spans[first:last]))
 
-        def deliver(span: Span, sound: dict[Span, Counts]) -> None:
-            self._sound.update(sound)
-
         if spans:
-            runner.run(_Check(self._draft), spans, load, deliver, Units(stops), "checking")
+            runner.run(_Check(self._draft), spans, load, self._note, stops, "checking")
         for span in (x for x in found if x not in self._sound):
             self._partial.piece(span).unlink(missing_ok=True)
+
+    def _note(self, span: Span, sound: dict[Span, Counts]) -> None:
+        self._sound.update(sound)
 
     def complete(self, runner: Runner) -> None:
         """Compute what is missing, and leave the draft whole."""
@@ -244,11 +254,11 @@ class Regions:
             self._open_draft(runner)
             self._check_earlier(runner)
         meanings = status_meanings(self._layout.variables.values())
-        work = _Write(self._draft, Compute(self._job, self._layout), meanings)
+        most = cells_that_fit(CHUNK_BYTES, self._layout.cell_bytes)
+        work = _Write(self._draft, Compute(self._job, self._layout), meanings, most)
         missing = gaps_between(sorted(self._sound), self._layout.grid.size)
         if missing:
-            units = Units(self._edges, _RETURNS_NOTHING)
-            runner.run(work, missing, self._load, self._sound.__setitem__, units)
+            runner.run(work, missing, self._load, self._note, self._edges)
         with write_failures(self._partial.path):
             self._describe()
 

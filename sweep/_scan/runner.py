@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sweep._errors import InputError
 from sweep._internals.dask import CPU_COUNT, forget_pools
 from sweep._job import Job
 from sweep._scan.layout import Layout
 from sweep._scan.options import Options
-from sweep._scan.plan import Plan, Span, Units
+from sweep._scan.plan import Plan, Span
 from sweep._scan.progress import Progress
 from sweep._scan.threads import Deliver, Load, run_on_threads
 from sweep._scan.work import Work
@@ -48,14 +50,14 @@ class Runner:
         spans: Sequence[Span],
         load: Load,
         deliver: Deliver,
-        units: Units | None = None,
+        edges: np.ndarray | None = None,
         label: str = "scanning",
     ) -> None:
         """Do these spans. `deliver` gets each result once, in any order, on any thread."""
         job, grid, options = self.job, self.layout.grid, self.options
         cell_bytes = self.layout.cell_bytes + 8 * len(grid.swept)
         pace, overhead = job.seconds_per_cell, job.seconds_per_chunk
-        plan = Plan(spans, pace, cell_bytes, options.chunk_size, overhead, units)
+        plan = Plan(spans, pace, cell_bytes, options.chunk_size, overhead, edges)
         # Asking for a bar means one for the scan. Other stages show theirs only if they last.
         shown = options.progress if label == "scanning" else options.progress and None
         with Progress(shown, label, grid.size, grid.size - plan.remaining) as bar:

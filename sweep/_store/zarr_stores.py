@@ -46,11 +46,12 @@ class Array(NamedTuple):
 
         It makes no folder, so a worker that outlives its scan can leave nothing behind.
         """
-        whole = np.full(self.chunks, self.fill, np.dtype(self.dtype).newbyteorder("<"))
-        whole[tuple(map(slice, values.shape))] = values
-        data = (
-            gzip.compress(whole.tobytes(), self.level, mtime=0) if self.level else whole.tobytes()
-        )
+        values = values.astype(np.dtype(self.dtype).newbyteorder("<"), copy=False)
+        if values.shape != self.chunks:  # one at an edge is stored whole
+            margins = [(0, a - b) for a, b in zip(self.chunks, values.shape, strict=True)]
+            values = np.pad(values, margins, constant_values=self.fill)
+        data = values.tobytes()
+        data = gzip.compress(data, self.level, mtime=0) if self.level else data
         draft = store / f"{uuid.uuid4().hex}.tmp"
         try:
             with open(draft, "wb") as file:

@@ -17,6 +17,7 @@ from scan import toy
 from scan.toy import run
 
 import sweep
+from sweep._store.library import open_file
 
 FORMATS = pytest.mark.parametrize("suffix", ["nc", "zarr"])
 NFD = unicodedata.normalize("NFD", "âge")
@@ -70,18 +71,12 @@ def test_odd_paths(tmp_path, suffix, name):
 
 
 def test_on_windows_the_library_sees_no_folder_that_is_not_ascii(tmp_path, monkeypatch):
-    seen, home = [], os.getcwd()
-
-    class Watched(netCDF4.Dataset):
-        def __init__(self, name, mode):
-            seen.append(name)
-            super().__init__(name, mode)
-
     monkeypatch.setattr("sweep._store.library._ON_WINDOWS", True)
-    monkeypatch.setattr(netCDF4, "Dataset", Watched)
-    (tmp_path / "Plön").mkdir()
-    xr.testing.assert_identical(run(out=tmp_path / "Plön" / "scan.nc"), run())
-    assert seen and "".join(seen).isascii() and os.getcwd() == home
+    (folder := tmp_path / "Plön").mkdir()
+    xr.testing.assert_identical(run(out=folder / "scan.nc"), run())
+    monkeypatch.setattr(netCDF4, "Dataset", lambda name, mode: (name, os.getcwd()))
+    assert open_file(folder / "scan.nc", "r") == ("scan.nc", str(folder.resolve()))
+    assert os.getcwd() != str(folder.resolve())
 
 
 def test_control_characters_reach_the_terminal_as_text(cli, tmp_path):  # noqa: F811
