@@ -150,14 +150,19 @@ def indices():
     points = sample.sample(problem, SAMPLES, calc_second_order=False, seed=0)
     theirs = analyze.analyze(problem, np.array([peak(x, 1e-6) for x in points]), False, seed=0)
     peer = (time.perf_counter() - began) / CORES
-    gaps = [
-        abs(found[name] - theirs[key]) / (found[f"{name}_high"] - found[name])
-        for name, key in (("sobol_first", "S1"), ("sobol_total", "ST"))
-    ]
+    gaps, reaches = np.hstack(
+        [
+            [
+                abs(found[name] - theirs[key]),
+                np.hypot(found[f"{name}_high"] - found[name], theirs[f"{key}_conf"]),
+            ]
+            for name, key in (("sobol_first", "S1"), ("sobol_total", "ST"))
+        ]
+    )
     print(f"Sobol indices of 10 parameters, {len(points):,} runs: {seconds:.3f} s")
     print(
-        f"  SALib: {peer / seconds:.0f}× that; its indices are within {np.max(gaps):.2f} of our"
-        " intervals' half-widths"
+        f"  SALib: {peer / seconds:.0f}× that; the indices differ by {gaps.max():.4f} at most, and"
+        f" {(gaps <= reaches).sum()} of 20 by less than their intervals allow"
     )
 
 

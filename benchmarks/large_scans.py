@@ -156,7 +156,7 @@ def cluster(folder: Path) -> None:
 
 
 def client_costs(folder: Path, client: Any) -> None:
-    """The CPU time of the client and the scheduler, which share this process, at one step a cell."""
+    """CPU time of the client and the scheduler, which share this process, at one step a cell."""
     for name, side in (("a.nc", 4000), ("a.zarr", 4000), ("a.zarr", 8000)):
         began, before = time.process_time(), client.run_on_scheduler(tasks_done)
         streamed(side, 1, folder / name, scheduler=client)

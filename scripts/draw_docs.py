@@ -19,22 +19,23 @@ def draw(command: str, name: str) -> None:
     words = command.split()
     subprocess.run([sys.executable, "-m", "sweep", *words, "--overwrite"], check=True)
     with Image.open(words[words.index("--plot") + 1]) as picture:
-        small = picture.convert("RGB").resize((WIDTH, picture.height * WIDTH // picture.width))
+        width = WIDTH if picture.width < 1.5 * picture.height else 1000
+        small = picture.convert("RGB").resize((width, picture.height * width // picture.width))
     small.quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS / "images" / name, optimize=True)
 
 
 def main() -> None:
-    tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8").replace("\\\n", "")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        model = re.findall(r"```toml\n(.*?)```", tutorial, re.DOTALL)[0]
-        Path("vaccine.toml").write_text(model, encoding="utf-8")
+        for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", tutorial, re.DOTALL):
+            Path(name).write_text(text, encoding="utf-8")
         draw(SCAN, "map.png")
         draw(DIAGRAM, "diagram.png")
         readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
         draw(re.findall(r"^sweep (.* --plot regimes.png)$", readme, re.M)[0], "regimes.png")
         events = (DOCS / "events.md").read_text(encoding="utf-8")
         draw(re.findall(r"^sweep (.* --plot threshold.png)$", events, re.M)[0], "pulses.png")
-        for name in ("scan.png", "diagram.png"):
+        for name in ("scan.png", "diagram.png", "tornado.png", "fit.png"):
             draw(re.findall(rf"^sweep (.* --plot {name})$", tutorial, re.M)[0], f"tutorial-{name}")
 
 

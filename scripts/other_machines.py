@@ -3,7 +3,7 @@
     python scripts/other_machines.py FOLDER
 
 It needs Debian or Ubuntu with the package qemu-user, and no root. FOLDER gets an arm64 Python from
-the system's own package sources, and the dependencies' arm64 wheels. It takes about 15 minutes.
+the system's own package sources, and the dependencies' arm64 wheels. It takes some minutes.
 """
 
 import argparse

@@ -71,8 +71,8 @@ def _with_totals(cell: xr.Dataset, model: Model, values: dict, keywords: dict) -
     solver = Solver(model._system, options, predicting=True)
     solution = solver.solve(batch_of(model._system, grid.cells(np.zeros(1)), options.atol)).solution
     rows = zip(names, solver.predictions(solution).reshape(len(names), -1), strict=True)
-    curves = xr.Dataset({f"{name}_curve": ("time", row) for name, row in rows}, {"time": when})
-    return cell.drop_dims("time", errors="ignore").assign(curves)
+    curves = xr.Dataset({f"{name}_curve": ("t", row) for name, row in rows}, {"t": when})
+    return cell.assign(curves)
 
 
 def _method(attrs: dict[Any, Any]) -> str | Tableau:

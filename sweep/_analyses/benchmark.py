@@ -79,7 +79,12 @@ def benchmark(
         "accuracy": accuracy,
         "recommendation": _recommend(dict(zip(chosen, ladders, strict=True)), accuracy),
     }
-    coords = {"method": list(chosen), "stepping": list(STEPPINGS), "setting": range(settings)}
+    coords: dict[str, Any] = {
+        "method": list(chosen),
+        "stepping": list(STEPPINGS),
+        "setting": range(settings),
+    }
+    coords = {name: (name, list(values), {"long_name": name}) for name, values in coords.items()}
     return xr.Dataset(variables, coords, attrs | stamp(attrs, cells.fixed))
 
 

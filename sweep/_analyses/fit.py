@@ -102,7 +102,7 @@ def fit(
     variables, times, notes = results[0]
     coords: dict[str, Any] = {
         "parameter": ("parameter", list(pairs), {"long_name": "parameter"}),
-        "time": ("time", times, time_attrs(model, "time")),
+        "t": ("t", times, time_attrs(model, "time")),
         **{k: (x.dim, x.values, x.attrs) for k, x in observed_coords(model, data).items()},
     }
     unused = ("stats", "outputs", "transient", "dtype")

@@ -68,7 +68,7 @@ def run_fit(
         fitted = curves[0, k, np.searchsorted(times, observed.times)]
         variables[f"{name}_fitted"] = "observation", fitted, {"long_name": f"fitted {name}"}
         for (suffix, text), rows in zip(_CURVES.items(), curves, strict=True):
-            variables[f"{name}_{suffix}"] = "time", rows[k], {"long_name": text.format(name)}
+            variables[f"{name}_{suffix}"] = "t", rows[k], {"long_name": text.format(name)}
     notes = [x.note for x in found if x.note]
     notes += general_notes(box, profiles, len(observed.values), bool(likelihood.scale))
     return Fit(variables, times, [*notes, *r0.notes])

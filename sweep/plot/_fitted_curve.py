@@ -17,7 +17,7 @@ def fitted_curve(ds: xr.Dataset, names: Sequence[str], log: bool, ax: Axes | Non
     """A panel for each name, as their sizes may differ widely."""
     axes = panels(ax, len(names), 1, (5.4, 2.4))[:, 0]
     for name, own in zip(names, axes, strict=True):
-        picture, t, values = Picture(ds, own), ds["time"].values, ds[f"{name}_observed"]
+        picture, t, values = Picture(ds, own), ds["t"].values, ds[f"{name}_observed"]
         when, size = ds["observation_time"].values, 4.0 if values.size <= 80 else 2.2
         dots = {"markerfacecolor": "white", "markeredgecolor": "0.15", "markeredgewidth": size / 5}
         picture.keys += own.plot(

@@ -18,7 +18,7 @@ _SLACK = 1e-9  # relative; covers rounding in axes made by linspace
 _LISTS = {
     "bifurcate": ("branch", "attractor"),
     "boundaries": ("point",),
-    "fit": ("parameter", "optimum", "point", "time"),
+    "fit": ("parameter", "optimum", "point", "t"),
     "sensitivity": ("quantity", "parameter"),
     "basins": ("attractor_number",),
 }
