@@ -31,11 +31,13 @@ LOCKDOWN = sweep.Model(
 IMPORTED = {"BIOMD0000000958": (80, "beta", "l"), "BIOMD0000000955": (350, "theta", "tau")}
 
 
-def ours(model, grid, t_end, rtol):
+def ours(model, grid, t_end, rtol=None, **options):
     """A function that gives the final states, by cell."""
 
+    options |= {"rtol": rtol} if rtol else {}
+
     def solve():
-        ds = sweep.run(model, grid, t_end=t_end, rtol=rtol, stats="final", progress=False)
+        ds = sweep.run(model, grid, t_end=t_end, stats="final", progress=False, **options)
         finals = np.stack([ds[f"{x}_final"].values.ravel() for x in model.states], 1)
         return np.where(ds.status.values.reshape(-1, 1) == 0, finals, np.nan)
 
@@ -46,12 +48,12 @@ def cells_of(grid):
     return np.stack(np.meshgrid(*grid.values(), indexing="ij"), -1).reshape(-1, 2)
 
 
-def loosest(make, exact, error):
+def loosest(make, exact, error, settings=TOLERANCES):
     """The error is a share of the largest value."""
-    for tolerance in TOLERANCES:
-        if abs((solve := make(tolerance))() - exact).max() <= error * abs(exact).max():
+    for setting in settings:
+        if abs((solve := make(setting))() - exact).max() <= error * abs(exact).max():
             return solve
-    raise SystemExit("No tolerance meets the error.")
+    raise SystemExit("No setting meets the error.")
 
 
 def pulses():
@@ -149,12 +151,19 @@ def imported(folder):
         peer = partial(roadrunner_solver, runner, model, names, cells_of(grid)[some], t_end)
         exact = peer(1e-12)()
 
-        def sampled(rtol, model=model, grid=grid, t_end=t_end, some=some):
-            return lambda: ours(model, grid, t_end, rtol)()[some]
+        def sampled(method, key, value, model=model, grid=grid, t_end=t_end, some=some):
+            return lambda: ours(model, grid, t_end, method=method, **{key: value})()[some]
 
-        t = best_times({"ours": loosest(sampled, exact, 1e-6), "peer": loosest(peer, exact, 1e-6)})
-        ratio = t["peer"] * 64**2 / len(exact) / CORES / t["ours"]
-        print(f"{name}, error 1e-06: {t['ours']:.4f} s; libRoadRunner {ratio:.0f}× that")
+        solvers = {"auto": loosest(partial(sampled, "auto", "rtol"), exact, 1e-6)}
+        steps = t_end / np.unique(np.geomspace(4, 4096, 61).round())
+        for method in ("dop853", "tsit5", "rk4"):
+            solvers[f"{method}, fixed"] = loosest(
+                partial(sampled, method, "dt"), exact, 1e-6, steps
+            )
+        t = best_times(solvers | {"peer": loosest(peer, exact, 1e-6)}, rounds=20)
+        theirs = t.pop("peer") * 64**2 / len(exact) / CORES
+        for way, seconds in t.items():
+            print(f"{name}, {way}: {seconds:.4f} s; libRoadRunner {theirs / seconds:.0f}× that")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ would, and keeps every conserved total.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -113,27 +114,45 @@ class ForcedOrbit:
     def __init__(self, system: System) -> None:
         self._system, self._flow = system, Flow(system)
         self._flow.prepare()
-
-    def _shared(self, parameters: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Cells that differ only in what this system does not read share their orbit."""
         used = 0
-        for root in filter(None, (*self._system.rhs, self._system.period)):
+        for root in filter(None, (*system.rhs, system.period)):
             used |= root.parameters
-        return [np.atleast_1d(x)[: None if used >> i & 1 else 1] for i, x in enumerate(parameters)]
+        self._used = [bool(used >> i & 1) for i in range(len(system.parameters))]
+        self._last: dict[float | None, tuple[bytes, np.ndarray]] = {}
+
+    def __call__(self, parameters: Sequence[np.ndarray], start: Sequence[Any]) -> np.ndarray:
+        return self._shared(parameters, start, None)
 
     def later(self, parameters: Sequence[np.ndarray], start: Sequence[Any], share: float) -> Any:
         """The state after this share of a period."""
-        parameters = self._shared(parameters)
-        x = stack(start, max(map(np.size, [*parameters, *start])))
-        return self._flow.end(parameters, x, share * period_of(self._system, parameters))
+        return self._shared(parameters, start, share)
 
-    def __call__(self, parameters: Sequence[np.ndarray], start: Sequence[np.ndarray]) -> np.ndarray:
-        parameters = self._shared(parameters)
-        count = max(map(np.size, [*parameters, *start]))
+    def _shared(
+        self, parameters: Sequence[np.ndarray], start: Sequence[Any], share: float | None
+    ) -> np.ndarray:
+        """Cells that differ only in what this system does not read share their orbit.
+
+        If all do, so may the next chunk's, so the answer is kept.
+        """
+        values = [
+            np.atleast_1d(x)[: None if used else 1]
+            for x, used in zip(parameters, self._used, strict=True)
+        ]
+        x = stack(start, max(map(np.size, [*values, *start])))
+        if x.shape[1] > 1:
+            return self._solve(values, x, share)
+        key = np.hstack([*compress(values, self._used), *x]).tobytes()
+        if (last := self._last.get(share)) is None or last[0] != key:
+            self._last[share] = last = key, self._solve(values, x, share)
+        return last[1].copy()
+
+    def _solve(self, parameters: list, x: np.ndarray, share: float | None) -> np.ndarray:
         period = period_of(self._system, parameters)
-        newton = _Settling(self._flow, parameters, period, stack(start, count))
+        if share is not None:
+            return self._flow.end(parameters, x, share * period)
+        newton = _Settling(self._flow, parameters, period, x)
         with np.errstate(all="ignore"):
-            newton.iterate(count)
+            newton.iterate(x.shape[1])
         return newton.found
 
 

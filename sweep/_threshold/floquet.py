@@ -172,9 +172,8 @@ class Floquet:
                 unaided <= -tol.NO_GROWTH,
             )
         index = np.flatnonzero(usable)
-        r0[index] = _neutral(
-            growth, index, np.where((guess > 0) & (guess < np.inf), guess, 1.0)[index]
-        )
+        guess = np.where((guess > 0) & (guess < np.inf), guess, 1.0)
+        r0[index] = _neutral(growth, index, guess[index])
         return r0
 
 

@@ -20,9 +20,13 @@ class PeriodicDiseaseFree(DiseaseFree):
         """Whether any state that had to be found changes through the period."""
         return any(self.rates[i].timed for i in self.free)
 
+    @cached_property
+    def _pulsed(self) -> bool:
+        return bool(separated([self.rates[i] for i in self.free])[1])
+
     def typical(self, parameters: list[Any], states: list[Any]) -> list[Any]:
         """A state that is like the mean over the period, as one just after a pulse is not."""
-        if not separated([self.rates[i] for i in self.free])[1]:
+        if not self._pulsed:
             return states
         later = self._flow.later(parameters, [states[i] for i in self.free], _NEAR_HALF)
         moved = dict(zip(self.free, later, strict=True))

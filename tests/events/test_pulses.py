@@ -114,3 +114,25 @@ def test_the_doubling_of_a_pulsed_cycle():
     for _ in range(8):
         z -= np.linalg.solve(matrix(z) - np.eye(2), after(z) - z)
     assert_allclose(np.linalg.eigvals(matrix(z)).real.min(), -1, rtol=1e-6)
+
+
+def test_a_shared_disease_free_cycle_is_not_kept_for_other_pulses():
+    for p in (0.2, 0.6):
+        ds = sweep.run(PULSE, {"beta": np.linspace(500, 2000, 130), "p": p}, t_end=1, chunk_size=64)
+        assert_allclose(ds.R0, closed_form(p, 2, ds.beta), rtol=1e-8)
+
+
+def test_basins_of_a_pulsed_harvest():
+    """With an Allee effect, whether a start survives is plain from SciPy's first 60 harvests."""
+    model = sweep.Model(
+        equations={"x": "4*x*(x - 0.2)*(1 - x)"},
+        initial={"x": 0.5},
+        events=[{"at": 1, "every": 1, "set": {"x": "0.8*x"}}],
+    )
+    x = starts = np.linspace(0.05, 1.2, 47)
+    for _ in range(60):
+        flow = solve_ivp(lambda t, x: 4 * x * (x - 0.2) * (1 - x), (0, 1), x, rtol=1e-10)
+        x = 0.8 * flow.y[:, -1]
+    which = sweep.basins(model, {"x_init": starts}).attractor.values
+    assert which.min() >= 0 and which[0] != which[-1]
+    assert (which == np.where(x > 0.1, which[-1], which[0])).all()
