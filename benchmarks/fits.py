@@ -161,7 +161,7 @@ def indices():
     )
     print(f"Sobol indices of 10 parameters, {len(points):,} runs: {seconds:.3f} s")
     print(
-        f"  SALib: {peer / seconds:.0f}× that; the indices differ by {gaps.max():.4f} at most, and"
+        f"  SALib: {peer / seconds:.0f}× that; the indices differ by {gaps.max():.0e} at most, and"
         f" {(gaps <= reaches).sum()} of 20 by less than their intervals allow"
     )
 

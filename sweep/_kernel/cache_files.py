@@ -64,7 +64,8 @@ def _prune(folders: Iterable[Path], limit: float, kept: str) -> None:
     for file in (x for folder in folders for x in os.scandir(folder)):
         with contextlib.suppress(OSError):  # another process is pruning too
             if match := _ENTRY.fullmatch(file.name):
-                entries[match[1]].append((file.path, file.stat()))
+                status = file.stat()
+                entries[match[1]].append((file.path, status))
     used = {name: max(x.st_mtime for _, x in files) for name, files in entries.items()}
     total = 0
     for name in sorted(entries, key=(used | {kept: math.inf}).__getitem__, reverse=True):

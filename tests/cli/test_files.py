@@ -8,7 +8,7 @@ import xarray as xr
 
 import sweep
 from sweep._job import STATUS, flag_variable
-from sweep._store.partial import Partial
+from sweep._store.partial import Partial, pack_piece
 from sweep._store.writing import save
 from sweep.plot import _blocks
 
@@ -123,7 +123,7 @@ def interrupt(name):
     partial = Partial(Path(name).resolve())
     partial.folder.mkdir()
     partial.write_manifest({"cells": 1000, "attrs": {"model_name": "sir", "t_end": 80.0}})
-    partial.write_piece((0, 999), 0, [], {})
+    partial.write_piece((0, 999), pack_piece((0, 999), 0, [], {}))
 
 
 def test_an_unfinished_scan_never_looks_finished(cli):

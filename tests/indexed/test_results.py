@@ -134,4 +134,4 @@ def test_the_command_line(scan, tmp_path):
     shown = command("show", "sir_stages")
     # Lloyd's R0: beta times the time spent in all stages, at the risk of dying in each.
     r0 = 1000 / 0.02 * (1 - (2000 / 2000.02) ** 20)
-    assert "stage = 1 to 20" in shown and f"R0 = {r0:.7g}"[:-1] in shown
+    assert "stage = 1 to 20" in shown and f"+ mu) = {r0:.7g}"[:-1] in shown

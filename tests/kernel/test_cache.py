@@ -89,3 +89,14 @@ def test_the_entries_that_were_used_longest_ago_go_first(folder, monkeypatch):
         use(names[k], age)
     assert sorted(x.stem for x in folder.glob("kernel_*")) == [names[0], names[2], names[3]]
     assert notes.exists() and not list(code.glob(f"{names[1]}*"))
+
+
+def test_a_file_that_vanishes_while_the_cache_is_pruned(folder):
+    from sweep._kernel.cache_files import sealed
+
+    folder.mkdir(parents=True, exist_ok=True)
+    (old := folder / f"kernel_{0:032x}.py").write_text("x" * 500)
+    (folder / f"kernel_{1:032x}.py").symlink_to(folder / "gone")
+    with sealed(folder, f"kernel_{2:032x}", limit=0):
+        pass
+    assert not old.exists()
