@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweep._analyses.bifurcate import require_period
 from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._bifurcation.basins import BasinsJob
+from sweep._bifurcation.requirements import require_analysable
 from sweep._errors import InputError
 from sweep._model.expression import Evaluator
 from sweep._scan.scan import scan
@@ -47,7 +47,7 @@ def basins(
     """
     model, cells = model_and_grid(model, grid)
     system = model._system
-    require_period(system)
+    require_analysable(system)
     if system.pulsed:
         values = system.parameter_values(cells.cells(np.zeros(1, int)).values)
         times = [x for event in system.events for x in (*event.times, event.every) if x]

@@ -13,12 +13,12 @@ from sweep._analyses.indexed import by_index, model_and_grid
 from sweep._attractors.results import SAMPLES
 from sweep._bifurcation.job import BifurcateJob, Options
 from sweep._bifurcation.lattice import Lattice
+from sweep._bifurcation.requirements import require_analysable
 from sweep._bifurcation.structures import Structures
 from sweep._checks import float_type, whole_number
 from sweep._errors import InputError
 from sweep._internals.dask import CPU_COUNT
 from sweep._job import Cells
-from sweep._model.expression import postorder
 from sweep._model.naming import output_names
 from sweep._scan.grid import Grid
 from sweep._scan.progress import Progress
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
     from sweep._model.model import Model
-    from sweep._model.system import System
 
 _MOST_ROOM = 256  # for the equilibria of a cell, or its attractors
 _MOST_STARTS = 10_000
@@ -74,7 +73,7 @@ def bifurcate(
     """
     model, cells = model_and_grid(model, grid)
     system = without_sums(model._system)
-    require_period(system)
+    require_analysable(system, triggers=True)
     branches, attractors = (
         whole_number(*x, _MOST_ROOM) for x in (("branches", branches), ("attractors", attractors))
     )
@@ -87,6 +86,12 @@ def bifurcate(
     attractors = attractors or structures.enough_attractors(branches)
     if structures.generic.on_a_line:  # which has no cycles, to be carried or sampled
         lattice, samples = None, bool(samples)
+    if system.triggered:
+        if samples:
+            raise InputError(
+                "A model whose events have conditions gets no samples. Leave them out."
+            )
+        lattice, samples = None, False
     if samples is None:
         numbers = cells.size * attractors * SAMPLES * (len(system.states) + len(outputs))
         line = cells.size == 1 or (lattice is not None and len(lattice.shape) == 1)
@@ -111,31 +116,6 @@ def bifurcate(
         progress=progress,
         preflight=lambda: _survey(job, cells, lattice, int(threads or CPU_COUNT), progress),
     )
-
-
-def require_period(system: System) -> None:
-    """Refuse a model whose long-run behaviour cannot be analysed."""
-    for k, event in enumerate(system.events, 1):
-        if not event.every:
-            kind = "fires on a condition" if event.when else "does not repeat"
-            raise InputError(
-                f"Event {k} {kind}, and only events with `at` and `every` can be analysed. Remove"
-                " it, or look at the long run with `run`, a `transient` and the stats min and max."
-            )
-    if any(x.op == "floor" and x.states for x in postorder(system.rhs)):
-        raise InputError(
-            "The equations round a state, with floor, ceil, round or mod, so they have no end of"
-            " pieces to search. Write the steps with `where`, or use `run`."
-        )
-    if system.pulsed and system.period is None:
-        raise InputError(
-            "The model has several kinds of forcing. Give the `period` with which all repeat."
-        )
-    if system.timed and system.period is None:
-        raise InputError(
-            "The equations use t, so they have no equilibria. Give the `period` of the forcing, or"
-            " replace what changes with t by a parameter."
-        )
 
 
 def _survey(

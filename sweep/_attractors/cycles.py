@@ -13,6 +13,7 @@ import numpy as np
 from sweep._attractors.fading import Fading
 from sweep._flow.orbits import Integrator, Orbits, Stretch
 from sweep._flow.periodic import PeriodicNewton, repelled_weight, return_derivative, return_map
+from sweep._flow.plan import STALLED
 from sweep._numerics.tolerances import periodic as tolerances
 from sweep._numerics.tolerances.equilibria import NEAR_REST
 
@@ -164,6 +165,11 @@ class _CycleNewton(PeriodicNewton):
         found, orbits = self.solution, self._orbits
         found.multiplier[index] = leading
         step, whole = self._limited(step, residual, leading)
+        if triggers := self._cycles.integrator.coordinates.triggers:  # no event may be skipped
+            ahead = orbits.z + step * orbits.units
+            skips = triggers.lie_between(orbits.parameters, self._stretch.z, ahead)
+            step, whole = np.where(skips, np.nan, step), whole & ~skips
+            step[triggers.modes] = residual[triggers.modes]
         distance, share = tolerances.NEAR_UNIT_CIRCLE
         again = ~self._fine[index] & (abs(abs(leading) - 1) < distance + share * self._shear[index])
         self._fine[index] |= again
@@ -180,6 +186,8 @@ class _CycleNewton(PeriodicNewton):
             returns, longest = 2 * found.multiple[index[far]], 8 * self._period[index[far]]
             back = self._cycles.integrator.follow(orbits.take(far), RTOL, returns, longest)
             found.z[:, index[far]] = back.z
+            if triggers:
+                going[far] &= back.report.outcome != STALLED
         return going
 
     def _limited(

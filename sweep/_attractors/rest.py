@@ -83,7 +83,9 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     # A leader's row is empty, and its fall is the eigenvalue that belongs there.
     leading = gone & (fading.leaders == np.arange(len(z)))[:, None]
     matrix = matrix + identity(matrix) * np.where(leading, rates, 0.0)
-    size = abs(matrix).max((0, 1), initial=0)
+    size, triggers = abs(matrix).max((0, 1), initial=0), coordinates.triggers
+    if triggers:  # a policy is not free to drift, so it gets an eigenvalue below all the others
+        matrix = matrix - identity(matrix) * (triggers.modes[:, None] * len(z) * size)
 
     def residual_after(step: np.ndarray) -> np.ndarray:
         nonlocal rates
@@ -95,6 +97,9 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     contracts = abs(second).max(0, initial=0) <= tol.CONTRACTION * distance + tol.SETTLED_STEP
     near = (distance <= tol.NEAR_REST) & contracts
     near &= fading.confirmed(rates, coordinates.rates(orbits.parameters, orbits.z), gone)
+    if triggers:
+        reach = (tol.CLEAR_OF_EVENTS * distance + tol.SETTLED_STEP) * orbits.units
+        near &= ~triggers.lie_near(orbits.parameters, z, reach)
 
     exponent, settled = np.full(len(index), np.nan), near & fading.ends_infection(gone)
     perched, doubtful = np.zeros(len(index), bool), np.flatnonzero(near & ~settled)
@@ -103,6 +108,8 @@ def find_rest(coordinates: Coordinates, fading: Fading, orbits: Orbits, gone: np
     exponent[doubtful], perched[doubtful] = value.real, value.real > tol.GROWING * size[doubtful]
     settled[doubtful] = distance[doubtful] <= np.fmax(_safe_distance(value), tol.AT_REST)
     settled &= ~perched
+    if triggers:  # no list of equilibria is at hand, to tell one from a point of a continuum
+        settled[doubtful] &= value.real < -tol.GROWING * size[doubtful]
     return Rest(
         index[settled],
         z[:, settled],

@@ -45,7 +45,8 @@ class Rounds:
         self.spans = np.full((2, *starts.shape), np.nan)
         self.recorder = LimitSetRecorder(model, parameters, starts.shape[1])
         # The coordinates whose peaks may serve as returns, best first.
-        self.sections = list(dict.fromkeys([*model.system.infected, *range(self._n)]))
+        moving = np.flatnonzero(~model.coordinates.triggers.modes).tolist()
+        self.sections = list(dict.fromkeys([*model.system.infected, *moving]))
         self.askew = askew(self._n)
 
     def advance(
@@ -65,6 +66,8 @@ class Rounds:
         x = self._coordinates.leave(orbits.parameters, orbits.z)
         going = ~self.recorder.trapped(tracks.index, x, self.traps)
         going &= ~self._escapes(tracks, stretch, going, before, x)
+        if self._coordinates.triggers:  # where events pile up, the last of them has not fired
+            going &= stretch.report.outcome != STALLED
         if not self._forced:
             # The traps are cheaper, so they get the first few rounds to themselves.
             due = ~self.traps.exist[tracks.index] | (tracks.steps > 20 * FIRST_STEPS)
@@ -145,7 +148,12 @@ class Rounds:
 
     def suspects(self, tracks: Tracks, falling: np.ndarray, sizes: Any = None) -> np.ndarray:
         sizes = tracks.sizes if sizes is None else sizes
-        return self._fading.suspects(sizes, tracks.peaks, tracks.population(sizes), falling)
+        suspects = self._fading.suspects(sizes, tracks.peaks, tracks.population(sizes), falling)
+        if triggers := self._coordinates.triggers:  # an event on the way down may bring them back
+            z = tracks.orbits.z
+            without = self._fading.removed(z, suspects)
+            suspects = suspects & ~triggers.lie_between(tracks.orbits.parameters, z, without)
+        return suspects
 
     def _rest(self, tracks: Tracks, index: np.ndarray) -> np.ndarray:
         """Enter those of these tracks that are at rest, and return them."""

@@ -25,7 +25,7 @@ from sweep._bifurcation import starts as starting
 from sweep._bifurcation.effort import MOST_STEPS, NO_EFFORT, Effort
 from sweep._bifurcation.regime import Classifier
 from sweep._bifurcation.variables import MULTISTABLE, UNRESOLVED
-from sweep._bifurcation.verdict import OPTIONAL, OWN, USUAL, Classification, Reached, judge
+from sweep._bifurcation.verdict import CARRIED, OPTIONAL, OWN, USUAL, Classification, Reached, judge
 from sweep._equilibria.region import bounds_of
 from sweep._equilibria.results import Sample
 from sweep._numerics.arrays import at_cells
@@ -45,7 +45,7 @@ class Examination:
         self.classifier, self.cells, self._most = classifier, cells, most
         self._finder, self.count = classifier.finder, len(cells.size)
         self.equilibria, self._rest, self.open = None, None, np.ones(self.count, bool)
-        if not (classifier.forced and self._finder.rhs):
+        if not (classifier.by_orbits and self._finder.rhs):
             self.equilibria = self._finder(cells, most)
             self._rest = classifier.at_rest(self.equilibria)
             certain = classifier.is_certain(cells, self._rest)
@@ -77,6 +77,9 @@ class Examination:
             kicks = starting.around(finder, some, centres[:, 0])
             starts = np.concatenate([starting.far_and_wide(finder, some), kicks], 1)
             roles = [USUAL] * starts.shape[1]
+            if self.classifier.triggers:
+                rests = self.classifier.rests_between_events(some)
+                starts, roles = np.hstack([starts, rests]), roles + [CARRIED] * rests.shape[1]
         signed = self.classifier.orbits.coordinates.logged
         if len(steps := effort.steps(len(starts))):
             more = starting.all_over(finder, some, centres, signed, len(steps), turn)
@@ -106,6 +109,11 @@ class Examination:
         cell, role, starts = cell[order], role[order], starts[:, order]
         hints = Hints(cell, np.broadcast_to(budget, len(cell))[order], cycle and cycle.take(order))
         parameters, rests = at_cells(self.cells.parameters, cell), self.rest_points(cell)
+        if triggers := self.classifier.triggers:
+            # A scattered start begins with the model's policy, and then gets one that suits it.
+            fresh = np.where(triggers.modes[:, None], self.cells.initial[:, cell], starts)
+            fresh = triggers.at_start(parameters, fresh, role != OWN)
+            starts = np.where(role == CARRIED, starts, fresh)
         ends = find_limit_sets(orbits, parameters, starts, rests, self.cells.stop, hints)
         if self.classifier.forced and not self._finder.reduction.system.timed:  # switched off
             still = np.where(ends.low == ends.high, ends.low, np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep._bifurcation.variables import DISEASE_FREE, ENDEMIC, EXTINCT, STEADY
 from sweep._equilibria.reduced import ReducedModel
+from sweep._model.pulses import between_pulses
 from sweep._structure.faces import is_coefficient, term_signs, vanishing
 from sweep._structure.flows import flows_of
 from sweep._structure.hosts import hosts_of
@@ -16,7 +17,8 @@ from sweep._structure.terms import expand
 class Population:
     def __init__(self, model: ReducedModel) -> None:
         self._model, self._reduction = model, model.reduction
-        self._system = model.reduction.full
+        full = model.reduction.full
+        self._system = between_pulses(full) if full.triggered else full
         self.hosts = tuple(sorted(hosts_of(self._system).states)) if self._system.infected else ()
 
     @cached_property

@@ -12,15 +12,22 @@ from sweep._bifurcation.population import Population
 from sweep._bifurcation.variables import DISEASE_FREE, ENDEMIC
 from sweep._bifurcation.verdict import AtRest
 from sweep._equilibria.finder import Finder
-from sweep._equilibria.reduced import ReducedModel
+from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._equilibria.results import Equilibria, Sample
+from sweep._flow.triggers import Triggers
+from sweep._model.pulses import between_pulses
+from sweep._numerics.arrays import stack
+
+_MOST_RESTS = 16
 
 
 class Classifier:
     def __init__(self, model: ReducedModel) -> None:
         self._model, self.finder, self.population = model, Finder(model), Population(model)
         self._reduction, self._system = model.reduction, model.reduction.full
-        self.forced = self._system.timed
+        self.forced, self.triggers = self._system.timed, Triggers(self._reduction.system.rhs)
+        # Then equilibria are not solved for, and the form of the equations proves nothing.
+        self.by_orbits = self.forced or self._system.triggered
 
     @cached_property
     def orbits(self) -> OrbitModel:
@@ -42,13 +49,14 @@ class Classifier:
     @property
     def on_a_line(self) -> bool:
         """Whether one state is left, whose equilibria then tell all."""
-        return len(self._model.rhs) <= 1 and not self.forced
+        return len(self._model.rhs) <= 1 and not self.by_orbits
 
     @property
     def only_rests(self) -> bool:
         """Whether the form of the equations rules out cycles."""
-        proved = self._model.limit.rests or self._burns_out or self._no_cycles
-        return not self._model.rhs or (proved and not self.forced)
+        if not self._model.rhs or self.by_orbits:
+            return not self._model.rhs
+        return self._model.limit.rests or self._burns_out or self._no_cycles
 
     def prepare(self) -> None:
         self.finder.prepare()
@@ -89,6 +97,24 @@ class Classifier:
                 self._in_plane(cells, equilibria) & (found > 0) & (self._no_cycles | ~endemic)
             )
         return certain
+
+    @cached_property
+    def _between_events(self) -> Finder:
+        return Finder(reduce_model(between_pulses(self._system), {}))
+
+    def rests_between_events(self, cells: Sample) -> np.ndarray:
+        """The stable equilibria under each policy, but for those at which it would be changed."""
+        finder, reduction, count = self._between_events, self._reduction, len(cells.size)
+        parameters, found = cells.parameters[: len(self._system.parameters)], []
+        for start in self.triggers.policies(cells.parameters, cells.initial):
+            initial = list(np.nan_to_num(stack(reduction.lift(cells.parameters, start), count)))
+            rests = finder(finder.sample(parameters, initial, count, cells.stop), _MOST_RESTS)
+            points = np.where(rests.stable, rests.states, np.nan)[list(reduction.kept)]
+            for x in points.swapaxes(0, 1):
+                x = np.where(np.isnan(x) & np.isfinite(x).any(0), start, x)  # only events read it
+                after = self.triggers.at_start(cells.parameters, x, np.ones(count, bool))
+                found.append(np.where((after == x)[self.triggers.modes].all(0), x, np.nan))
+        return np.stack(found, 1) if found else np.empty((len(cells.initial), 0, count))
 
     def starts(self, cells: Sample, equilibria: Equilibria) -> np.ndarray:
         """The model's own is the first, unless it is not needed."""

@@ -14,6 +14,7 @@ from sweep._equilibria.reduced import ReducedModel, reduce_model
 from sweep._job import Cells
 from sweep._model.expression import Evaluator, postorder
 from sweep._model.operations import SWITCHES
+from sweep._model.pulses import with_triggers
 from sweep._model.system import System
 
 _DEFAULT_BRANCHES = 8
@@ -28,7 +29,7 @@ class Structures:
     """`labels` are the grid's swept names, and those of its other coordinates."""
 
     def __init__(self, system: System, fixed: Mapping[str, float], labels: Collection[str]) -> None:
-        self._system, self._given = system, frozenset([*fixed, *labels])
+        self._system, self._given = with_triggers(system), frozenset([*fixed, *labels])
         values = {**system.parameters, **fixed}
         self._fixed = {x: values[x] for x in system.parameters if x not in labels}
         self.generic = classifier_of(self._with_zeros())
@@ -38,6 +39,8 @@ class Structures:
 
     def enough_branches(self, swept: Mapping[str, np.ndarray]) -> int:
         """Room for the equilibria of the grid's cells, also of those in which a parameter is 0."""
+        if self._system.triggered:
+            return _DEFAULT_BRANCHES
         zeros = [x for x in self._system.parameters if x in swept and (swept[x] == 0).any()]
         patterns = (x for k in range(len(zeros) + 1) for x in itertools.combinations(zeros, k))
         most = 2

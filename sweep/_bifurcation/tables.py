@@ -47,6 +47,20 @@ class Tables:
                 self._write_equilibria(verdict.rest.equilibria, verdict.status)
         if len(verdict.attractors):
             self._write_others(verdict, taken)
+        if not verdict.rest and "stable" in arrays:
+            self._write_reached()
+
+    def _write_reached(self) -> None:
+        """Where equilibria are not solved for, those that orbits reached. They are listed first."""
+        arrays, index = self._arrays, self._index
+        room = min(arrays[x].shape[1] for x in ("stable", "attractor_kind"))
+        rests = arrays["attractor_kind"][index, :room] == codes.EQUILIBRIUM
+        sources = {f"{x}_eq": f"{x}_attractor_min" for x in self._names}
+        for name, source in (sources | {"eig_real": "attractor_lyapunov"}).items():
+            arrays[name][index, :room] = np.where(rests, arrays[source][index, :room], np.nan)
+        arrays["stable"][index, :room] = np.where(rests, 1, np.nan)
+        if self._system.infected:
+            arrays["n_endemic"][index] = (arrays["attractor_regime"][index] == codes.ENDEMIC).sum(1)
 
     def _with_outputs(self, cell: Any, states: np.ndarray) -> np.ndarray:
         """Cells are last. A forced model's states are those at t = 0."""
@@ -110,6 +124,8 @@ class Tables:
         cell, ends = exam.cell[starts], exam.ends.take(starts)
         columns = self._describe(cell, ends, verdict.regimes[starts])
         rows, described = np.split(rows, [len(listed)])
+        if self._system.triggered:
+            described = described[columns["attractor_kind"][described] != codes.EQUILIBRIUM]
         plain = {x.replace("attractor_", ""): column for x, column in columns.items()}
         plain = {x: plain[x] for x in plain if x != "regime"} | {
             "period_multiple": plain["multiple"]
@@ -139,6 +155,8 @@ class Tables:
         columns = {"attractor_kind": kind, "attractor_regime": regimes}
         columns |= {"attractor_period": ends.period, "attractor_lyapunov": ends.lyapunov}
         columns["attractor_multiple"] = np.where(ends.multiple > 0, ends.multiple, np.nan)
+        columns["attractor_multiplier_real"] = ends.multiplier.real
+        columns["attractor_multiplier_imag"] = abs(ends.multiplier.imag) + 0 * ends.period
         low, high = ends.low, ends.high
         if not self._system.timed:
             low, high = (self._without_survivors(x, regimes) for x in (low, high))

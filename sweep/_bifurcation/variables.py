@@ -77,6 +77,8 @@ def attractor_variables(
     yield Variable("attractor_period", dtype, time_attrs(model, "period of the cycle"), (dim,))
     if model._system.timed:
         yield number("attractor_multiple", "period of the cycle, in periods of the forcing")
+    for part, text in (("real", "real"), ("imag", "imaginary")) * model._system.triggered:
+        yield number(f"attractor_multiplier_{part}", f"{text} part of the leading multiplier")
     yield number("attractor_lyapunov", "largest Lyapunov exponent")
     for x in (*model._system.states, *outputs):
         yield number(f"{x}_attractor_min", f"least {x} on the attractor")

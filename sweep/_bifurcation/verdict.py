@@ -23,7 +23,7 @@ from sweep._job import NEGATIVE, NONFINITE, OK
 from sweep._numerics.tolerances.attractors import SAME_WANDERING
 
 # Why a start is tried: it is the model's own, one of those that every search has, a lead from
-# another cell, or one of many more, which raise no doubt by failing to settle.
+# another cell or an equilibrium, or one of many more, which raise no doubt by failing to settle.
 OWN, USUAL, CARRIED, OPTIONAL = range(4)
 
 

@@ -64,11 +64,17 @@ def bifurcate(
             raise InputError("One cell has no picture and no boundaries. Sweep a parameter.")
         require_at_most(coming, left, 2)
     if boundaries is not None:
+        if loaded._system.triggered:
+            raise InputError("Events with conditions have no boundaries. Leave --boundaries out.")
         _check_target(boundaries, [flags["out"], plot], flags["overwrite"])
     advise_on_interrupt(flags["out"])
     with sweep.bifurcate(loaded, axes, **keywords) as ds:
         report(ds, regime_report(ds), flags["out"], None)
         if len(left) not in (1, 2):
+            return
+        if loaded._system.triggered:
+            if picture is not None:
+                picture.draw(ds, boundaries=None)
             return
         points = sweep.boundaries(select(ds, slices))
         say(special_points(points))

@@ -35,7 +35,7 @@ def regime_report(ds: xr.Dataset) -> str:
     for k in np.flatnonzero(ds["stable"].notnull()):
         point = ds.isel(branch=k)
         real, imaginary = (float(point[f"eig_{part}"]) for part in ("real", "imag"))
-        leading = f"{real:.6g}" + (f" ± {imaginary:.6g}i" if imaginary else "")
+        leading = f"{real:.6g}" + (f" ± {imaginary:.6g}i" if imaginary > 0 else "")
         values = (_number(point[f"{x}_eq"].item(), 10) for x in states)
         rows.append(("stable" if point["stable"] else "unstable", *values, leading))
     return (

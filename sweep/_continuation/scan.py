@@ -57,6 +57,10 @@ def read_scan(ds: xr.Dataset) -> Scan:
             " Open a file with `open_dataset` first."
         )
     model = model_of(ds)
+    if model._system.triggered:
+        raise InputError(
+            "Boundaries are not solved for where events have conditions. Use a finer grid instead."
+        )
     ds = by_element(_with_every_element(ds, model))
     forced = model._system.timed
     states = [f"{x}_strobe" if forced else f"{x}_eq" for x in model._system.states]

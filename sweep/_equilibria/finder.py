@@ -23,6 +23,7 @@ from sweep._equilibria.stability import Stability
 from sweep._equilibria.switches import Sides, Switches, with_side
 from sweep._model.calculus import jacobian
 from sweep._model.expression import Evaluator, Expr, bit_set
+from sweep._model.pulses import between_pulses
 from sweep._numerics import linear
 from sweep._numerics.arrays import flat_take, stack
 from sweep._numerics.newton import Limits, Newton, Options
@@ -81,7 +82,7 @@ class Finder:
         return sum(solved) + self.has_family if len(solved) == len(self._chains) else None
 
     def prepare(self) -> None:
-        if self.rhs and not self.reduction.full.timed:
+        if self.rhs and not (self.reduction.full.timed or self.reduction.full.triggered):
             _ = self._newton, self._sliding
             for chains in filter(None, self._chains.values()):
                 chains.prepare()
@@ -291,8 +292,8 @@ def _newton(reduction: ReducedSystem, rhs: tuple[Expr, ...] | None, options: Opt
 
 @lru_cache(maxsize=64)
 def _disease_free(reduction: ReducedSystem) -> DiseaseFree:
-    origins = find_new_infections(reduction.full).origins
-    return DiseaseFree(reduction.full, origins, bit_set(reduction.kept))
+    system = between_pulses(reduction.full) if reduction.full.triggered else reduction.full
+    return DiseaseFree(system, find_new_infections(system).origins, bit_set(reduction.kept))
 
 
 def _distinct(found: np.ndarray, size: np.ndarray, most: int) -> np.ndarray:

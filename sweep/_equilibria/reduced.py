@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep._equilibria.limit_system import LimitSystem, limit_system
+from sweep._flow.triggers import Triggers
 from sweep._model.expression import ZERO, Expr, number, postorder, substitute
+from sweep._model.pulses import separated
 from sweep._model.system import System
 from sweep._structure.conservation import (
     ReducedSystem,
@@ -52,6 +54,7 @@ def _has_family(rhs: Sequence[Expr], infected: Sequence[int], known: Mapping[int
     """Whether the system conserves more once the infection is gone."""
     if not infected or invariant_face(rhs, infected) != set(infected):
         return False
-    face = on_face(rhs, infected)
+    modes = Triggers(rhs).modes.sum()  # which are constant between events, and yet no continuum
+    face = on_face(separated(rhs)[0] if modes else rhs, infected)
     face = [ZERO if i in infected else rate for i, rate in enumerate(face)]
-    return len(find_laws(face, known, range(len(face)))) > len(infected)
+    return len(find_laws(face, known, range(len(face)))) > len(infected) + int(modes)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sweep._flow.logarithms import Logarithms, choose_logarithms
+from sweep._flow.triggers import Triggers
 from sweep._model.calculus import jacobian
 from sweep._model.expression import (
     ONE,
@@ -73,6 +74,7 @@ class Coordinates:
         names = [f"log {x}" if log else x for x, log in zip(model.states, self.logged, strict=True)]
         system = model.augment(parameters=dict.fromkeys(extra, 1.0))
         self.system = replace(system.with_rates(self._own_rates()), states=tuple(names))
+        self.triggers = Triggers(self.system.rhs)
 
     def _states_above(self, floor: float) -> dict[Expr, Expr]:
         """The model's states and then its distances, with no logarithm below the floor's."""
@@ -106,7 +108,8 @@ class Coordinates:
     def _own_rates(self) -> list[Expr]:
         rates, pulses = separated(add_distances(self.model, self._bounds).rhs)
         # A pulse is finite, so it changes a logarithm by log(1 + change per head).
-        own = {train: self._changes(x, partial(apply, "log1p")) for train, x in pulses.items()}
+        changes = (self._changes(x, partial(apply, "log1p")) for x in pulses.values())
+        own = dict(zip(substitute(list(pulses), self._states), changes, strict=True))
         return joined(self._changes(rates, lambda x: x), own)
 
     def _changes(self, of_states: Sequence[Expr], of_log: Callable[[Expr], Expr]) -> list[Expr]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sweep._flow.observers import Ending, Peaks, Periods, Ranges, Renormalisation, Returns
+from sweep._flow.observers import Ending, Jumps, Peaks, Periods, Ranges, Renormalisation, Returns
 from sweep._flow.plan import STALLED, OrbitInputs, OrbitPlan, Report, Settings
 from sweep._integration.adaptive import Queue, integrate
 from sweep._integration.observers.events import Events
@@ -23,13 +23,18 @@ def follow_orbits(fields: dict, model: Any, *arrays: Array) -> None:
     settings, n = Settings(*(numbers[i] for i in range(len(Settings._fields)))), len(plan.logged)
     tile = Tile(TilePlan(**plan.tile), model, OrbitInputs.count(n), adaptive=True)
     inputs = OrbitInputs(tile.extra, n)
-    if tile.plan.events:
-        Events(tile, lambda: inputs.task.period, STALLED)
+
+    def horizon() -> Lanes:
+        return inputs.task.period if plan.timed else tile.t.value + tile.h.value
+
+    events = Events(tile, horizon, STALLED) if tile.plan.events else None
     ending, returns = Ending(tile, inputs), Returns(tile, inputs, noted)
     ranges = Ranges(tile, n)
     Peaks(tile, inputs, ranges, None if plan.timed else returns, settings.exact_range > 0.0)
     if plan.timed:
         Periods(tile, inputs, returns)
+    elif events:
+        Jumps(tile, inputs, returns, events)
     tangent = Renormalisation(tile, inputs) if tile.plan.tangent else None
 
     def report() -> Iterator[tuple[Any, Lanes]]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from sweep._flow.triggers import Triggers
 from sweep._model.expression import ONE
 from sweep._model.system import System
 from sweep._structure.bounds import upper_bounds
@@ -31,7 +32,9 @@ class Logarithms(NamedTuple):
 @lru_cache(maxsize=256)
 def choose_logarithms(system: System, with_ratios: bool = True) -> Logarithms:
     """Ratios cover only the points that lie inside their bounds."""
-    groups, taken = _groups(system), set[int]()
+    # A policy that is off is exactly 0, and is no logarithm.
+    taken = {i for i, mode in enumerate(Triggers(system.rhs).modes) if mode}
+    groups = [group for group in _groups(system) if taken.isdisjoint(group)]
     ratios, replacing = [], []
     bounds = [x for x in upper_bounds(system) if x.repels and x.holds_always and x.solvable]
     for bound in sorted(bounds, key=lambda x: (not x.invariant, x.constant is not ONE)):

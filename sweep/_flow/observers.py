@@ -1,14 +1,16 @@
 """What watches the steps of an orbit.
 
 A return is a whole period of the forcing, or else a peak of one chosen coordinate: the points of a
-Poincaré section.
+Poincaré section. Each jump that an event with a condition makes gives one too.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 from sweep._flow.plan import ARRIVED, PAUSED, STALLED, OrbitInputs
+from sweep._integration.observers.events import Events
 from sweep._integration.observers.statistics import turning_point
 from sweep._integration.tile import RUNNING, Observer, Tile
 from sweep._kernel.elementary import log
@@ -18,6 +20,7 @@ from sweep._kernel.memory import Array, Block, Kind, Variable
 from sweep._kernel.trace import BIT, INT64
 from sweep._numerics.tolerances.integration import SHORTEST_STEP
 
+_AFTER_JUMP = 0.1  # units of the coordinates, which an orbit moves between a jump and its return
 _LONGEST_TANGENT = 8.0  # and its inverse is the shortest
 
 
@@ -88,6 +91,41 @@ class Periods(Observer):
         tile = self.tile
         self._returns.note(mask & (tile.t.value >= self._next), tile.y, tile.t)
         tile.outcome.update(mask & self._returns.complete, ARRIVED)
+
+
+class Jumps(Observer):
+    """Notes a return a little after each jump.
+
+    At the jump itself the orbit may lie on its condition, and one beside it could jump twice.
+    """
+
+    def __init__(self, tile: Tile, inputs: OrbitInputs, returns: Returns, events: Events) -> None:
+        super().__init__(tile)
+        self._inputs, self._returns, self._due = inputs, returns, Variable(tile.clock)
+        self._jumped = events.changed = Variable(Kind(BIT))
+
+    def begin(self, mask: Any) -> None:
+        self._due.update(mask, math.inf)
+        self._jumped.update(mask, False)
+
+    def next_stop(self, stop: Lanes) -> Lanes:
+        return minimum(stop, self._due.value)
+
+    def depart(self, mask: Any) -> None:
+        tile, speed = self.tile, Variable(real(0))
+        for i in rows(self._inputs.n):
+            speed.value += abs(tile.f[i]) / self._inputs.unit(i)
+        first = mask & self._jumped.value & (self._due.value == math.inf) & (speed.value > 0.0)
+        self._due.update(first, tile.t.value + _AFTER_JUMP / speed.value)
+        tile.stop.update(first, minimum(tile.stop.value, self._due.value))
+        self._jumped.update(mask, False)
+
+    def arrive(self, mask: Lanes) -> None:
+        tile = self.tile
+        due = mask & (tile.t.value >= self._due.value) & ~self._returns.complete
+        self._returns.note(due, tile.y, tile.t)
+        self._due.update(due, math.inf)
+        tile.outcome.update(due & self._returns.complete, ARRIVED)
 
 
 class Ranges(Observer):

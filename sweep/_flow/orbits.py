@@ -14,7 +14,7 @@ from sweep._flow.coordinates import Coordinates
 from sweep._flow.kernel import follow_orbits
 from sweep._flow.plan import PAUSED, OrbitPlan, Report, Settings, Task
 from sweep._integration.event_functions import EventFunctions
-from sweep._integration.functions import full_jacobian, with_slopes
+from sweep._integration.functions import full_jacobian, gap_functions, with_slopes
 from sweep._integration.hazards import Watched, find_hazards
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops
@@ -113,8 +113,10 @@ class Integrator:
         n = len(system.states)
         rhs = _with_tangents(self._rhs, tangents)
         pulses = {train: _with_tangents(x, tangents) for train, x in self._pulses.items()}
-        events = EventFunctions(as_events(pulses), (), rhs)
+        listed = as_events(pulses)
+        events = EventFunctions(listed, [x.when for x in listed if x.when], rhs)
         functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
+        functions |= gap_functions(events.gaps, n)
         pattern: tuple = ()
         if stiff:
             functions["jacobian"], pattern = full_jacobian(rhs)
@@ -132,7 +134,7 @@ class Integrator:
             hazards=watched.hazards._asdict(),
             tangent=n * tangents,
             pattern=pattern,
-            events=tuple(events.plan) if events.schedule else (),
+            events=tuple(events.plan) if listed else (),
         )
         plan = OrbitPlan(tile._asdict(), tuple(map(int, self.coordinates.logged)), system.timed)
         arguments = [("float64", 1), ("float64", 2), ("float64", 2), ("float64", 3), ("int64", 1)]
@@ -204,7 +206,8 @@ class Integrator:
             stretch, matrix, scale = self.monodromy(orbits, rtol, returns, duration)
             return stretch, matrix * np.exp(scale)
         n, count = orbits.z.shape
-        shifts = DIFFERENCE * np.hstack([np.zeros((n, 1)), np.eye(n), -np.eye(n)])
+        axes = np.diag(1.0 * ~self.coordinates.triggers.modes)  # no policy is a little on
+        shifts = DIFFERENCE * np.hstack([np.zeros((n, 1)), axes, -axes])
         stretch, copies = self._follow_copies(orbits, shifts, rtol, returns, duration)
         z = copies.z.reshape(n, count, -1) / orbits.units[..., None]
         return stretch, ((z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * DIFFERENCE)).swapaxes(1, 2)

@@ -58,8 +58,7 @@ class Functions:
             self.flows = len(parts.constants), parts.flows, parts.rates
         if method.implicit:
             functions["jacobian"], self.pattern = full_jacobian(rhs)
-        if events.gaps:
-            functions |= {"gaps": with_slopes(events.gaps, n), "gaps_terms": gross(events.gaps)}
+        functions |= gap_functions(events.gaps, n)
         at_instants = events.at_instants | self.stops.functions
         if outputs:
             at_instants["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
@@ -70,6 +69,11 @@ def full_jacobian(rhs: Sequence[Expr]) -> tuple[list[Expr], tuple]:
     """As Rosenbrock's method takes it: ∂f/∂y and then ∂f/∂t; and the pattern of the first."""
     entries, pattern = stored_entries(gradients(rhs, [state(i) for i in range(len(rhs))]))
     return entries + differentiate(rhs, {TIME: ONE}), pattern
+
+
+def gap_functions(gaps: Sequence[Expr], n: int) -> dict[str, list[Expr]]:
+    """As Location takes them."""
+    return {"gaps": with_slopes(gaps, n), "gaps_terms": gross(gaps)} if gaps else {}
 
 
 def with_slopes(outputs: Sequence[Expr], n: int) -> list[Expr]:

@@ -184,6 +184,8 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return a if b is ONE else ONE
         case "pulse" if not a.timed:
             return ZERO
+        case "trigger" if not a.states:
+            return ZERO
         case "where" if a.op == "number" or args[1] is b:
             return b if a is ZERO else args[1]
         case "and" | "or" if "number" in (a.op, b.op):

@@ -187,6 +187,10 @@ OPERATIONS: Mapping[str, Operation] = {
     "pulse": Operation(
         Shape.INPUT, lambda t, *_: 0.0 * t, lambda sympy, *_: sympy.Dummy(), lambda f, y, *_: 0 * y
     ),
+    # The same for an event with a condition: of that, its three options and its turn.
+    "trigger": Operation(
+        Shape.INPUT, lambda x, *_: 0.0 * x, lambda sympy, *_: sympy.Dummy(), lambda f, y, *_: 0 * y
+    ),
     # For the times of switches only, so it needs no derivative and no form in kernels.
     "asin": Operation(Shape.ROOT, np.arcsin, "asin"),
     "abs": Operation(

@@ -3,6 +3,8 @@
 An event that changes x by g(x) adds g(x)·δ(t) to its rate, where δ is a train of unit pulses. So
 whatever is proved of the rates, or derived from them by a linear change, holds for the pulses too:
 conserved totals, invariant faces, new infections and tangents. Between its pulses δ is 0.
+
+For the search for attractors, an event with a condition is such a term too: its δ is a "trigger".
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,6 +40,19 @@ def with_pulses(rhs: Sequence[Expr], events: Sequence[Event], every: bool = Fals
     return joined(rhs, pulses)
 
 
+@lru_cache(maxsize=64)
+def with_triggers(system: System) -> System:
+    """The form with a term for each event that has a condition."""
+    pulses = {}
+    for turn, event in enumerate(system.events):
+        if event.when:
+            options = map(float, (event.at_start, event.values_at_trigger, event.persistent))
+            changes = [_change(event.values.get(x.value, x), x) for x in system.variables]
+            pulses[apply("trigger", event.when, *options, turn)] = changes
+    pulses.pop(ZERO, None)
+    return system.with_rates(joined(system.rhs, pulses)) if pulses else system
+
+
 def _change(value: Expr, x: Expr) -> Expr:
     """value - x, in which V + p*S loses its V."""
     added, link = list[Expr](), value
@@ -57,8 +72,8 @@ def joined(rates: Sequence[Expr], pulses: Pulses) -> list[Expr]:
 
 def separated(rates: Sequence[Expr]) -> tuple[list[Expr], Pulses]:
     """The rates between pulses, and the pulses."""
-    nodes = postorder(rates, lambda node: node.timed)
-    if not (trains := sorted((x for x in nodes if x.op == "pulse"), key=lambda x: x.args[3].value)):
+    nodes = (x for x in postorder(rates) if x.op in ("pulse", "trigger"))
+    if not (trains := sorted(nodes, key=lambda x: x.args[-1].value)):
         return list(rates), {}
     unused = max(x.parameters.bit_length() for x in rates)
     sizes = {train: parameter(k) for k, train in enumerate(trains, unused)}
@@ -70,17 +85,21 @@ def separated(rates: Sequence[Expr]) -> tuple[list[Expr], Pulses]:
 @lru_cache(maxsize=64)
 def between_pulses(system: System) -> System:
     """The form in which a model is run, with its events as they were typed."""
-    return system.with_rates(separated(system.rhs)[0]) if system.pulsed else system
+    return system.with_rates(separated(system.rhs)[0]) if system.events else system
 
 
 def as_events(pulses: Pulses) -> list[Event]:
     """Pulses that have always been coming. The state at t = 0 is that after any pulse then."""
     events = []
     for train, changes in pulses.items():
+        values = {i: state(i) + x for i, x in enumerate(changes) if x is not ZERO}
+        if train.op == "trigger":
+            options = (x is not ZERO for x in train.args[1:4])
+            events.append(Event(values, (), None, train.args[0], *options))
+            continue
         first, every = train.args[1:3]
         phase = first / every - apply("floor", first / every)
         on_time = apply("or", apply("lt", phase, _SAME_PHASE), apply("lt", 1 - _SAME_PHASE, phase))
-        values = {i: state(i) + x for i, x in enumerate(changes) if x is not ZERO}
         events.append(Event(values, (apply("where", on_time, every, phase * every),), every))
     return [event for event in events if event.values]
 

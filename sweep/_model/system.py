@@ -147,6 +147,10 @@ class System:
         return any(event.every for event in self.events)
 
     @property
+    def triggered(self) -> bool:
+        return any(event.when for event in self.events)
+
+    @property
     def still(self) -> tuple[int, ...]:
         """In a model with events, the states that nothing changes between them."""
         return tuple(i for i, rate in enumerate(self.rhs) if rate is ZERO) if self.events else ()

@@ -88,6 +88,8 @@ class Approach:
                 return _not(_times(_not(a), _not(b)))
             case "where":
                 return _plus(_times(a, args[1]), _times(_not(a), b))
+            case "trigger":
+                return Leading(0, residue(node))
             case "floor":
                 flat = a.order > 0 and sign(node.args[0]) > 0
                 return _NOTHING if flat else Leading(0, residue(node))

@@ -59,7 +59,7 @@ def _interval(node: Expr, args: list[_Interval]) -> _Interval:
             return _POSITIVE if min(node.value) > 0 and min(args)[0] >= 0 else _ANY
         case "table", _:
             return min(node.value.values), max(node.value.values)
-        case "pulse", _:
+        case "pulse" | "trigger", _:
             return _POSITIVE
         case "abs", _:
             return max(a[0], -a[1], 0.0), max(-a[0], a[1])

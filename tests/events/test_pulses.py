@@ -82,7 +82,7 @@ def test_a_total_that_an_event_breaks_is_not_conserved():
     ("keys", "message"),
     [
         ({"events": [{"at": 1, "set": {"S": 0}}]}, "does not repeat"),
-        ({"events": [{"when": "I > 1", "set": {"S": 0}}]}, "fires on a condition"),
+        ({"events": [*PULSE.events, {"when": "I > 1", "set": {"S": 0}}]}, "fires on a condition"),
         ({"events": [{"at": 1, "every": x, "set": {"S": 0}} for x in (1, 2)]}, "`period`"),
         ({"equations": dict(PULSE.equations) | {"R": "floor(I)"}}, "round a state"),
     ],

@@ -28,6 +28,7 @@ class Events(Observer):
         self._events = [EventPlan(*x) for x in plan.events]
         self._horizon, self._ending = horizon, ending
         self.failed = Variable(Kind(BIT))
+        self.changed: Variable | None = None  # if one is given, it is set when a state jumps
         # For each row of the schedule: the intervals that have passed, and the next time.
         self._count, self._due = Block(plan.times, FLOAT64), Block(plan.times, FLOAT64)
         # For each event with a condition: whether that held when last read, and when it last fired.
@@ -130,7 +131,10 @@ class Events(Observer):
         event, t = self._events[k], self.tile.t.value
         values = early or self._values(k)
         for row in rows(values.rows):
-            self.tile.y.update(lookup(event.changed, row), mask, values[row])
+            i = lookup(event.changed, row)
+            if self.changed is not None:
+                self.changed.value |= mask & (self.tile.y[i] != values[row])
+            self.tile.y.update(i, mask, values[row])
         left = Variable(mask)  # a time that is listed twice counts twice
         for j in rows(event.rows):
             now = left.value & self._has_come(j)

@@ -36,6 +36,8 @@ RUNAWAY = 1e75
 COMPLEX = 1e-6
 # A spiral grows if its real part is this share of its eigenvalue's size; a centre does not.
 GROWING_SPIRAL = 1e-9
+# With events, no condition may change within this many times its distance from the rest point.
+CLEAR_OF_EVENTS = 10.0
 # The shift, as a share of the Jacobian, that makes it regular along a line of rest points.
 LEAST_SHIFT = 1e-14
 
@@ -126,6 +128,8 @@ AT_REST = 1e-11
 AT_UNSTABLE = 1e-7
 # A rest point is unstable if a real part is this share of the Jacobian, which is above rounding.
 GROWING = 1e-12
+# With events, no condition may change within this many times its distance from the rest point.
+CLEAR_OF_EVENTS = 10.0
 # The half-width of the box around a listed stable point that an orbit cannot leave again,
 WIDEST_TRAP = 1e-3
 # which is at most this share of the way to any other equilibrium,
