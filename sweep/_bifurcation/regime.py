@@ -27,7 +27,7 @@ class Classifier:
         self._reduction, self._system = model.reduction, model.reduction.full
         self.forced, self.triggers = self._system.timed, Triggers(self._reduction.system.rhs)
         # Then equilibria are not solved for, and the form of the equations proves nothing.
-        self.by_orbits = self.forced or self._system.triggered
+        self.by_orbits = self.forced or bool(self.triggers)
 
     @cached_property
     def orbits(self) -> OrbitModel:

@@ -105,13 +105,9 @@ def write_metadata(
     for name, variable in ds.variables.items():
         variable.encoding = {"compressors": [Crc32cCodec()], "chunk_key_encoding": _KEYS}
         variable.encoding |= {"_FillValue": None} if name in ds.coords else {}
+    # Only text of varying length is standard in Zarr.
     for name, x in [(k, x) for k, x in ds.variables.items() if x.dtype.kind in "UT"]:
-        ds[name] = (
-            x.dims,
-            x.values.astype(object),
-            x.attrs,
-            x.encoding,
-        )  # any other kind is not standard
+        ds[name] = x.dims, x.values.astype(object), x.attrs, x.encoding
     with warnings.catch_warnings(action="ignore"):  # that consolidated metadata are an extension
         try:
             ds.to_zarr(

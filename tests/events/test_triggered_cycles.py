@@ -98,6 +98,27 @@ def test_equal_on_and_off_levels_are_not_taken_for_a_policy_that_stays_on():
     assert regimes(ds) == "unresolved"
 
 
+def test_an_event_that_only_counts_leaves_the_equilibria_to_be_solved_for():
+    keys = {"equations": dict(CAMPAIGN.equations) | {"waves": 0}}
+    keys["initial"] = dict(CAMPAIGN.initial) | {"waves": 0}
+    keys["events"] = [{"when": "I > 0.02", "set": {"waves": "waves + 1"}}]
+    ds = sweep.bifurcate(sweep.Model(**CAMPAIGN._keywords() | keys))
+    assert regimes(ds) == "endemic" and ds.certain
+    assert_allclose(ds.I_eq[:2], [0, endemic(0.5)], rtol=1e-10)
+
+
+def test_a_smooth_cycle_inside_the_level_of_an_event():
+    model = sweep.Model(
+        equations={"x": "x*(1 - x^2 - y^2)/20 - y", "y": "y*(1 - x^2 - y^2)/20 + x"},
+        initial={"x": 0.5, "y": 0},
+        events=[{"when": "x > 1.2", "set": {"x": 0}}],
+    )
+    ds = sweep.bifurcate(model).isel(attractor=0)
+    assert regimes(ds) == "periodic"
+    assert_allclose(ds.period, 2 * np.pi, rtol=1e-7)
+    assert_allclose(ds.attractor_multiplier_real, np.exp(-np.pi / 5), atol=1e-4)
+
+
 def test_a_sawtooth_without_a_peak():
     model = sweep.Model(
         equations={"x": "a - x"},
