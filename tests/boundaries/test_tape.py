@@ -18,13 +18,7 @@ def test_every_operation_agrees_with_numpy():
             roots.append(apply("where", apply(op, *arguments), 1, 2))
         elif op == "table":
             roots.append(looked_up(Table((0, 0.5, 1), (3, 1, 2)), TIME * parameter(0)) * x)
-        elif op not in (
-            "where",
-            "sum",
-            "asin",
-            "pulse",
-            "trigger",
-        ):  # only the first is taped
+        elif op not in ("where", "sum", "asin", "pulse", "trigger"):  # done above, or never taped
             binary = op in ("add", "sub", "mul", "div", "pow") or operation.arguments[0] == 2
             roots.append(apply(op, *(x, y)[: 1 + binary]))
     states, clocks = np.random.default_rng(0).uniform(0.1, 1, (2, 2, 16))
