@@ -35,7 +35,8 @@ class OrbitModel:
         determined = [i for i in reduction.laws if reduction.states[i].op != "number"]
         self.watched = [*(reduction.kept[k] for k in coordinates.mixed), *determined]
         self.outputs = [*map(state, coordinates.mixed), *(reduction.states[i] for i in determined)]
-        self.integrator = Integrator(coordinates, self.outputs)
+        # Under forcing no equilibrium tells anything, and every cell is integrated.
+        self.integrator = Integrator(coordinates, self.outputs, for_long=system.timed)
         self.sizes, self.fading = Sizes(coordinates), Fading(coordinates)
         self.cycles = Cycles(self.integrator, self.fading)
         divisors = denominators(system.rhs)

@@ -7,15 +7,17 @@ from sweep._flow.observers import Ending, Jumps, Peaks, Periods, Ranges, Renorma
 from sweep._flow.plan import STALLED, OrbitInputs, OrbitPlan, Report, Settings
 from sweep._integration.adaptive import Queue, integrate
 from sweep._integration.observers.events import Events
+from sweep._integration.series_control import SeriesControl
 from sweep._integration.step_control import PIControl
 from sweep._integration.tile import Tile, TilePlan
+from sweep._kernel.elementary import rough_reciprocal
 from sweep._kernel.flow import rows
-from sweep._kernel.lanes import Lanes, lanes, minimum, real, where
+from sweep._kernel.lanes import Lanes, lanes, maximum, minimum, real, where
 from sweep._kernel.memory import Array, Variable, lookup
 from sweep._kernel.trace import INT64
-from sweep._numerics.tolerances.periodic import LOGARITHM_ROUNDING, TANGENT_SLACK
+from sweep._numerics.tolerances.periodic import FREE_RISE, LOGARITHM_ROUNDING, TANGENT_SLACK
 
-_PATIENCE = 2.0
+_PATIENCE, _CAUTION = 2.0, 0.95
 
 
 def follow_orbits(fields: dict, model: Any, *arrays: Array) -> None:
@@ -50,7 +52,8 @@ def follow_orbits(fields: dict, model: Any, *arrays: Array) -> None:
 
     size = len(Report._fields) + tile.y.rows + 2 * ranges.low.rows
     queue = Queue(lanes(settings.count, INT64), table, results, size, report, _PATIENCE, stop)
-    integrate(tile, PIControl(tile, _OrbitScale(tile, plan, settings, inputs)), queue)
+    scale, taylor = _OrbitScale(tile, plan, settings, inputs), tile.scheme.family == "taylor"
+    integrate(tile, _InLogarithms(tile, scale, plan) if taylor else PIControl(tile, scale), queue)
 
 
 class _OrbitScale:
@@ -83,3 +86,18 @@ class _OrbitScale:
     def longest_step(self) -> Lanes:
         task = self._inputs.task
         return self._settings.longest * task.period if self._plan.timed else task.duration
+
+
+class _InLogarithms(SeriesControl):
+    """Deep in a trough, a series cannot see the next outbreak. So a step only climbs halfway."""
+
+    def __init__(self, tile: Tile, scale: _OrbitScale, plan: OrbitPlan) -> None:
+        super().__init__(tile, scale, _CAUTION)
+        self._logged = [i for i, logged in enumerate(plan.logged) if logged]
+
+    def _furthest(self) -> Lanes:
+        tile, climb = self.tile, Variable(real(0))
+        for i in rows(self._logged):
+            room = 0.5 * abs(tile.y[i]) + FREE_RISE
+            climb.value = maximum(tile.f[i] * rough_reciprocal(room), climb.value)
+        return 1.0 / (climb.value * tile.duration.value)

@@ -14,8 +14,8 @@ from sweep._flow.coordinates import Coordinates
 from sweep._flow.kernel import follow_orbits
 from sweep._flow.plan import PAUSED, OrbitPlan, Report, Settings, Task
 from sweep._integration.event_functions import EventFunctions
-from sweep._integration.functions import full_jacobian, gap_functions, with_slopes
-from sweep._integration.hazards import Watched, find_hazards
+from sweep._integration.functions import full_jacobian, gap_functions, series_functions, with_slopes
+from sweep._integration.hazards import Watched, abrupt_parts, find_hazards
 from sweep._integration.methods import find_method
 from sweep._integration.switches import find_stops
 from sweep._integration.tile import TilePlan
@@ -23,7 +23,7 @@ from sweep._kernel.cache import compile_kernel, lanes_per_vector
 from sweep._kernel.equations import layout_of
 from sweep._kernel.source import write_source
 from sweep._model.calculus import differentiate
-from sweep._model.expression import Evaluator, Expr, bit_set, state
+from sweep._model.expression import Evaluator, Expr, bit_set, postorder, state
 from sweep._model.pulses import as_events, separated
 from sweep._numerics.arrays import some, stack
 from sweep._numerics.tolerances.periodic import DIFFERENCE, JUMP_RTOL
@@ -34,6 +34,8 @@ _FORCED_STEPS, _FREE_STEPS = (2e3, 5e4), (2e4, 2e5)
 # Tangents that share an orbit save its exponentials. But the stiff method's work is cubic in the
 # number of states with all the tangents, so beyond this many each has a copy of the orbit.
 _MOST_TOGETHER = 12
+# Beyond this many operations in the rates, Taylor's method takes too long to compile.
+_MOST_IN_SERIES = 70
 
 
 @dataclass
@@ -88,10 +90,18 @@ def _with_tangents(rates: Sequence[Expr], tangents: int) -> list[Expr]:
 
 
 class Integrator:
+    """Orbits that are followed `for_long` get Taylor's method where it suits: a slower compile,
+    and then fewer steps.
+    """
+
     def __init__(
-        self, coordinates: Coordinates, outputs: Sequence[Expr] = (), tangent_floor: float = 1.0
+        self,
+        coordinates: Coordinates,
+        outputs: Sequence[Expr] = (),
+        tangent_floor: float = 1.0,
+        for_long: bool = False,
     ) -> None:
-        self._tangent_floor = tangent_floor
+        self._tangent_floor, self._for_long = tangent_floor, for_long
         self.coordinates, self._outputs = coordinates, coordinates.express(outputs)
         rhs, self._pulses = separated(coordinates.system.rhs)
         self._rhs, self._stops = find_stops(rhs, pulses=True)
@@ -108,6 +118,15 @@ class Integrator:
         unlogged = tuple(i for i in found.saturating if not logged[i])
         return found._replace(exponents=[], saturating=unlogged)
 
+    def _method(self, stiff: bool, rhs: Sequence[Expr]) -> str:
+        """`rhs` has the rates of any tangents too."""
+        if stiff or not self._for_long:
+            return "rosenbrock" if stiff else "dop853"
+        own, stops = find_stops(separated(self.coordinates.model.rhs)[0], pulses=False)
+        smooth = not (abrupt_parts(own) or stops.unsolved or self.jumps)
+        size = sum(bool(x.args and x.states) for x in postorder(rhs))
+        return "taylor" if smooth and size <= _MOST_IN_SERIES else "dop853"
+
     def _build(self, stiff: bool, tangents: int) -> tuple[Callable[..., None], Evaluator]:
         system, stops, watched = self.coordinates.system, self._stops, self._watched()
         n = len(system.states)
@@ -118,6 +137,10 @@ class Integrator:
         functions = {"rhs": rhs, **watched.functions(n, self.coordinates.express)}
         functions |= gap_functions(events.gaps, n)
         pattern: tuple = ()
+        flows: tuple = ()
+        if (method := self._method(stiff, rhs)) == "taylor":
+            expansion, flows = series_functions(rhs)
+            functions, watched = functions | expansion, watched._replace(unforeseen=True)
         if stiff:
             functions["jacobian"], pattern = full_jacobian(rhs)
         if outputs := [] if tangents else self._outputs:
@@ -129,10 +152,11 @@ class Integrator:
             shown=n,
             outputs=len(outputs),
             layout=layout_of(source),
-            scheme=find_method("rosenbrock" if stiff else "dop853").scheme._asdict(),
+            scheme=find_method(method).scheme._asdict(),
             stops=stops.counts,
             hazards=watched.hazards._asdict(),
             tangent=n * tangents,
+            flows=flows,
             pattern=pattern,
             events=tuple(events.plan) if listed else (),
         )

@@ -9,7 +9,7 @@ from sweep._integration.observers.floor import FloorOfChosenSteps, Rescaling
 from sweep._integration.observers.progress import Progress
 from sweep._integration.plan import Arguments, RunPlan
 from sweep._integration.recorder import Recorder
-from sweep._integration.series_control import SeriesControl
+from sweep._integration.series_control import RunSeriesControl
 from sweep._integration.step_control import PIControl
 from sweep._kernel.lanes import lanes
 from sweep._kernel.memory import Array
@@ -37,4 +37,5 @@ def chosen_steps(fields: dict, model: Any, *arguments: Array) -> None:
         patience=_PATIENCE,
         stop=arrays.stop,
     )
-    integrate(tile, SeriesControl(tile, scale, plan) if taylor else PIControl(tile, scale), queue)
+    control = RunSeriesControl(tile, scale, plan) if taylor else PIControl(tile, scale)
+    integrate(tile, control, queue)

@@ -50,12 +50,9 @@ class Functions:
         self.hazards = watched.hazards
         self.flows: tuple = ()
         self.pattern: tuple = ()
-        if taylor and loops_in(tuple(smooth := kinks_as_choices(rhs))):
-            functions[SERIES_RATES] = smooth
-        elif taylor:
-            parts = stoichiometry(plain_form(smooth))
-            functions[EXPANSION] = [*parts.constants, *parts.quantities]
-            self.flows = len(parts.constants), parts.flows, parts.rates
+        if taylor:
+            expansion, self.flows = series_functions(rhs)
+            functions |= expansion
         if method.implicit:
             functions["jacobian"], self.pattern = full_jacobian(rhs)
         functions |= gap_functions(events.gaps, n)
@@ -63,6 +60,15 @@ class Functions:
         if outputs:
             at_instants["outputs"] = with_slopes(undefined_on_underflow(outputs), n)
         self.source = write_source(system, functions, at_instants=at_instants, still=system.still)
+
+
+def series_functions(rhs: Sequence[Expr]) -> tuple[dict[str, list[Expr]], tuple]:
+    """As Taylor's method takes them, and the `flows` of its plan."""
+    if loops_in(tuple(smooth := kinks_as_choices(rhs))):
+        return {SERIES_RATES: smooth}, ()
+    parts = stoichiometry(plain_form(smooth))
+    flows = len(parts.constants), parts.flows, parts.rates
+    return {EXPANSION: [*parts.constants, *parts.quantities]}, flows
 
 
 def full_jacobian(rhs: Sequence[Expr]) -> tuple[list[Expr], tuple]:

@@ -1,9 +1,12 @@
 """Sizes a Taylor step after the fact: it goes as far as its series allows, so few are wasted."""
 
+import math
+from typing import Any
+
 from sweep._integration.error_scale import RunScale
 from sweep._integration.plan import RunPlan
 from sweep._integration.stabilised import Stabiliser
-from sweep._integration.step_control import StepControl
+from sweep._integration.step_control import ErrorScale, StepControl
 from sweep._integration.taylor import ORDER, Taylor, with_error
 from sweep._integration.tile import Tile
 from sweep._integration.troughs import MOST_DECAY
@@ -22,11 +25,12 @@ _STIFFEST = 40.0  # an estimate beyond this comes of a term that is 0 by chance
 
 
 class SeriesControl(StepControl):
-    def __init__(self, tile: Tile, scale: RunScale, plan: RunPlan) -> None:
+    """Unless `caution` is None, steps are stabilised, and go that share of the way to the limit."""
+
+    def __init__(self, tile: Tile, scale: ErrorScale, caution: Any) -> None:
         super().__init__(tile, scale)
         assert isinstance(tile.stepper, Taylor)
-        self._stepper, self._plan = tile.stepper, plan
-        self._settings, self._start_size = scale.settings, scale.start_size
+        self._stepper, self._caution = tile.stepper, caution
         self._share = Variable(Kind(FLOAT64))  # of the trial step, which is to be taken
         self._stiffness = Variable(Kind(FLOAT64))  # the λh expected of the trial step
 
@@ -41,11 +45,11 @@ class SeriesControl(StepControl):
         tile, stepper = self.tile, self._stepper
         stepper.expand()
         for _ in tile.groups:
-            self._find_share(stepper.troughs.divide_out(self._dying, self._most_decay()))
+            self._find_share(self._furthest())
         for _ in tile.groups:
             trial = tile.duration.value
             per_trial = 1.0 / trial
-            self._aim(minimum(trial * self._share.value, self._settings.dt))
+            self._aim(minimum(trial * self._share.value, self.scale.longest_step()))
             stepper.reach.value = tile.duration.value * per_trial
         for _ in tile.groups:
             stepper.evaluate()
@@ -54,18 +58,9 @@ class SeriesControl(StepControl):
         for _ in tile.groups if tile.hazards.unforeseen else ():
             self._compare_with_rates()
 
-    def _most_decay(self) -> Lanes:
-        settings = self._settings
-        most = settings.caution * MOST_DECAY
-        if "mean" in self._plan.stats:  # as far as its quadrature meets the tolerance
-            most = minimum(most, 33.0 * rough_root(settings.rtol, ORDER))
-        return most
-
-    def _dying(self, terms: Terms) -> Lanes:
-        """Whether a state is in a trough, and falls about as fast as a plain series can follow."""
-        fall = 3.0 * rough_root(self._settings.rtol, ORDER)
-        small = terms[0] < TROUGH * self._start_size.value
-        return small & (terms[0] > 0.0) & (terms[1] < -fall * terms[0]) & self.tile.running
+    def _furthest(self) -> Lanes:
+        """The greatest share of the trial step that may be taken, whatever its error."""
+        return real(math.inf)
 
     def _last_terms(self) -> tuple[Lanes, Lanes]:
         """The sizes of the last two terms at the trial step, over what is allowed."""
@@ -87,7 +82,7 @@ class SeriesControl(StepControl):
         share = minimum(rough_root(minimum(1e38, truncation), -ORDER), most)
         tile.error.value = where(truncation < 1e30, 0.0, truncation)
         self._share.value, growth = share, Variable(share)
-        if not tile.plan.outputs:  # error control does not see what they do in a long step
+        if self._caution is not None:
             # The terms of a mode that decays at the rate λ fall by λh/k.
             stiff = (last > before * (_STIFF / ORDER)) & (tile.steps.value >= _FIRST_TRY)
             with when(stiff := stiff & self.tile.running & (most >= 1.0)):
@@ -95,7 +90,7 @@ class SeriesControl(StepControl):
                 further = minimum(self._stabilise(stiff, last, stiffness), most)
                 growth.update(stiff, maximum(share, further))
                 self._stiffness.update(stiff, stiffness * growth.value)
-        self.tile.h.value = minimum(tile.duration.value * growth.value, self._settings.dt)
+        self.tile.h.value = minimum(tile.duration.value * growth.value, self.scale.longest_step())
 
     def _stabilise(self, mask: Lanes, last: Lanes, stiffness: Lanes) -> Lanes:
         """Take the whole trial step where a stabilised one will do, and return its growth."""
@@ -105,10 +100,32 @@ class SeriesControl(StepControl):
         taken = mask & (self._share.value < 1.0) & (error <= 1.0)
         stabiliser.apply(taken)
         self._share.update(taken, 1.0)
-        return stabiliser.growth(error, stiffness, self._settings.caution)
+        return stabiliser.growth(error, stiffness, self._caution)
 
     def _compare_with_rates(self) -> None:
         """Reject the step if the series did not see something coming."""
         tile = self.tile
         tile.error.value = error = tile.error.value + self._stepper.error(self.allowed_in_step)
         tile.h.update(~(error <= 1.0), 0.4 * tile.duration.value)
+
+
+class RunSeriesControl(SeriesControl):
+    """A run's states are no logarithms, so those in a trough are followed as exponentials."""
+
+    def __init__(self, tile: Tile, scale: RunScale, plan: RunPlan) -> None:
+        # Error control does not see what outputs do in a long step.
+        super().__init__(tile, scale, None if tile.plan.outputs else scale.settings.caution)
+        self._plan, self._settings, self._start_size = plan, scale.settings, scale.start_size
+
+    def _furthest(self) -> Lanes:
+        settings = self._settings
+        most = settings.caution * MOST_DECAY
+        if "mean" in self._plan.stats:  # as far as its quadrature meets the tolerance
+            most = minimum(most, 33.0 * rough_root(settings.rtol, ORDER))
+        return self._stepper.troughs.divide_out(self._dying, most)
+
+    def _dying(self, terms: Terms) -> Lanes:
+        """Whether a state is in a trough, and falls about as fast as a plain series can follow."""
+        fall = 3.0 * rough_root(self._settings.rtol, ORDER)
+        small = terms[0] < TROUGH * self._start_size.value
+        return small & (terms[0] > 0.0) & (terms[1] < -fall * terms[0]) & self.tile.running

@@ -2,6 +2,8 @@
 
 # A logarithm's error is absolute. This share of its size is allowed besides, for its rounding.
 LOGARITHM_ROUNDING = 1e-4
+# In a Taylor step it may rise by this much, beyond half of its distance from 0.
+FREE_RISE = 5.0
 # A tangent may have this many times the error of its orbit, since it only steers Newton's method.
 TANGENT_SLACK = 10.0
 # Where the rates jump, the derivative of the flow is a central difference of this size in the
