@@ -21,6 +21,7 @@ RTOL, CLOSE = tolerances.CYCLE_RTOL, tolerances.CLOSE_RETURN
 LONGEST = 64  # returns in a cycle
 FAILED, FOUND, COLLAPSED = range(3)
 _STEP_BUDGET = 5e5
+_SLAB = 2**15  # numbers that are worked on at once
 
 
 class Recurrence(NamedTuple):
@@ -53,7 +54,9 @@ class Cycles:
         self.forced = integrator.coordinates.system.timed
 
     def gap(self, change: np.ndarray, orbits: Orbits, gone: np.ndarray) -> np.ndarray:
-        return abs(self.fading.relative(change / orbits.units, gone)).max(0)
+        """`change` may have an axis between those of the coordinates and of the orbits."""
+        units = orbits.units if change.ndim == 2 else orbits.units[:, None]
+        return abs(self.fading.relative(np.divide(change, units, order="C"), gone)).max(0)
 
     def swing(self, orbits: Orbits, stretch: Stretch, gone: np.ndarray) -> np.ndarray:
         n = len(orbits.z)
@@ -70,16 +73,16 @@ class Cycles:
         firsts = each * stretch.returns.shape[1]
 
         def at(position: np.ndarray) -> np.ndarray:
-            return rows.take(firsts + np.maximum(position, 0), 0).T
+            return np.moveaxis(rows.take(firsts + np.maximum(position, 0), 0), -1, 0)
 
-        gaps, final = [], at(last)
-        for k in range(1, min(LONGEST, last.max()) + 1):
+        gaps, final, lags = [], at(last), np.arange(1, min(LONGEST, last.max()) + 1)[:, None]
+        for k in np.array_split(lags, min(1 + lags.size * final.size // _SLAB, lags.size)):
             # A chaotic orbit often comes close by chance, but seldom twice.
             earlier = last - (last - k) // 4
-            changes = final - at(last - k), at(earlier) - at(earlier - k)
+            changes = final[:, None] - at(last - k), at(earlier) - at(earlier - k)
             gap = np.maximum(*(self.gap(change[:-1], orbits, gone) for change in changes))
             gaps.append(np.where(k <= last, gap, np.inf))
-        table = np.array(gaps) / self.amplitude(orbits, stretch, gone)
+        table = np.concatenate(gaps) / self.amplitude(orbits, stretch, gone)
         multiple = (table <= 3 * table.min(0) + tolerances.RETURN_NOISE).argmax(0) + 1
         change = final - at(last - multiple)
         gap = table[multiple - 1, each]

@@ -65,12 +65,11 @@ class KnownCycles:
 
     def _closes_in(self, stretch: Stretch, index: np.ndarray, cycle: np.ndarray) -> np.ndarray:
         """The cycle's point may be any of its returns."""
-        held, multiple = np.zeros(len(index), bool), self._multiple[cycle]
-        last = stretch.report.returns[index].astype(int) - 1
-        for phase in range(multiple.max(initial=0)):
-            at = np.flatnonzero((phase < multiple) & ~held)
-            laps = last[at] - phase - np.arange(_LAPS)[:, None] * multiple[at]
-            z = stretch.returns[index[at], laps, :-1]
-            gaps = (abs(z - self._z[:, cycle[at]].T) / self._radii[:, cycle[at]].T).max(2)
-            held[at] = (gaps.max(0) <= 1) & (gaps[0] <= np.maximum(gaps[-1], DEEP_IN_TRAP))
-        return held
+        counts = self._multiple[cycle]
+        which = np.repeat(np.arange(len(index)), counts)
+        phase, cycle = np.arange(len(which)) - (counts.cumsum() - counts)[which], cycle[which]
+        last = stretch.report.returns[index[which]].astype(int) - 1 - phase
+        z = stretch.returns[index[which], last - np.arange(_LAPS)[:, None] * counts[which], :-1]
+        gaps = (abs(z - self._z[:, cycle].T) / self._radii[:, cycle].T).max(2)
+        held = (gaps.max(0) <= 1) & (gaps[0] <= np.maximum(gaps[-1], DEEP_IN_TRAP))
+        return np.bincount(which[held], minlength=len(index)) > 0

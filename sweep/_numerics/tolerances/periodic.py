@@ -62,7 +62,7 @@ CREEPING, WEAK_SOURCE = 0.1, 1.2
 # Carrying a cycle to another cell. Lengths are shares of its amplitude, or of 1 if that is less.
 
 # Of the orbit and its tangents. The cycle is solved for more exactly once it has arrived.
-CARRY_RTOL = 1e-6
+CARRY_RTOL = 1e-5
 # Newton's step may be this long, and at most the second share of the one before.
 CARRY_STEP, CARRY_CONTRACTION = 2.0, 0.7
 # It has converged once it is this short. What is left is about its square.
