@@ -81,7 +81,8 @@ def bifurcate(
     outputs = output_names(model, outputs)
     if samples is not None and not isinstance(samples, bool | np.bool_):
         raise InputError(f"samples must be True or False, not {samples!r}.")
-    structures, lattice = Structures(system, cells.fixed, cells.labels), Lattice.of(cells.swept)
+    structures = Structures(system, cells.fixed, cells.labels)
+    lattice = Lattice.of(cells.swept, system.timed)
     branches = 0 if system.timed else branches or structures.enough_branches(cells.swept)
     attractors = attractors or structures.enough_attractors(branches)
     if structures.generic.on_a_line:  # which has no cycles, to be carried or sampled

@@ -1,7 +1,7 @@
 """Carries cycles, stable or not, from one cell to another nearby.
 
 The parameters move along the straight line between the two, in steps that shorten where Newton's
-method does not contract (natural continuation). A fold on the way ends the cycle.
+method does not converge (natural continuation). A fold on the way ends the cycle.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from sweep._flow.forcing import period_of
 from sweep._flow.orbits import Orbits
 from sweep._flow.periodic import PeriodicNewton, on_section
 from sweep._numerics.arrays import some
+from sweep._numerics.linear import identity, log_determinant
 from sweep._numerics.tolerances import periodic as tolerances
 from sweep._numerics.tolerances.attractors import NOTHING
 
@@ -71,6 +72,7 @@ class _Continuation(PeriodicNewton):
         self._anchor, self._slope = z.copy(), np.zeros_like(z)
         self._reached, self.tried = np.zeros(count), np.ones(count)
         self._last, self._period = np.full(count, np.inf), cycle.period.copy()
+        self._first_side = np.zeros(count)
         shapes = x.shape, count, count, x.shape, x.shape
         self.carried = Carried(*(np.full(shape, np.nan) for shape in shapes))
 
@@ -91,8 +93,9 @@ class _Continuation(PeriodicNewton):
         )
         self._stretch, self._all.stiff[index] = stretch, orbits.stiff
         matrix = on_section(model.integrator, orbits, returns, stretch, matrix)
-        change = (stretch.z - orbits.z) / orbits.units
-        return model.fading.relative(change, gone), model.fading.relative(matrix, gone)
+        change, matrix = (stretch.z - orbits.z) / orbits.units, model.fading.relative(matrix, gone)
+        self._side = log_determinant(np.moveaxis(identity(matrix) - matrix, -1, 0))[0]
+        return model.fading.relative(change, gone), matrix
 
     def weight(self, leading: np.ndarray, iteration: int) -> np.ndarray:
         return np.ones(len(leading))
@@ -105,7 +108,10 @@ class _Continuation(PeriodicNewton):
         size, longest = abs(step).max(0), tolerances.CARRY_STEP * amplitude
         # A return that contracts strongly lands on the cycle however far away it starts.
         short = abs(step - residual).max(0) < longest
-        failed = ~(short & (size < tolerances.CARRY_CONTRACTION * self._last[index]))
+        failed = ~(short & (size < tolerances.CARRY_GROWTH * self._last[index]))
+        # The sign of det(I - M) changes at a fold, beyond which lies the cycle's unstable sibling.
+        failed |= self._first_side[index] * self._side < 0
+        self._first_side[index] += self._side * (self._first_side[index] == 0)
         failed |= amplitude < tolerances.LEAST_CARRIED
         error = size * np.minimum(abs(leading) / abs(1 - leading), 1)
         converged = ~failed & (np.maximum(error, 0.1 * size) < tolerances.CARRIED * amplitude)

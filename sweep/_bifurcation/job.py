@@ -14,6 +14,7 @@ from sweep._bifurcation.structures import Part, Structures
 from sweep._bifurcation.survey import Map, Survey
 from sweep._bifurcation.tables import Tables
 from sweep._bifurcation.transfer import Inputs
+from sweep._bifurcation.twins import add_twins
 from sweep._bifurcation.variables import INCOMPLETE, UNRESOLVED, variables_of
 from sweep._flow.forcing import repeats
 from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_names
@@ -132,8 +133,11 @@ class BifurcateJob:
                     self._surveyed[0].settle(exam, cells.take(index), options.starts)
                 else:
                     effort = Effort.among(options.cells, options.starts)
-                    effort = NO_EFFORT if exam.classifier.on_a_line else effort
+                    effort = (
+                        NO_EFFORT if exam.classifier.on_a_line and not options.starts else effort
+                    )
                     exam.search_alone(np.flatnonzero(exam.open), effort)
+                add_twins(exam)
                 Tables(exam, options.outputs, arrays, index).write()
         r0 = self._r0(parameters, initial, arrays["status"])
         incomplete, reason = arrays["status"] == INCOMPLETE, arrays.pop("reason")

@@ -12,7 +12,9 @@ import numpy as np
 from sweep._job import Cells
 
 _LEAST, _MOST, _MOST_ON_A_LINE = 16, 33, 65  # nodes along an axis that has as many values
-_CELLS_PER_NODE, _MOST_NODES = 256, 4096
+_MOST_NODES = 4096
+# Under forcing, long cycles are stable in thin strips, and are found only if a node lies in one.
+_CELLS_PER_NODE, _CELLS_PER_FORCED_NODE = 256, 28
 
 
 class Lattice:
@@ -27,7 +29,7 @@ class Lattice:
         self.size = math.prod(self.shape)
 
     @classmethod
-    def of(cls, swept: Mapping[str, np.ndarray]) -> Lattice | None:
+    def of(cls, swept: Mapping[str, np.ndarray], forced: bool = False) -> Lattice | None:
         """None if cells have no neighbours to speak of, as in a Sobol sample or over many axes.
 
         Each name's values have an axis for each of the grid's, 1 long if it is not their own.
@@ -42,7 +44,8 @@ class Lattice:
         sizes = [len(next(iter(axis.values()))) for axis in axes if axis]
         if not axes or len(sizes) < len(axes):
             return None
-        side = round((math.prod(sizes) / _CELLS_PER_NODE) ** (1 / len(axes)))
+        nodes = math.prod(sizes) / (_CELLS_PER_FORCED_NODE if forced else _CELLS_PER_NODE)
+        side = round(nodes ** (1 / len(axes)))
         most = min(_MOST, round(_MOST_NODES ** (1 / len(axes))))
         side = _MOST_ON_A_LINE if len(axes) == 1 else max(_LEAST, min(side, most))
         picks = [np.linspace(0, size - 1, min(size, side)).round().astype(int) for size in sizes]

@@ -20,6 +20,7 @@ from sweep._bifurcation.lattice import Lattice
 from sweep._bifurcation.leads import Leads
 from sweep._bifurcation.structures import Part
 from sweep._bifurcation.transfer import Arrivals, Inputs
+from sweep._bifurcation.twins import add_twins
 from sweep._numerics.tolerances.periodic import FAR_UNSTABLE, SAME_CARRIED
 
 _ROUNDS = 8  # of carrying what is new, and searching from it
@@ -49,6 +50,7 @@ class Survey:
         def search(part: Part) -> None:
             index = np.flatnonzero(part.exam.open)
             part.exam.search_alone(index, effort, part.cells[index])
+            add_twins(part.exam)
             advance(len(part.cells))
 
         list(self._each(search, self._parts))
@@ -145,6 +147,8 @@ class Survey:
     def _follow(self, leads: Leads) -> None:
         def follow(group: tuple[Examination, np.ndarray]) -> None:
             exam, index = group
+            before = len(exam.cell)
             transfer.follow(exam, self._cell[leads.node[index]], leads.take(index), index[:0])
+            add_twins(exam, before)
 
         list(self._each(follow, self._by_part(leads.node)))

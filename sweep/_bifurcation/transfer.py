@@ -13,7 +13,7 @@ from sweep._bifurcation import starts as starting
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.leads import Leads
 from sweep._bifurcation.verdict import CARRIED, OWN
-from sweep._numerics.arrays import at_cells, stack
+from sweep._numerics.arrays import at_cells, pairs_within, stack
 from sweep._numerics.tolerances.periodic import NEUTRAL_CARRIED, WEAKLY_UNSTABLE
 
 _LONGEST = 8  # returns in a cycle that is carried; longer ones live in strips too thin for that
@@ -113,14 +113,9 @@ def follow(exam: Examination, cell: np.ndarray, leads: Leads, own: np.ndarray) -
 
 def _is_doubled(cell: np.ndarray, leads: Leads) -> np.ndarray:
     """Whether a cycle of about twice the period was brought to the same cell."""
-    order, found = np.argsort(cell, kind="stable"), np.zeros(len(cell), bool)
-    period = np.where(leads.multiple > 0, leads.period, np.nan)
-    for lag in range(1, np.bincount(cell).max(initial=0)):
-        a, b = order[:-lag], order[lag:]
-        for one, other in ((a, b), (b, a)):
-            twice = abs(period[other] / (2 * period[one]) - 1) < _DOUBLED
-            found[one] |= (cell[one] == cell[other]) & twice
-    return found
+    period, (one, other) = np.where(leads.multiple > 0, leads.period, np.nan), pairs_within(cell)
+    twice = abs(period[other] / (2 * period[one]) - 1) < _DOUBLED
+    return np.bincount(one[twice], minlength=len(cell)) > 0
 
 
 def _cycle(leads: Leads, kept: Sequence[int]) -> Cycle:

@@ -33,3 +33,11 @@ def best(values: np.ndarray, merit: np.ndarray) -> np.ndarray:
 def flat_take(table: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """These positions of each row, flattened. It is much faster than an index for each axis."""
     return table.reshape(len(table), math.prod(table.shape[1:])).take(positions, 1)
+
+
+def pairs_within(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of all ordered pairs in one group, also of each entry with itself."""
+    order = np.argsort(groups, kind="stable")
+    first, stop = (np.searchsorted(groups[order], groups, side) for side in ("left", "right"))
+    one = np.repeat(np.arange(len(groups)), counts := stop - first)
+    return one, order[np.arange(len(one)) - (counts.cumsum() - stop)[one]]

@@ -47,6 +47,8 @@ SAME_CYCLE, SAME_BESIDE_LARGEST = 1e-4, 1e-9
 CHAOS_E_FOLDS = 50.0
 # Two starts have the same conserved total if it differs by less than this share, which is rounding.
 SAME_TOTAL = 1e-12
+# An exchange of states is a symmetry if it changes no rate by more than this share.
+SYMMETRIC = 1e-9
 # Two tori are one if their ranges agree to this share of their width. 512 returns give about 1%.
 SAME_TORUS = 0.05
 # An orbit that does not repeat, but has a cycle's range to this share, is that cycle with noise.

@@ -63,8 +63,9 @@ CREEPING, WEAK_SOURCE = 0.1, 1.2
 
 # Of the orbit and its tangents. The cycle is solved for more exactly once it has arrived.
 CARRY_RTOL = 1e-5
-# Newton's step may be this long, and at most the second share of the one before.
-CARRY_STEP, CARRY_CONTRACTION = 2.0, 0.7
+# Newton's step may be this long, and at most the second times the one before. Where orbits
+# shear, its first steps may grow although it converges.
+CARRY_STEP, CARRY_GROWTH = 2.0, 1.5
 # It has converged once it is this short. What is left is about its square.
 CARRIED = 3e-3
 # A cycle with less amplitude, in the orbit's units, has shrunk to an equilibrium.
