@@ -144,7 +144,7 @@ class _CycleNewton(PeriodicNewton):
         arrived = stretch.report.returns == returns
         if len(new := np.flatnonzero(self._outdated[index] & arrived)):
             some = orbits.take(new), returns[new], stretch.take(new), fine[new]
-            derivative = return_derivative(integrator, *some)
+            derivative = return_derivative(integrator, *some, self.budget[index[new]])
             self._matrix[..., index[new]], self._shear[index[new]] = derivative
         matrix = np.where(arrived, self._matrix[..., index], np.nan)
         change, report = self._stretch.z - orbits.z, self._stretch.report

@@ -14,13 +14,15 @@ def diverged(model: OrbitModel, tracks: Tracks, stretch: Stretch, x: np.ndarray)
     """The orbits that blow up, or end on a pole. `x` has the states at the end of the stretch."""
     first, peak = map(tracks.population, (tracks.first_sizes, np.fmax(tracks.peaks, abs(x))))
     found = ~(peak < tolerance.DIVERGED * np.where(first > 0, first, 1.0))
-    if len(stuck := np.flatnonzero(stretch.report.outcome == STALLED)):
+    report = stretch.report
+    # Each stretch begins at t = 0, where the tiny steps to and fro across a pole still count.
+    crawls = report.time < tolerance.CRAWLING * report.steps * tracks.time
+    if len(stuck := np.flatnonzero((report.outcome == STALLED) | crawls)):
         some = tracks.orbits.take(stuck)
         undefined = ~np.isfinite(model.coordinates.rates(some.parameters, some.z)).all(0)
         grown = tracks.population(abs(x)) > tolerance.DIVERGED_IF_STALLED * first
-        values = stack(
-            model.divisors(some.parameters, x[:, stuck], stretch.report.time[stuck]), len(stuck)
-        )
+        grown &= report.outcome == STALLED
+        values = stack(model.divisors(some.parameters, x[:, stuck], report.time[stuck]), len(stuck))
         divisors, terms = np.split(abs(values), 2)
         found[stuck] |= undefined | grown[stuck] | (divisors < tolerance.AT_POLE * terms).any(0)
     return found

@@ -110,7 +110,7 @@ class Rounds:
         tracks.peaks = np.maximum(tracks.peaks, tracks.sizes)
         orbits.units = self._units(tracks, tracks.sizes)
         orbits.floors = self._model.sizes.floors(orbits.units, low)
-        tracks.steps = tracks.steps + report.steps
+        tracks.time, tracks.steps = tracks.time + report.time, tracks.steps + report.steps
         tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
         grown = tracks.sizes.max(0) > tolerance.GROWN * tracks.population(tracks.first_sizes)
         stuck = (report.outcome == STALLED) | ((report.outcome != ARRIVED) & self._forced)

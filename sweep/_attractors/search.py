@@ -140,7 +140,7 @@ class _Search:
         orbits = Orbits(parameters, stop, z, units, floors, period, section, stiff)
         peaks = np.where(self._coordinates.ratios[:, None], 1.0, sizes)
         tracks = Tracks(
-            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((5, count))
+            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((6, count))
         )
         sound = np.isfinite(z).all(0)
         negative = (starts < 0).any(0) & self._epidemic
@@ -175,6 +175,8 @@ class _Search:
                     exponent = np.where(chaotic, evidence.growth / evidence.time, 0.0)
                     self._enter_aperiodic(tracks.take(index), exponent[index], gone[:, index])
                 going &= ~chaotic & ~torus
+            # An optional start that stops returning was no wanderer, and has had its steps.
+            going &= (stretch.report.returns == BLOCK) | ~self._hints.optional[tracks.index]
             blocks += 1
             self._persists[tracks.index] = going & evidence.is_lasting()
             exhausted = evidence.exhausted(blocks)

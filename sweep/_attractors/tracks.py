@@ -19,6 +19,7 @@ class Tracks:
     peaks: np.ndarray  # the greatest sizes so far
     sizes: np.ndarray  # and in the last round
     conserved: np.ndarray  # the largest conserved total
+    time: np.ndarray
     steps: np.ndarray
     stalls: np.ndarray
     turns: np.ndarray  # how often the section has changed hands

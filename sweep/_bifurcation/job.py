@@ -1,6 +1,7 @@
 """`bifurcate` as a function from a chunk of cells to arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from sweep._job import NONFINITE, OK, Cells, Chunk, Coordinate, Variable, check_
 from sweep._model.metadata import forcing_attrs, model_attrs
 from sweep._model.model import Model
 from sweep._structure.contacts import without_sums
+from sweep._structure.faces import stays_positive
 from sweep._structure.report import structure_note
 from sweep._threshold.result import Reproduction
 
@@ -36,6 +38,10 @@ _THOROUGH = 200  # starts in each cell
 _NARROW = (
     "a long cycle coexists that is stable only in a narrow window. The search may have missed such"
     f" cycles in other cells. `starts={_THOROUGH}` searches every cell, far more slowly."
+)
+_BELOW_ZERO = (
+    "an attractor has a state below 0, which no start without one can reach. If the states are"
+    " amounts, give them [bounds] or name the `infected`, and it is left out."
 )
 
 Arrays = dict[str, np.ndarray]
@@ -145,6 +151,7 @@ class BifurcateJob:
         causes = {_TOO_MANY.format(options.branches): incomplete}
         causes[_CROWDED.format(options.attractors)] = crowded
         causes[_NARROW] = (arrays.pop("narrow") == 1) & (arrays["n_attractors"] > 1)
+        causes[_BELOW_ZERO] = self._below_zero(arrays, initial)
         if system.timed:
             odd = ~np.broadcast_to(repeats(system, parameters), cells.count)
             reason[defined[odd[defined]]] = reasons.NOT_PERIODIC
@@ -152,6 +159,22 @@ class BifurcateJob:
             causes |= {text: reason == code for code, text in reasons.WARNINGS.items()}
         notes = {text: int(mask.sum()) for text, mask in causes.items() if mask.any()}
         return Chunk({**arrays, **r0.arrays}, {**r0.notes, **notes})
+
+    def _below_zero(self, arrays: Arrays, initial: Sequence[np.ndarray]) -> np.ndarray:
+        """The cells with such an attractor, in what looks like a model of populations."""
+        found = np.zeros(len(arrays["status"]), bool)
+        if self._keeps_signs:
+            for name in self._system.states:
+                found |= (arrays[f"{name}_attractor_max"] < 0).any(1)
+            for x in initial:
+                found &= x >= 0
+        return found
+
+    @cached_property
+    def _keeps_signs(self) -> bool:
+        system = self._system
+        unlimited = len(system.states) > 1 and not (system.infected or system.bounds)
+        return unlimited and all(stays_positive(x, [i]) for i, x in enumerate(system.rhs))
 
     def blank(self, count: int) -> Arrays:
         arrays = {}

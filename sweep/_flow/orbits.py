@@ -223,21 +223,27 @@ class Integrator:
         return Stretch(report, z, vector, low, high, noted)
 
     def linearise(
-        self, orbits: Orbits, rtol: Any, returns: Any, duration: Any
+        self, orbits: Orbits, rtol: Any, returns: Any, duration: Any, most: Any = np.inf
     ) -> tuple[Stretch, np.ndarray]:
         """The stretch, and its end's derivative by its start: by end, start and orbit, in units."""
         if not self.jumps:
-            stretch, matrix, scale = self.monodromy(orbits, rtol, returns, duration)
+            stretch, matrix, scale = self.monodromy(orbits, rtol, returns, duration, most=most)
             return stretch, matrix * np.exp(scale)
         n, count = orbits.z.shape
         axes = np.diag(1.0 * ~self.coordinates.triggers.modes)  # no policy is a little on
         shifts = DIFFERENCE * np.hstack([np.zeros((n, 1)), axes, -axes])
-        stretch, copies = self._follow_copies(orbits, shifts, rtol, returns, duration)
+        stretch, copies = self._follow_copies(orbits, shifts, (rtol, returns, duration, most))
         z = copies.z.reshape(n, count, -1) / orbits.units[..., None]
         return stretch, ((z[..., 1 : n + 1] - z[..., n + 1 :]) / (2 * DIFFERENCE)).swapaxes(1, 2)
 
     def monodromy(
-        self, orbits: Orbits, rtol: Any, returns: Any, duration: Any, first: int = 0
+        self,
+        orbits: Orbits,
+        rtol: Any,
+        returns: Any,
+        duration: Any,
+        first: int = 0,
+        most: Any = np.inf,
     ) -> tuple[Stretch, np.ndarray, np.ndarray]:
         """As `linearise`, by tangents, for the coordinates from `first` on.
 
@@ -247,10 +253,12 @@ class Integrator:
         directions = np.eye(n)[:, first:]
         if (together := self._together(first)) > 1:
             tangents = (directions.T[..., None] * orbits.units).reshape(-1, count)
-            stretch = self.follow(orbits, rtol, returns, duration, tangent=tangents)
+            stretch = self.follow(orbits, rtol, returns, duration, tangent=tangents, most=most)
             columns = stretch.tangent.reshape(together, n, count) / orbits.units
             return stretch, columns.swapaxes(0, 1)[first:], stretch.report.growth
-        stretch, copies = self._follow_copies(orbits, directions, rtol, returns, duration, True)
+        stretch, copies = self._follow_copies(
+            orbits, directions, (rtol, returns, duration, most), True
+        )
         growth = copies.report.growth.reshape(count, -1)
         scale = growth.max(1)
         columns = copies.tangent.reshape(n, count, -1) / orbits.units[..., None]
@@ -269,9 +277,7 @@ class Integrator:
         self,
         orbits: Orbits,
         directions: np.ndarray,
-        rtol: Any,
-        returns: Any,
-        duration: Any,
+        settings: tuple[Any, Any, Any, Any],
         as_tangents: bool = False,
     ) -> tuple[Stretch, Stretch]:
         """A copy of each orbit for each direction, which is its tangent or else displaces it.
@@ -284,10 +290,9 @@ class Integrator:
         moves = np.tile(directions, count) * many.units
         if not as_tangents:
             many.z = many.z + moves
-        rtol, returns, duration = (
-            np.broadcast_to(x, count)[index] for x in (rtol, returns, duration)
-        )
-        copies = self.follow(many, rtol, returns, duration, tangent=moves if as_tangents else None)
+        rtol, returns, duration, most = (np.broadcast_to(x, count)[index] for x in settings)
+        tangent = moves if as_tangents else None
+        copies = self.follow(many, rtol, returns, duration, tangent=tangent, most=most)
         orbits.stiff |= many.stiff.reshape(count, each).any(1)
         first = copies.take(np.arange(count) * each)
         first.report.outcome[:] = copies.report.outcome.reshape(count, each).max(1)

@@ -74,7 +74,12 @@ def return_map(
 
 
 def return_derivative(
-    integrator: Integrator, orbits: Orbits, returns: np.ndarray, stretch: Stretch, fine: Any
+    integrator: Integrator,
+    orbits: Orbits,
+    returns: np.ndarray,
+    stretch: Stretch,
+    fine: Any,
+    most: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of that stretch, roughly and in units. It is NaN if the last return never came.
 
@@ -84,11 +89,11 @@ def return_derivative(
     rtol = np.where(stiff, tolerances.STIFF_MATRIX_RTOL, tolerances.FINE_MATRIX_RTOL)
     rtol = np.where(fine, rtol, tolerances.MATRIX_RTOL)
     if integrator.coordinates.system.timed or integrator.jumps:
-        matrix = integrator.linearise(orbits, rtol, returns, 2 * duration)[1]
+        matrix = integrator.linearise(orbits, rtol, returns, 2 * duration, most)[1]
     else:  # by the clock, since rougher steps may stride over a shallow peak
         by_time = replace(orbits, section=np.full(len(orbits), -1))
         patience = np.ceil(stretch.report.steps / _STEPS_IN_A_RETURN)
-        matrix = integrator.linearise(by_time, rtol, patience, duration)[1]
+        matrix = integrator.linearise(by_time, rtol, patience, duration, most)[1]
     shear = abs(matrix).max((0, 1))
     return on_section(integrator, orbits, returns, stretch, matrix), shear
 

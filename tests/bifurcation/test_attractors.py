@@ -214,3 +214,20 @@ def test_basins_need_one_set_of_attractors():
 def test_a_grid_may_still_call_its_own_dimension_sample():
     ds = sweep.bifurcate("sis", {"beta": xr.DataArray([0.1, 2], dims="sample"), "gamma": 1})
     assert regimes(ds) == ["disease_free", "endemic"]
+
+
+def test_an_orbit_that_chatters_on_a_pole_has_ended(monkeypatch):
+    # Bazykin's model: starts with negative prey run into x = -1/a.
+    rates = "x = x - x*y/(1 + a*x) - 0.01*x^2; y = -y + x*y/(1 + a*x) - 0.1*y^2"
+    monkeypatch.setattr(
+        "sweep._attractors.search._Search._wander", lambda _, x: len(x) and pytest.fail("wanders")
+    )
+    line = sweep.bifurcate(typed(rates, {"x": 1, "y": 1}), {"a": [0.02, 0.06, 0.1]})
+    assert regimes(line) == ["steady"] * 3
+
+
+def test_an_attractor_below_zero_is_pointed_out_among_populations():
+    rates = "x = 2 + x - 2*x^2 - x^3; y = x^2 - y"  # x rests at -2, -1 and 1
+    with pytest.warns(sweep.SweepWarning, match="below 0.*bounds"):
+        assert sweep.bifurcate(typed(rates), {}).n_attractors == 2
+    assert sweep.bifurcate(typed(rates, bounds={"x": [0, 5]}), {}).n_attractors == 1

@@ -78,6 +78,8 @@ NEAR_FLOOR = 1e10 * FLOOR
 CONTRACTING = 1 - 1e-6
 # An attractor is outside the model's [bounds] if it misses them by this share of the population.
 BEYOND_BOUNDS = 1e-6
+# Steps have collapsed if on average they are below this share of the time since the start.
+CRAWLING = 1e-9
 # An orbit whose steps collapse is at a pole if a denominator is below this share of its terms.
 AT_POLE = 1e-6
 # A start that is beyond an upper bound by less than this share of the states in it lies on it.
