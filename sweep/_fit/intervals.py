@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep._fit.objective import Box
 from sweep._fit.profiles import Profiles, Stop, Walk
-from sweep._numerics.tolerances.fitting import HUMP, ROOT, WIDE, WIDE_R0
+from sweep._numerics.tolerances.fitting import HUMP, OVERDISPERSED, ROOT, WIDE, WIDE_R0
 
 VERDICTS = ("determined", "poorly_determined", "undetermined", "on_bound")
 DETERMINED, POORLY, UNDETERMINED, ON_BOUND = range(4)
@@ -117,4 +117,26 @@ def general_notes(box: Box, profiles: Profiles, values: int, scaled: bool) -> It
         yield (
             f"With only {values} values the intervals are too narrow: they hold the truth about"
             f" {coverage:.0%} of the time."
+        )
+
+
+def scatter_notes(
+    counts: np.ndarray, means: np.ndarray, dispersion: float | None, ranges: int
+) -> Iterator[str]:
+    """Pearson's test of a likelihood whose variance is fixed. Gaps in the counts are NaN.
+
+    Means below 1 are left out, since one case against a tiny mean would decide it.
+    """
+    from scipy.special import chdtrc
+
+    used = (means >= 1) & ~np.isnan(counts)
+    counts, means, spare = counts[used], means[used], used.sum() - ranges
+    statistic = ((counts - means) ** 2 / (means + means**2 / (dispersion or np.inf))).sum()
+    ratio, chance = OVERDISPERSED
+    if spare > 0 and statistic > ratio * spare and chdtrc(spare, statistic) < chance:
+        remedy = "Leave out `dispersion`" if dispersion else "Use the negative binomial"
+        yield (
+            f"The counts vary about the fit {statistic / spare:.3g} times as much as this"
+            f" likelihood allows, so the intervals are too narrow. {remedy}, or look at what the"
+            " model misses."
         )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._fit.curve import fitted_curves
-from sweep._fit.intervals import VERDICTS, Interval, general_notes, intervals
+from sweep._fit.intervals import VERDICTS, Interval, general_notes, intervals, scatter_notes
 from sweep._fit.objective import Objective
 from sweep._fit.profiles import find_profiles
 from sweep._fit.search import find_optima
@@ -64,13 +64,16 @@ def run_fit(
         variables |= _of_intervals(found[-1:], "", lambda x: f"{named[0]}_{x}", shift)
         variables[named[0]] = variables.pop(f"{named[0]}_estimate")
     times, curves = fitted_curves(objective, profiles, observed, scores.scale[0])
+    fitted = curves[0][:, np.searchsorted(times, observed.times)]
     for k, name in enumerate(observed.columns):
-        fitted = curves[0, k, np.searchsorted(times, observed.times)]
-        variables[f"{name}_fitted"] = "observation", fitted, {"long_name": f"fitted {name}"}
+        variables[f"{name}_fitted"] = "observation", fitted[k], {"long_name": f"fitted {name}"}
         for (suffix, text), rows in zip(_CURVES.items(), curves, strict=True):
             variables[f"{name}_{suffix}"] = "t", rows[k], {"long_name": text.format(name)}
     notes = [x.note for x in found if x.note]
     notes += general_notes(box, profiles, len(observed.values), bool(likelihood.scale))
+    if not likelihood.scale:
+        counts = np.array(list(observed.columns.values()))
+        notes += scatter_notes(counts, fitted, likelihood.dispersion, len(box.names))
     return Fit(variables, times, [*notes, *r0.notes])
 
 

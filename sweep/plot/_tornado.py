@@ -65,7 +65,7 @@ def _draw(ax: Axes, ds: xr.Dataset, index: str) -> None:
     if index == "sobol":
         bars("sobol_total", -0.19, 0.38, COLOURS[2], "total")
         bars("sobol_first", 0.19, 0.38, "#A6DDCE", "first order")
-        ax.legend(loc="lower right", frameon=False, fontsize="small", handlelength=1)
+        ax.legend(loc="lower right", ncols=2, frameon=False, fontsize="small", handlelength=1)
     else:
         bars(index, 0, 0.7, np.where(main > 0, COLOURS[1], COLOURS[0]))
         reach = 1.05 * (1 if index == "prcc" else np.nanmax(abs(main), initial=0) or 1)
@@ -74,7 +74,7 @@ def _draw(ax: Axes, ds: xr.Dataset, index: str) -> None:
         ax.text(0, place, " no value", fontsize="small", color="0.4", va="center")
     ax.axvline(0, color="0.15", linewidth=0.7)
     ax.set_yticks(places, [label(ds, str(x)) for x in ds["parameter"].values])
-    ax.set_ylim(len(order) - 0.4, -0.6)
+    ax.set_ylim(len(order) - 0.4 + (index == "sobol"), -0.6)  # the legend has a row of its own
     remarks = [f"the largest {_MOST}"] * (len(order) == _MOST)
     if index != "elasticity" and (flagged := int(ds["flagged"])):
         remarks.append(f"without {flagged:,} flagged runs")

@@ -188,3 +188,17 @@ def test_a_fit_is_printed_saved_shown_and_drawn(cli, drawn, tmp_path):
     labels = [ax.get_xlabel() for ax in drawn[-1].figure.axes if ax.axison]
     assert labels == ["Time", "$β$", "$I$(0)", "$R_{0}$"]
     assert "exists" in cli(f"{line} -o fit.nc", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "options", [{"likelihood": "poisson"}, {"likelihood": "negative_binomial", "dispersion": 300}]
+)
+def test_overdispersed_counts_are_warned_of(options):
+    mean = cases(0.5, 0.25, 10)
+    data = {"t": EDGES[1:], "new": np.random.default_rng(3).negative_binomial(10, 10 / (10 + mean))}
+    with pytest.warns(sweep.SweepWarning, match="intervals are too narrow") as caught:
+        fit = sweep.fit(SIR, RANGES, observed=data, totals="ending", **options)
+    mean = cases(*fit.estimate.values)
+    variance = mean + mean**2 / options.get("dispersion", np.inf)
+    ratio = ((data["new"] - mean) ** 2 / variance).sum() / (len(mean) - 3)
+    assert f" {ratio:.3g} times" in str(caught[0].message)

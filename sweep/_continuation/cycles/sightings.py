@@ -56,10 +56,10 @@ class Sightings:
         if self._cycles.points is None:
             x = self._found_again(cell)
             return x, np.flatnonzero(x == 0).tolist()
-        x = self._cycles.points[cell][slot, self._kept]
-        return x, np.flatnonzero(
-            (self._cycles.sizes[cell][slot, self._kept] == 0) & (x == 0)
-        ).tolist()
+        # The point may keep a trace of a state that is dying out, though its range is 0.
+        absent = self._cycles.sizes[cell][slot, self._kept] == 0
+        x = np.where(absent, 0.0, self._cycles.points[cell][slot, self._kept])
+        return x, np.flatnonzero(absent).tolist()
 
     @cached_property
     def _finder(self) -> Finder:

@@ -13,6 +13,9 @@ HUMP = 0.05  # between two optima, if they are to count as two
 ON_THRESHOLD = 2e-3  # at an end of an interval
 # An interval is wide if its ends differ by this factor; or for R0, their distances from 1.
 WIDE, WIDE_R0 = 5.0, 3.0
+# Counts are overdispersed if their variance is this many times the likelihood's, which would have
+# less than the second chance.
+OVERDISPERSED = 1.5, 1e-3
 
 ELASTICITY_STEP, ELASTICITY_RTOL = 1e-4, 1e-10
 KINK = 1e-2  # the slopes on the two sides of a default may differ by this share
