@@ -18,9 +18,11 @@ from sweep._flow.plan import ARRIVED, STALLED
 from sweep._numerics.linear import eigenvalues
 from sweep._numerics.tolerances import attractors as tolerance
 from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
+from sweep._numerics.tolerances.periodic import RETURN_NOISE
 
 FIRST_STEPS = 24  # in the first round without forcing
 _MANY_RETURNS, MOST_SECTIONS = 16, 3
+_RETURNS_PER_STATE, _FEW_STATES = 24, 4
 _STEP_BUDGET, _MOST_STALLS = 4e6, 4
 
 
@@ -50,7 +52,7 @@ class Rounds:
         self.askew = askew(self._n)
 
     def advance(
-        self, tracks: Tracks, returns: int, steps: int, tangent: np.ndarray | None = None
+        self, tracks: Tracks, returns: int, steps: Any, tangent: np.ndarray | None = None
     ) -> tuple[Stretch, np.ndarray]:
         """Move the tracks on, and enter what can be decided. The mask is of those that are left."""
         orbits, before = tracks.orbits, tracks.orbits.z
@@ -111,6 +113,7 @@ class Rounds:
         orbits.units = self._units(tracks, tracks.sizes)
         orbits.floors = self._model.sizes.floors(orbits.units, low)
         tracks.time, tracks.steps = tracks.time + report.time, tracks.steps + report.steps
+        tracks.returns = tracks.returns + report.returns
         tracks.stalls = tracks.stalls + ((report.outcome == STALLED) | (report.time >= FOREVER))
         grown = tracks.sizes.max(0) > tolerance.GROWN * tracks.population(tracks.first_sizes)
         stuck = (report.outcome == STALLED) | ((report.outcome != ARRIVED) & self._forced)
@@ -189,6 +192,9 @@ class Rounds:
         if not len(index):
             return index
         done = np.zeros(len(index), bool)
+        worth_a_try = np.minimum(
+            tracks.worth_a_try, np.where(self.is_early(tracks), RETURN_NOISE, np.inf)
+        )
         last = stretch.returns[index, stretch.report.returns[index].astype(int) - 1, :-1]
         suspects = self.suspects(tracks.take(index), (last < stretch.returns[index, 0, :-1]).T)
         for tried, gone in self._fading.hypotheses(suspects, last.T, done):
@@ -196,7 +202,7 @@ class Rounds:
             seen = self._model.cycles.recurrence(
                 tracks.orbits.take(chosen), stretch.take(chosen), gone
             )
-            if len(close := np.flatnonzero(seen.gap < tracks.worth_a_try[chosen])):
+            if len(close := np.flatnonzero(seen.gap < worth_a_try[chosen])):
                 leader = close[
                     self._leaders(tracks, chosen[close], seen.take(close), gone[:, close])
                 ]
@@ -206,6 +212,13 @@ class Rounds:
                 )
                 done[tried[alike]] = done[tried[leader]]
         return index[done]
+
+    def is_early(self, tracks: Tracks) -> np.ndarray:
+        """In a large model, a spiral reaches its trap for less than tangents would cost. So those
+        wait until about as much has gone into returns.
+        """
+        price = min(_RETURNS_PER_STATE * (self._n - _FEW_STATES), 4 * BLOCK)
+        return self.traps.exist[tracks.index] & (tracks.returns < price)
 
     def _leaders(
         self, tracks: Tracks, index: np.ndarray, seen: cycles.Recurrence, gone: np.ndarray

@@ -24,6 +24,7 @@ from sweep._numerics.tolerances.attractors import TRANSIENT_RTOL
 from sweep._numerics.tolerances.periodic import RETURN_NOISE
 
 _MOST_STEPS = 2**17  # in a round without forcing
+_FIRST_STIFF_STEPS = 192  # in which the stiff method brings most orbits to rest
 _FIRST_PERIODS = 16
 _ROUNDS = 16  # before an orbit is given up, unless it has begun to wander
 _LEADERS = 2  # orbits of a cell that wander in turn, before the rest do at once
@@ -69,6 +70,7 @@ class _Search:
         tracks, wandering = self._begin(stop), []
         if self._hints.cycle and len(tracks):
             tracks = self._confirm(tracks, self._hints.cycle.take(tracks.index))
+        newly_stiff = np.zeros(self._starts.shape[1], bool)
         for number in range(_ROUNDS):
             if not len(tracks) or stop[0]:
                 break
@@ -76,9 +78,12 @@ class _Search:
             returns = min(_FIRST_PERIODS << number if self._forced else steps // 4, BLOCK)
             tracks.worth_a_try = self._rounds.close[tracks.index]
             was_stiff = tracks.orbits.stiff.copy()
-            stretch, going = self._rounds.advance(tracks, returns, steps)
+            limits = np.where(newly_stiff[tracks.index], _FIRST_STIFF_STEPS, steps)
+            stretch, going = self._rounds.advance(tracks, returns, limits)
+            newly_stiff[tracks.index] = tracks.orbits.stiff != was_stiff
             # Near a stiff rest point, an explicit method's ripples pass for returns.
-            wanders = (stretch.report.returns == BLOCK) & (tracks.orbits.stiff == was_stiff)
+            wanders = (stretch.report.returns == BLOCK) & ~newly_stiff[tracks.index]
+            wanders &= ~self._rounds.is_early(tracks)
             wandering.append(tracks.take(np.flatnonzero(going & wanders)))
             going &= tracks.steps < self._hints.budget[tracks.index]
             tracks = tracks.take(np.flatnonzero(going & ~wanders))
@@ -140,7 +145,7 @@ class _Search:
         orbits = Orbits(parameters, stop, z, units, floors, period, section, stiff)
         peaks = np.where(self._coordinates.ratios[:, None], 1.0, sizes)
         tracks = Tracks(
-            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((6, count))
+            orbits, np.arange(count), sizes, peaks, peaks, conserved, *np.zeros((7, count))
         )
         sound = np.isfinite(z).all(0)
         negative = (starts < 0).any(0) & self._epidemic

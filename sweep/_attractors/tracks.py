@@ -21,6 +21,7 @@ class Tracks:
     conserved: np.ndarray  # the largest conserved total
     time: np.ndarray
     steps: np.ndarray
+    returns: np.ndarray
     stalls: np.ndarray
     turns: np.ndarray  # how often the section has changed hands
     decline: np.ndarray  # the rate at which the population fell in the last round
