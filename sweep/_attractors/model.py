@@ -15,6 +15,7 @@ from sweep._model.expression import Evaluator, Expr, state
 from sweep._model.rounding import gross
 from sweep._model.system import System
 from sweep._structure.conservation import ReducedSystem
+from sweep._structure.faces import vanishing
 from sweep._structure.poles import denominators
 
 
@@ -41,6 +42,9 @@ class OrbitModel:
         self.cycles = Cycles(self.integrator, self.fading)
         divisors = denominators(system.rhs)
         self.divisors = Evaluator([*divisors, *gross(divisors)])  # and the sizes of their terms
+        # Then what is left of an orbit that has shrunk to the origin is only rounding.
+        linear = not (system.infected or coordinates.logged.any())
+        self.rests_at_origin = linear and all(vanishing(system.rhs, range(len(system.rhs))))
         self.holds_hosts = np.isin(reduction.kept, self.hosts)
 
     @cached_property
@@ -59,14 +63,13 @@ def orbit_model(
 ) -> OrbitModel:
     """`rhs` has the reduced rates without the terms that a parameter of 0 switches off.
 
-    They get kernels of their own only if they call for other coordinates, as when a pathogen in
-    water stops infecting, and no longer rises and falls with the infected.
+    They get kernels of their own only if the forcing is off, since a cycle then has a period of its
+    own; or if they call for other coordinates, as when a pathogen in water stops infecting.
     """
     system = reduction.system
     special = system.with_rates(rhs) if rhs and rhs != system.rhs else system
     differs = choose_logarithms(special).outline != choose_logarithms(system).outline
-    # Forcing that is switched off still sets the times at which the states are sampled.
-    own = differs and special.timed == system.timed
+    own = differs or special.timed != system.timed
     return _shared(
         reduction, special if own else system, hosts or range(len(reduction.full.states))
     )

@@ -43,7 +43,8 @@ class Profiles:
         """The least and the greatest of each output, by limit set."""
         orbits, cycle = self._orbits(parameters, ends, stop), ends.multiple > 0
         rtol = np.where(cycle, CYCLE_RTOL, tolerance.TRANSIENT_RTOL)
-        returns = np.where(np.isfinite(ends.multiplier), np.maximum(ends.multiple, 1), 4 * BLOCK)
+        aperiodic = np.isnan(ends.multiplier) & np.isfinite(ends.return_time)
+        returns = np.where(aperiodic, 4 * BLOCK, np.maximum(ends.multiple, 1))
         stretch = self._integrator.follow(orbits, rtol, returns, exact_range=True)
         both = np.array([x[-len(self._outputs) :] for x in (stretch.low, stretch.high)])
         # A point that underflowed, or rounded onto a bound, no longer lies on its cycle.
@@ -64,6 +65,15 @@ class Profiles:
         last = follow(orbits, *settings, tangent=askew(self._n) * orbits.units)
         lasts = last.report.growth > STILL_STRETCHING * ends.lyapunov * last.report.time
         return lasts, self._model.coordinates.leave(orbits.parameters, last.z)
+
+    def strobe(self, parameters: Sequence[Any], ends: LimitSets, stop: np.ndarray) -> np.ndarray:
+        """At whole periods of the forcing: by state of the full system, sample and limit set."""
+        model, orbits = self._model, self._orbits(parameters, ends, stop)
+        z = self._integrator.follow(orbits, CYCLE_RTOL, SAMPLES).returns[..., :-1].T
+        own = np.tile(np.arange(len(orbits)), SAMPLES)
+        x = model.coordinates.leave(at_cells(orbits.parameters, own), z.reshape(len(z), -1))
+        full = model.reduction.lift(at_cells(parameters, own), x)
+        return stack(full, len(own)).reshape(-1, SAMPLES, len(orbits))
 
     def peaks(self, parameters: Sequence[Any], ends: LimitSets, stop: np.ndarray) -> np.ndarray:
         """By state of the full system and then output, by sample and by limit set."""

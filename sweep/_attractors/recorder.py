@@ -123,9 +123,10 @@ class LimitSetRecorder:
                 clean & (abs(values) < tolerance.ABSENT * size), 0.0, values
             )
         self._note_extinction(index)
-        if self._epidemic:
+        if self._epidemic or self._model.rests_at_origin:
             contracts = abs(ends.multiplier[index]) < tolerance.CONTRACTING
             empty = index[(size < tolerance.TRACE * population) & contracts]
             ends.period[empty], ends.multiple[empty] = np.nan, 0
             nothing = np.zeros((len(ends.point), len(empty)))
-            self.point(empty, kinds.DISEASE_FREE, nothing, ends.lyapunov[empty])
+            kind = kinds.DISEASE_FREE if self._epidemic else kinds.REST
+            self.point(empty, kind, nothing, ends.lyapunov[empty])

@@ -162,4 +162,8 @@ def same_attractor(a: LimitSets, b: LimitSets) -> np.ndarray:
     chaotic = aperiodic & ((a.kind == CHAOS) | (b.kind == CHAOS))
     noisy = (a.kind == CYCLE) & np.isin(b.kind, (CHAOS, TORUS))
     noisy |= (b.kind == CYCLE) & np.isin(a.kind, (CHAOS, TORUS))
-    return np.select([chaotic, noisy], [~apart, very_similar], same & (a.kind == b.kind))
+    # Very weak forcing moves a state about as much as the method's error does.
+    faint = np.isin(a.kind, (REST, CYCLE)) & np.isin(b.kind, (REST, CYCLE)) & (a.kind != b.kind)
+    return np.select(
+        [chaotic, noisy, faint], [~apart, very_similar, alike], same & (a.kind == b.kind)
+    )

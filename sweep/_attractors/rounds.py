@@ -178,6 +178,8 @@ class Rounds:
             free = self._fading.ends_infection(absent)
             free &= ~self._fading.imported(found.orbits.parameters, np.where(absent, 0.0, x))
             x[absent & free] = 0.0
+            if self._model.rests_at_origin:
+                x[:, abs(x).max(0) < tolerance.TRACE * found.peaks.max(0)] = 0.0
             self.recorder.point(
                 found.index, np.where(free, kinds.DISEASE_FREE, kinds.REST), x, rest.exponent
             )

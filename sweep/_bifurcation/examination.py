@@ -115,7 +115,7 @@ class Examination:
             fresh = triggers.at_start(parameters, fresh, role != OWN)
             starts = np.where(role == CARRIED, starts, fresh)
         ends = find_limit_sets(orbits, parameters, starts, rests, self.cells.stop, hints)
-        if self.classifier.forced and not self._finder.reduction.system.timed:  # switched off
+        if self.classifier.forced and not orbits.system.timed:  # switched off
             still = np.where(ends.low == ends.high, ends.low, np.nan)
             ends = replace(ends, strobe=np.repeat(still[:, None], SAMPLES, 1))
         self.ends = LimitSets.join([self.ends, ends]) if len(self.cell) else ends

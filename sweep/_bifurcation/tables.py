@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep._attractors import results as kinds
+from sweep._attractors.model import OrbitModel, orbit_model
 from sweep._attractors.profiles import profiles_of
 from sweep._attractors.results import LimitSets
 from sweep._bifurcation import reasons
@@ -154,14 +155,22 @@ class Tables:
         )
         columns = {"attractor_kind": kind, "attractor_regime": regimes}
         columns |= {"attractor_period": ends.period, "attractor_lyapunov": ends.lyapunov}
-        columns["attractor_multiple"] = np.where(ends.multiple > 0, ends.multiple, np.nan)
+        orbits = self._exam.classifier.orbits
+        switched_off = self._system.timed and not orbits.system.timed
+        counted = (ends.multiple > 0) & (not switched_off)
+        columns["attractor_multiple"] = np.where(counted, ends.multiple, np.nan)
         columns["attractor_multiplier_real"] = ends.multiplier.real
         columns["attractor_multiplier_imag"] = abs(ends.multiplier.imag) + 0 * ends.period
         low, high = ends.low, ends.high
         if not self._system.timed:
             low, high = (self._without_survivors(x, regimes) for x in (low, high))
         low, high = (self._with_outputs(cell, x) for x in (low, high))
-        samples = self._with_outputs(cell, ends.strobe)
+        still, strobe, stop = kind == codes.EQUILIBRIUM, ends.strobe, self._exam.cells.stop
+        forced = orbit_model(self._reduction) if switched_off else orbits
+        if not orbits.system.timed and forced.system.timed and len(at := np.flatnonzero(~still)):
+            inputs = at_cells(parameters, at), ends.take(at), stop
+            strobe[..., at] = profiles_of(forced, ()).strobe(*inputs)
+        samples = self._with_outputs(cell, strobe)
         columns |= self._named("strobe", samples) | self._named("attractor_point", point)
         wants_peaks = (
             not self._system.timed and f"{self._names[0]}_attractor_samples" in self._arrays
@@ -169,10 +178,12 @@ class Tables:
         if wants_peaks:
             samples = np.full((len(self._names), kinds.SAMPLES, len(cell)), np.nan)
         # An output that reads t moves even where the states do not.
-        moves = (kind != codes.EQUILIBRIUM) | (self._system.timed & np.isfinite(ends.multiplier))
-        if (self._outputs or wants_peaks) and len(at := np.flatnonzero(moves)):
-            profiles, rows = self._profiles()
-            inputs = at_cells(parameters, at), ends.take(at), self._exam.cells.stop
+        timed = self._system.timed & np.isfinite(ends.lyapunov if switched_off else ends.multiplier)
+        for model, moves in ((orbits, ~still), (forced, still & timed)):
+            if not ((self._outputs or wants_peaks) and len(at := np.flatnonzero(moves))):
+                continue
+            profiles, rows = self._profiles(model)
+            inputs = at_cells(parameters, at), ends.take(at), stop
             if len(outputs := rows[len(point) :]):
                 low[outputs, at], high[outputs, at] = profiles.ranges(*inputs)
             if wants_peaks:
@@ -180,7 +191,7 @@ class Tables:
         columns |= self._named("attractor_min", low) | self._named("attractor_max", high)
         return columns | self._named("attractor_samples", samples)
 
-    def _profiles(self) -> tuple[Any, np.ndarray]:
+    def _profiles(self, model: OrbitModel) -> tuple[Any, np.ndarray]:
         """Also the rows of the states and of the outputs that it covers: those without counters."""
         states, n = self._reduction.states, len(self._system.states)
         outputs = list(self._outputs.values())
@@ -193,4 +204,4 @@ class Tables:
             [outputs[k] for k in known], {state(i): x for i, x in enumerate(states)}
         )
         rows = np.array([*range(n), *(n + k for k in known)])[:, None]
-        return profiles_of(self._exam.classifier.orbits, tuple(reduced)), rows
+        return profiles_of(model, tuple(reduced)), rows

@@ -65,7 +65,7 @@ def bring(
     kept, leads = list(reduction.kept), leads.take(np.arange(count))
     usable = np.isfinite(leads.point[kept]).all(0) & np.isin(leads.section, [-1, *kept])
     usable &= leads.multiple <= _LONGEST
-    usable &= (leads.section < 0) == reduction.system.timed
+    usable &= (leads.section < 0) == exam.classifier.orbits.system.timed
     usable &= leads.multiple > 0
     arrived, (centre, units) = usable & as_it_is, np.zeros((2, n, count))
     index = np.flatnonzero(usable & ~arrived)

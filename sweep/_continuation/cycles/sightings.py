@@ -33,7 +33,11 @@ class Sightings:
         if self._forced:
             forcing = period_of(plane.reduction.system, plane.parameters(plane.places(cells)))
             forcing = np.broadcast_to(forcing, len(cells)).reshape(*plane.scan.shape, 1)
-            self.periods = np.maximum((self.periods / forcing).round(), 1)
+            # Where the forcing is off, a cycle has a period of its own, and is on no forced branch.
+            whole = (ratios := self.periods / forcing).round()
+            self.periods = np.where(
+                abs(ratios - whole) < tol.SAME_PERIOD, np.maximum(whole, 1), np.nan
+            )
             self.durations = self.periods * forcing
         self.periods[~plane.regular(cells).reshape(plane.scan.shape)] = np.nan
         if len(plane.names) > 1 and np.isfinite(self.periods).any():
