@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sweep._attractors.results import same_attractor
+from sweep._attractors.symmetry import exchanges, is_symmetry
 from sweep._bifurcation import starts as starting
 from sweep._bifurcation.examination import Examination
 from sweep._bifurcation.verdict import OPTIONAL
 from sweep._equilibria.starts import pattern
 from sweep._numerics.arrays import pairs_within, stack
-from sweep._structure.symmetry import exchanges, is_symmetry
 
 _ROUNDS = 3  # among three or more like parts, a twin has twins of its own
 

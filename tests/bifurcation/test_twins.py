@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from typed_models import typed
 
 import sweep
+from sweep._attractors.symmetry import exchanges, is_symmetry
 from sweep._bifurcation import effort
 from sweep._numerics.arrays import pairs_within
-from sweep._structure.symmetry import exchanges, is_symmetry
 
 
 def patches(count, ring):
