@@ -86,7 +86,8 @@ def _by_attractor(diagram: Diagram, forced: bool) -> dict[str, xr.DataArray]:
         multiple = cells["attractor_multiple"].fillna(0).astype(int)
         odd = multiple // np.maximum(multiple & -multiple, 1)
         groups |= {f"period {k}, {2 * k}, {4 * k}, …": samples.where(odd == k) for k in (1, 3, 5)}
-        groups["other cycle"] = samples.where(odd > 5)
+        # Where the forcing is off, a cycle has no multiple.
+        groups["other cycle"] = samples.where((kind == 2) & ~odd.isin([1, 3, 5]))
     else:
         groups["cycle"] = samples.where(kind == 2)
     return groups | {"torus": samples.where(kind == 3), "chaos": samples.where(kind == 4)}

@@ -6,6 +6,7 @@ from typed_models import typed
 from user_models import regimes
 
 import sweep
+import sweep.plot
 
 # Without forcing, in polar form: r' = r(a - r²) and θ' = 1.
 RING = typed(
@@ -25,6 +26,8 @@ def test_a_cycle_has_its_own_period_and_a_rest_point_stands_still():
     assert line.period_multiple.isnull().all()
     turned = line.x_strobe[2] + 1j * line.y_strobe[2]
     assert_allclose(turned[1:].values / turned[:-1].values, np.exp(1j), rtol=1e-6)
+    drawn = sweep.plot.orbit_diagram(line, variable="x").lines
+    assert {0.25, 1} <= {a for x in drawn if x.get_gid() == "samples" for a in x.get_xdata()}
 
 
 def test_a_rest_at_the_origin_is_one_attractor():
